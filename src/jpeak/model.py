@@ -1,0 +1,231 @@
+"""The one ECG model that every adapter fills and every later stage reads."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from jpeak.errors import ReadError
+
+Signal = NDArray[np.float64]
+Sex = Literal["M", "F"]
+
+LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
+INDEPENDENT_LEADS = ("I", "II", "V1", "V2", "V3", "V4", "V5", "V6")
+ROW = {name: row for row, name in enumerate(LEADS)}
+_BY_FOLDED_NAME = {name.casefold(): name for name in LEADS}
+
+# The other limb leads as weights of I and II (Einthoven and Goldberger).
+LIMB_WEIGHTS = {"III": (-1.0, 1.0), "aVR": (-0.5, -0.5), "aVL": (1.0, -0.5), "aVF": (-0.5, 1.0)}
+
+MIN_SAMPLING_HZ = 100.0  # below this a QRS complex is a handful of samples
+MAX_SAMPLING_HZ = 32_000.0  # the fastest front ends sample pacemaker pulses at this rate
+DAYS_PER_YEAR = 365.2425
+
+
+@dataclass(frozen=True)
+class Patient:
+    """Who was recorded. Text is empty, and other values are None, where the file does not say."""
+
+    id: str = ""
+    issuer: str = ""
+    family_name: str = ""
+    given_name: str = ""
+    middle_name: str = ""
+    birth_date: date | None = None
+    age_years: float | None = None
+    sex: Sex | None = None
+
+
+@dataclass(frozen=True)
+class Order:
+    """The identifiers that tie the ECG to its order, echoed unchanged in every output."""
+
+    placer_number: str = ""
+    filler_number: str = ""
+    accession_number: str = ""
+    visit_number: str = ""
+    study_uid: str = ""
+
+
+@dataclass(frozen=True)
+class Acquisition:
+    """When, where and on what the ECG was recorded. `time` has a zone only if the file gave one."""
+
+    time: datetime | None = None
+    manufacturer: str = ""
+    device: str = ""
+    institution: str = ""
+    series_uid: str = ""
+    instance_uid: str = ""
+    sop_class_uid: str = ""
+
+
+@dataclass(frozen=True)
+class Filters:
+    """The cart's filter settings, where stated."""
+
+    highpass_hz: float | None = None
+    lowpass_hz: float | None = None
+    notch_hz: float | None = None
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """Global measurements, ours or the cart's. What was not measured is None."""
+
+    hr_bpm: float | None = None
+    p_ms: float | None = None
+    pr_ms: float | None = None
+    qrs_ms: float | None = None
+    qrs_std12_ms: float | None = None
+    qt_ms: float | None = None
+    qtc_bazett_ms: float | None = None
+    qtc_fridericia_ms: float | None = None
+    p_axis_deg: float | None = None
+    qrs_axis_deg: float | None = None
+    t_axis_deg: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class MedianBeat:
+    """The cart's own representative beat: 12 rows in `LEADS` order, free of filler values."""
+
+    uv: Signal
+    sampling_hz: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "uv", _frozen(self.uv))
+        _check_rate(self.sampling_hz)
+
+
+@dataclass(frozen=True)
+class Cart:
+    """What the cart itself made of the ECG."""
+
+    median: MedianBeat | None = None
+    measurements: Measurements = Measurements()
+    statements: tuple[str, ...] = ()
+    paced: bool = False  # the cart marked ventricular pacemaker pulses
+
+
+@dataclass(frozen=True)
+class Source:
+    """The input that an ECG was read from."""
+
+    format: str = "array"
+    sha256: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Ecg:
+    """A resting 12-lead ECG.
+
+    `uv` is the rhythm strip as recorded: 12 read-only rows in `LEADS` order, with NaN for a missing
+    sample. It has no columns when the input holds only a median beat. `warnings` say what the reader
+    left out or found odd, and never hold a name or a birth date.
+    """
+
+    uv: Signal = field(repr=False)
+    sampling_hz: float
+    patient: Patient = field(default=Patient(), repr=False)
+    order: Order = Order()
+    acquisition: Acquisition = Acquisition()
+    filters: Filters = Filters()
+    cart: Cart = field(default=Cart(), repr=False)
+    source: Source = Source()
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "uv", _frozen(self.uv))
+        _check_rate(self.sampling_hz)
+        if self.uv.shape[1] == 0 and self.cart.median is None:
+            raise ReadError("no waveform: the leads hold no samples")
+
+    @classmethod
+    def from_leads(
+        cls, leads: Mapping[str, ArrayLike], sampling_hz: float, *, age: float | None = None, sex: str | None = None
+    ) -> Self:
+        """Build an ECG from 8 or 12 leads in microvolts. `age` is in years; `sex` is "M" or "F"."""
+        if age is not None and not 0 <= age < math.inf:
+            raise ReadError(f"age must be 0 years or more, not {age}")
+        return cls(stack_leads(leads), float(sampling_hz), patient=Patient(age_years=age, sex=parse_sex(sex)))
+
+    def lead(self, name: str) -> Signal:
+        """One lead of the rhythm strip in microvolts, as recorded."""
+        known = lead_name(name)
+        if known is None:
+            raise KeyError(f"no lead {name!r}; the leads are {', '.join(LEADS)}")
+        row: Signal = self.uv[ROW[known]]
+        return row
+
+    @property
+    def duration_s(self) -> float:
+        return float(self.uv.shape[1] / self.sampling_hz)
+
+    @property
+    def age_years(self) -> float | None:
+        """Age at the recording: from the two dates where both are known, else as the file states it."""
+        born, taken = self.patient.birth_date, self.acquisition.time
+        if born is None or taken is None or born > taken.date():
+            return self.patient.age_years
+        whole_years = taken.year - born.year - ((taken.month, taken.day) < (born.month, born.day))
+        return float(whole_years) if whole_years else (taken.date() - born).days / DAYS_PER_YEAR
+
+
+def lead_name(label: str) -> str | None:
+    """The standard spelling of a lead's name, whatever its case; None for any other label."""
+    return _BY_FOLDED_NAME.get(label.strip().casefold())
+
+
+def parse_sex(text: str | None) -> Sex | None:
+    """Sex from M, F, male or female in any case; anything else is unknown."""
+    known: dict[str, Sex] = {"m": "M", "male": "M", "f": "F", "female": "F"}
+    return known.get((text or "").strip().casefold())
+
+
+def stack_leads(leads: Mapping[str, ArrayLike]) -> Signal:
+    """Twelve rows in `LEADS` order. Limb leads that are not stored are derived; other labels are ignored."""
+    rows: dict[str, Signal] = {}
+    for label, samples in leads.items():
+        name = lead_name(label)
+        if name is None:
+            continue
+        if name in rows:
+            raise ReadError(f"lead {name} is given twice")
+        try:
+            rows[name] = np.asarray(samples, dtype=np.float64)
+        except (TypeError, ValueError) as error:
+            raise ReadError(f"lead {name} is not a row of numbers") from error
+        if rows[name].ndim != 1:
+            raise ReadError(f"lead {name} is not a single row of samples")
+    if missing := [name for name in INDEPENDENT_LEADS if name not in rows]:
+        raise ReadError(f"not a 12-lead ECG: missing lead{'s' * (len(missing) > 1)} {', '.join(missing)}")
+    if len(lengths := {len(row) for row in rows.values()}) > 1:
+        raise ReadError(f"the leads differ in length: {min(lengths)} to {max(lengths)} samples")
+    with np.errstate(invalid="ignore", over="ignore"):  # Ecg refuses infinite samples by name
+        for name, (of_i, of_ii) in LIMB_WEIGHTS.items():
+            if name not in rows:
+                rows[name] = of_i * rows["I"] + of_ii * rows["II"]
+    return np.stack([rows[name] for name in LEADS])
+
+
+def _frozen(uv: Signal) -> Signal:
+    copy = np.array(uv, dtype=np.float64, order="C")
+    if copy.ndim != 2 or len(copy) != len(LEADS):
+        raise ReadError(f"expected 12 rows of samples, not an array of shape {copy.shape}")
+    if np.isinf(copy).any():
+        raise ReadError("a lead holds an infinite sample")
+    copy.flags.writeable = False
+    return copy
+
+
+def _check_rate(sampling_hz: float) -> None:
+    if not MIN_SAMPLING_HZ <= sampling_hz <= MAX_SAMPLING_HZ:
+        raise ReadError(
+            f"a sampling rate of {sampling_hz:g} Hz is outside {MIN_SAMPLING_HZ:g} to {MAX_SAMPLING_HZ:g} Hz"
+        )
