@@ -1,0 +1,98 @@
+"""One result in each of the formats that jpeak writes. A format's libraries load only when it is asked for."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from jpeak.errors import ConfigError
+from jpeak.model import Ecg
+from jpeak.report.layout import Layout
+from jpeak.report.statements import Statements, interpretation
+from jpeak.result import Result
+
+if TYPE_CHECKING:
+    from jpeak.export.profile import OruProfile
+    from jpeak.export.stamp import Stamp
+
+# Format name to file suffix.
+FORMATS = {
+    "json": ".json",
+    "pdf": ".pdf",
+    "hl7": ".hl7",
+    "dicom-pdf": ".pdf.dcm",
+    "dicom-sr": ".sr.dcm",
+    "fhir": ".fhir.json",
+}
+_HOLD_THE_PDF = frozenset({"pdf", "hl7", "dicom-pdf", "fhir"})
+
+
+@dataclass(frozen=True)
+class Templates:
+    """A site's templates. None stands for the packaged one."""
+
+    statements: Statements | None = None
+    layout: Layout | None = None
+    oru_profile: "OruProfile | None" = None
+
+
+_PACKAGED = Templates()
+
+
+def check_formats(formats: Iterable[str]) -> tuple[str, ...]:
+    """The format names, each once. An unknown one is a ConfigError."""
+    names = tuple(dict.fromkeys(formats))
+    if unknown := [name for name in names if name not in FORMATS]:
+        raise ConfigError(f"unknown format {unknown[0]!r}; the formats are {', '.join(FORMATS)}")
+    return names
+
+
+def to_json(result: Result, statements: Statements | None = None, *, indent: int | None = None) -> str:
+    """The result as JSON in the site's sentences: one ASCII line, unless `indent` is given."""
+    values = result.to_dict()
+    if statements is not None:
+        values["statements"] = [statement.text for statement in interpretation(result, statements)]
+    return json.dumps(values, indent=indent, allow_nan=False)
+
+
+def render(
+    ecg: Ecg, result: Result, formats: Iterable[str], templates: Templates = _PACKAGED, stamp: "Stamp | None" = None
+) -> dict[str, bytes]:
+    """The bytes of each format, by name. They share one PDF and one identity, which is new unless `stamp` is given."""
+    names = check_formats(formats)
+    pdf = b""
+    if _HOLD_THE_PDF.intersection(names):
+        from jpeak.report.pdf import render_pdf
+
+        pdf = render_pdf(ecg, result, statements=templates.statements, layout=templates.layout)
+    rendered = {}
+    for name in names:
+        if name == "json":
+            rendered[name] = f"{to_json(result, templates.statements, indent=2)}\n".encode()
+        elif name == "pdf":
+            rendered[name] = pdf
+        else:
+            from jpeak.export.stamp import new_stamp
+
+            stamp = stamp or new_stamp(ecg, result)
+            rendered[name] = _export(name, ecg, result, stamp, pdf, templates)
+    return rendered
+
+
+def _export(name: str, ecg: Ecg, result: Result, stamp: "Stamp", pdf: bytes, templates: Templates) -> bytes:
+    statements = templates.statements
+    if name == "hl7":
+        from jpeak.export.oru import build_oru
+
+        return build_oru(ecg, result, stamp, pdf=pdf, profile=templates.oru_profile, statements=statements)
+    if name == "dicom-pdf":
+        from jpeak.export.dicom import build_encapsulated_pdf
+
+        return build_encapsulated_pdf(ecg, result, stamp, pdf=pdf)
+    if name == "dicom-sr":
+        from jpeak.export.dicom_sr import build_structured_report
+
+        return build_structured_report(ecg, result, stamp, statements=statements)
+    from jpeak.export.fhir import build_bundle
+
+    return build_bundle(ecg, result, stamp, pdf=pdf, statements=statements)
