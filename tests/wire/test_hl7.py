@@ -146,7 +146,22 @@ def test_any_text_comes_back_from_us_and_from_python_hl7(first, second, third):
         assert [theirs[f"PID.F5.R1.{place}"] for place in ("C1", "C2.S1", "C2.S2")] == [first, second, third]
 
 
-PIECES = [b"MSH", b"|", b"^", b"~", b"\\", b"&", b"\r", b"\n", b"\x00", b"\x0b", b"\x1b$B", b"\xff\xfe", b"\\X", b"BHS|"]
+PIECES = [
+    b"MSH",
+    b"|",
+    b"^",
+    b"~",
+    b"\\",
+    b"&",
+    b"\r",
+    b"\n",
+    b"\x00",
+    b"\x0b",
+    b"\x1b$B",
+    b"\xff\xfe",
+    b"\\X",
+    b"BHS|",
+]
 
 
 @settings(max_examples=400)
