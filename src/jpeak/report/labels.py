@@ -1,0 +1,39 @@
+"""How the patient, the recording and the measurements are named, alike in the PDF and the terminal."""
+
+from jpeak.model import Ecg, Filters, Patient
+
+MONTHS_UNTIL_YEARS = 2  # an infant's age is given in months
+
+
+def patient_name(patient: Patient) -> str:
+    """Family name first, on one line; empty when the file has none."""
+    given = " ".join(f"{patient.given_name} {patient.middle_name}".split())
+    return ", ".join(part for part in (" ".join(patient.family_name.split()), given) if part)
+
+
+def age_and_sex(ecg: Ecg) -> str:
+    years = ecg.age_years
+    if years is None:
+        age = "Age unknown"
+    else:
+        age = f"{years * 12:.0f} months" if years < MONTHS_UNTIL_YEARS else f"{years // 1:.0f} years"
+    return f"{age}, {({'M': 'male', 'F': 'female', None: 'sex unknown'})[ecg.patient.sex]}"
+
+
+def recorded(ecg: Ecg) -> str:
+    """Year first, since day and month change places between countries."""
+    time = ecg.acquisition.time
+    return "Recording time unknown" if time is None else f"{time:%Y-%m-%d %H:%M:%S %z}".rstrip()
+
+
+def bandwidth(filters: Filters) -> str:
+    low, high = filters.highpass_hz, filters.lowpass_hz
+    if low is not None and high:
+        band = f"Bandwidth {low:g}\N{EN DASH}{high:g} Hz"
+    elif high:
+        band = f"Bandwidth up to {high:g} Hz"
+    elif low is not None:
+        band = f"Bandwidth from {low:g} Hz, upper limit not stated"
+    else:
+        band = "Bandwidth not stated in the file"
+    return band + (f", {filters.notch_hz:g} Hz mains filter" if filters.notch_hz else "")
