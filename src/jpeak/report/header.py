@@ -36,10 +36,9 @@ class Line:
 
 def draw_band(sheet: Sheet, ecg: Ecg) -> None:
     """Name, ID and time, so that a page parted from the other still finds its patient."""
-    name, patient = labels.patient_name(ecg.patient), ecg.patient
     strong = Style(12.0, bold=True)
-    sheet.fitted(Box(0, 0, 102, 6.4), name or "Name not recorded", strong)
-    sheet.fitted(Box(INTERPRETATION_LEFT_MM, 0, 68, 6.4), f"ID {patient.id.strip() or 'not recorded'}", strong)
+    sheet.fitted(Box(0, 0, 102, 6.4), labels.patient_name(ecg.patient), strong)
+    sheet.fitted(Box(INTERPRETATION_LEFT_MM, 0, 68, 6.4), labels.patient_id(ecg.patient), strong)
     sheet.text(226, 4.1, labels.recorded(ecg), Style(10.0), "right")
     stamp = Box(WIDTH_MM - 29, 0.2, 29, 5.4)
     sheet.frame(stamp, 0.3)

@@ -6,9 +6,13 @@ MONTHS_UNTIL_YEARS = 2  # an infant's age is given in months
 
 
 def patient_name(patient: Patient) -> str:
-    """Family name first, on one line; empty when the file has none."""
+    """Family name first, on one line."""
     given = " ".join(f"{patient.given_name} {patient.middle_name}".split())
-    return ", ".join(part for part in (" ".join(patient.family_name.split()), given) if part)
+    return ", ".join(part for part in (" ".join(patient.family_name.split()), given) if part) or "Name not recorded"
+
+
+def patient_id(patient: Patient) -> str:
+    return f"ID {patient.id.strip() or 'not recorded'}"
 
 
 def age_and_sex(ecg: Ecg) -> str:

@@ -1,5 +1,6 @@
 """The evidence for each lead: its enlarged median beat, with its measurements in a column underneath."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -34,6 +35,7 @@ _HEADS_MM = 10.5  # territory and lead names
 _ROW_MM = 3.7
 _WHY_MM = 7.6
 _CAPTION_MM = 4.5
+_LEADER_GAP_MM = 0.5
 _START_MS = -16.0
 _ZOOMS = (5, 4, 3, 2, 1)  # time and voltage grow alike, so a slur has the angle that it has on paper
 _BELOW_BASELINE = 0.25  # share of a panel's height
@@ -161,24 +163,27 @@ def _draw_panel(sheet: Sheet, axes: _Axes, name: str, lead: LeadFinding, evidenc
         x = x0 + (evidence.median_start_ms + np.arange(uv.size) * 1000 / ANALYSIS_HZ) * axes.mm_per_ms
         shown = (x > box.left - 1) & (x < box.right + 1)
         sheet.trace(x[shown], y0 - uv[shown] * axes.mm_per_uv, 0.3)
-        _draw_points(sheet, axes, lead)
+        _draw_points(sheet, axes, lead, threshold_y)
     if lead.r_uv is not None:
         sheet.text(box.right - 1.2, box.top + 3.4, f"R {number(lead.r_uv / 1000, 2)} mV", NOTE, "right")
 
 
-def _draw_points(sheet: Sheet, axes: _Axes, lead: LeadFinding) -> None:
+def _draw_points(sheet: Sheet, axes: _Axes, lead: LeadFinding, threshold_y: float) -> None:
     """Each point is named at the end of a leader that stops short of the trace."""
     points = {name: axes.at(*point) for name, point in _points(lead).items()}
     colour = sheet.palette.accent if lead.qualifies else MUTED
     if "Jt" in points and "ST" in points:
         sheet.line(points["Jt"], points["ST"], 0.35, colour, dash=(0.35, 0.5))
         sheet.circle(points["ST"], 0.35, colour, solid=True)
-    leaders = {"Jo": (-1.6, 4.6), "Jp": (2.4, -4.4), "Jt": (0.9, 4.6)}  # from the point to its name
-    for name, (dx, dy) in leaders.items():
+    # Jp is named above the threshold line, and Jo and Jt below the baseline, where no line crosses the name.
+    baseline = axes.at(0, 0)[1]
+    for name, dx in (("Jo", -1.2), ("Jp", 2.4), ("Jt", 1.2)):
         if name in points:
             x, y = points[name]
-            sheet.line((x + 0.13 * dx, y + 0.13 * dy), (x + dx, y + dy), 0.18, colour)
-            label_y = y + dy + (2.5 if dy > 0 else -0.8)
+            end_y = min(y - 4.4, threshold_y - 1.5) if name == "Jp" else max(y + 3, baseline + 1.6)
+            start = _LEADER_GAP_MM / math.hypot(dx, end_y - y)
+            sheet.line((x + start * dx, y + start * (end_y - y)), (x + dx, end_y), 0.18, colour)
+            label_y = end_y + (-0.9 if name == "Jp" else 2.5)
             sheet.text(x + 1.3 * dx, label_y, name, Style(7.0, lead.qualifies, colour), "centre")
 
 

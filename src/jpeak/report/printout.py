@@ -22,6 +22,7 @@ LEAD_ROWS = (("I", "aVR", "V1", "V4"), ("II", "aVL", "V2", "V5"), ("III", "aVF",
 
 _TRACE_LEFT_MM = 10.0
 _TRACE_MM = 0.22
+_POINTER_MM = 2.6  # how far a J-wave mark reaches to the right
 _SEQUENTIAL_FROM_S = 9.0  # a shorter strip would leave the last column too short to hold a beat
 _FASTEST_DRAWN_HZ = 1000.0  # 40 points a millimetre are more than any printer shows
 _TALLEST_BEAT_MM = 70.0  # two rows; past this the leads cannot be told apart, so the gain drops as on a cart
@@ -180,7 +181,8 @@ def _draw_j_marks(sheet: Sheet, cell: _Cell, y: Signal, strip: _Strip, result: R
         return set()
     solid = cell.lead in pattern_leads(result)
     columns = (round((onset_s + finding.jp_ms / 1000 - cell.start_s) * strip.sampling_hz) for onset_s in strip.onsets_s)
-    tips = [(cell.x[column], y[column]) for column in columns if 0 <= column < y.size and np.isfinite(y[column])]
+    last = y.size - _POINTER_MM / MM_PER_S * strip.sampling_hz  # a later mark would stand in the next lead
+    tips = [(cell.x[column], y[column]) for column in columns if 0 <= column < last and np.isfinite(y[column])]
     for tip in tips:
         _draw_pointer(sheet, tip, solid)
     return {solid} if tips else set()

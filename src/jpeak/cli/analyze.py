@@ -1,0 +1,157 @@
+"""`jpeak analyze`: ECG files in; a summary, and the result files, out."""
+
+import io
+import shutil
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+import click
+
+from jpeak.cli import options
+from jpeak.errors import ConfigError, JpeakError, ReadError
+
+if TYPE_CHECKING:
+    from jpeak.outputs import Templates
+
+DEFAULT_FORMATS = "json,pdf,hl7"
+_FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+@click.command()
+@click.argument("paths", nargs=-1, required=True, metavar="PATH...")
+@click.option(
+    "--out", type=click.Path(file_okay=False, path_type=Path), help="Write each ECG's result files into this folder."
+)
+@click.option(
+    "--formats",
+    metavar="LIST",
+    help=f"What --out writes, with commas: json, pdf, hl7, dicom-pdf, dicom-sr, fhir.  [default: {DEFAULT_FORMATS}]",
+)
+@click.option(
+    "--criteria", default="consensus", show_default=True, metavar="NAME", help="A criteria set, or a TOML file."
+)
+@click.option("--json", "as_json", is_flag=True, help="Print one line of JSON an ECG, in place of the summary.")
+@click.option("--prior", type=_FILE, help="An earlier ECG of the same patient, to compare Jp with.")
+@options.median
+@options.detector
+@options.mains
+@options.sampling_hz
+@options.unit
+@click.option(
+    "--paper",
+    type=click.Choice(["A4", "Letter"], case_sensitive=False),
+    metavar="[A4|Letter]",
+    help="The PDF's paper.  [default: A4, or the layout's]",
+)
+@click.option("--statements", type=_FILE, help="The site's own sentences (statements.toml).")
+@click.option("--layout", type=_FILE, help="The site's PDF layout (report.toml).")
+@click.option("--oru-profile", type=_FILE, help="The site's HL7 profile (oru.toml).")
+def analyze(
+    paths: tuple[str, ...],
+    out: Path | None,
+    formats: str | None,
+    criteria: str,
+    as_json: bool,
+    prior: Path | None,
+    median: Literal["jpeak", "cart"],
+    detector: Literal["multilead", "ozel"],
+    mains: Literal["auto", "off"],
+    sampling_hz: float | None,
+    unit: str | None,
+    paper: str | None,
+    statements: Path | None,
+    layout: Path | None,
+    oru_profile: Path | None,
+) -> None:
+    """Analyse ECG files, or folders of them, and write reports.
+
+    The exit status is 0 when every input was done, whatever the verdicts; 1 when one was not (the rest are
+    still done); 2 for a wrong call.
+    """
+    from jpeak import outputs, pipeline, reading
+    from jpeak.cli.analyze_files import list_inputs, output_stems, write_outputs
+    from jpeak.criteria import load_criteria
+    from jpeak.report.summary import one_line, summary
+    from jpeak.research.sources import load
+
+    names = _format_names(formats, out)
+    criteria_set = load_criteria(criteria)
+    templates = _templates(statements, layout, oru_profile, paper)
+    try:
+        earlier = reading.read(prior, sampling_hz=sampling_hz, unit=unit) if prior else None
+    except ReadError as error:
+        raise ReadError(one_line(f"the prior ECG {prior}: {error}")) from error
+    inputs = list_inputs(paths, out)
+    stems = output_stems(inputs, _made(out), [str(prior)] if prior else []) if out else []
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the console cannot show must not stop the run
+        sys.stdout.reconfigure(errors="backslashreplace")
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else None  # whole sentences, for grep
+
+    failed = False
+    for index, file in enumerate(inputs):
+        try:
+            ecg = load(file, sampling_hz, unit)
+            result = pipeline.analyze(ecg, criteria_set, median=median, detector=detector, mains=mains, prior=earlier)
+            if as_json:
+                text = outputs.to_json(result, templates.statements)
+            else:
+                text = "\n" * bool(index) + summary(file.name, ecg, result, templates.statements, width)
+            if out:
+                rendered = outputs.render(ecg, result, names, templates)
+                for moved in write_outputs(out, stems[index], rendered, result.source.sha256):
+                    click.echo(one_line(f"Kept a file that came from another input as {moved}"), err=True)
+                if not as_json:
+                    written = ", ".join(str(out / (stems[index] + outputs.FORMATS[name])) for name in names)
+                    text += f"\n  Wrote {one_line(written)}"
+        except Exception as error:  # whatever one file does, the others are still done
+            failed = True
+            click.echo(one_line(f"Error: {file.name}: {_cause(error, out)}"), err=True)
+        else:
+            click.echo(text)
+    if failed:
+        raise click.exceptions.Exit(1)
+
+
+def _format_names(formats: str | None, out: Path | None) -> tuple[str, ...]:
+    from jpeak.outputs import check_formats
+
+    names = check_formats((DEFAULT_FORMATS if formats is None else formats).lower().replace(",", " ").split())
+    if not names:
+        raise ConfigError("--formats names no format")
+    if formats is not None and out is None:
+        raise ConfigError("--formats needs --out, the folder to write into")
+    return names
+
+
+def _templates(
+    statements: Path | None, layout: Path | None, oru_profile: Path | None, paper: str | None
+) -> "Templates":
+    from jpeak.outputs import Templates
+    from jpeak.report.layout import load_layout
+    from jpeak.report.statements import load_statements
+
+    page = load_layout(layout)
+    templates = Templates(load_statements(statements), replace(page, paper=paper or page.paper))
+    if oru_profile is None:
+        return templates
+    from jpeak.export.profile import load_profile
+
+    return replace(templates, oru_profile=load_profile(oru_profile))
+
+
+def _made(out: Path) -> Path:
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise ConfigError(f"cannot make the folder {out}: {error.strerror}") from error
+    return out
+
+
+def _cause(error: Exception, out: Path | None) -> str:
+    if isinstance(error, JpeakError):
+        return str(error)
+    if isinstance(error, OSError) and out:  # reading raises only ReadError
+        return f"cannot write {error.filename2 or f'into {out}'}: {error.strerror}"
+    return f"a fault in jpeak, which is worth reporting: {type(error).__name__}: {error}"

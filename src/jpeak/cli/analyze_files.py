@@ -1,0 +1,105 @@
+"""Which files `jpeak analyze` reads, and where it writes, so that nothing is overwritten."""
+
+import os
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain, count
+from pathlib import Path
+
+from jpeak.errors import ConfigError
+from jpeak.files import shorten_stem, write_together
+from jpeak.outputs import FORMATS
+from jpeak.research.sources import EcgFile, find, printable
+
+# What lies beside ECGs in a folder and is plainly not one. A file named on the command line is always tried.
+NOT_ECG_SUFFIXES = (".pdf", ".json", ".md", ".html", ".toml", ".png", ".jpg", ".jpeg", ".npz", ".py", ".pyc")
+
+
+def list_inputs(paths: Iterable[str], out: Path | None) -> list[EcgFile]:
+    """The inputs in the order given, and each folder's by name. A path that gives none is an input with a problem."""
+    inputs = []
+    for path in paths:
+        try:
+            found = sorted(find(path), key=lambda file: file.name) if path else []
+            problem = "holds no ECG files" if path else "no such file or folder"
+        except ConfigError:
+            found, problem = [], "no such file or folder"
+        if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
+            found = [file for file in found if not _is_bystander(file, Path(path), out)]
+        inputs += found or [EcgFile(path, printable(path), problem=problem)]
+    return inputs
+
+
+def output_stems(inputs: Sequence[EcgFile], out: Path, kept: Iterable[str]) -> list[str]:
+    """A stem for each input whose files are neither an input, nor in `kept`, nor another input's.
+
+    Names are compared as Windows and macOS compare them, since results get copied there.
+    """
+    own = [_stem(file) for file in inputs]
+    reserved = {_folded(stem) for stem in own}  # so that a numbered stem never takes another input's own
+    protected = {_identity(path) for path in chain((file.path for file in inputs), kept)} - {None}
+    taken: set[str] = set()
+    numbers = {folded: count(2) for folded in reserved}
+    stems = []
+    for stem in own:
+        numbered = (name for n in numbers[_folded(stem)] if _folded(name := f"{stem}-{n}") not in reserved)
+        for candidate in chain([stem], numbered):
+            names = [candidate + suffix for suffix in FORMATS.values()]
+            if not any(_folded(name) in taken or _identity(out / name) in protected for name in names):
+                taken.update(map(_folded, names))
+                stems.append(candidate)
+                break
+    return stems
+
+
+def write_outputs(out: Path, stem: str, rendered: Mapping[str, bytes], sha256: str | None) -> list[Path]:
+    """Write all of one input's files or none, and return the new names of any that stood in the way.
+
+    The stem always names the latest result. A file from an earlier call is replaced only if it quotes
+    this input's digest; any other is kept as STEM.earlier-N.
+    """
+    paths = {name: out / (stem + FORMATS[name]) for name in rendered}
+    others = [name for name, path in paths.items() if path.is_file() and not _quotes(path, sha256)]
+    for number in count(1):
+        aside = {name: out / f"{stem}.earlier-{number}{suffix}" for name, suffix in FORMATS.items()}
+        if not others or not any(map(os.path.lexists, aside.values())):
+            break
+    moved = [paths[name].rename(aside[name]) for name in others]
+    try:
+        write_together({paths[name]: data for name, data in rendered.items()})
+    except OSError:
+        for name in others:
+            aside[name].rename(paths[name])
+        raise
+    return moved
+
+
+def _is_bystander(file: EcgFile, folder: Path, out: Path | None) -> bool:
+    """A document, or anything in an output folder that lies inside the input folder."""
+    if file.name.lower().endswith(NOT_ECG_SUFFIXES):
+        return True
+    return out is not None and folder.resolve() in out.resolve().parents and out.resolve() in Path(file.path).parents
+
+
+def _stem(file: EcgFile) -> str:
+    path = Path(file.member or file.path)
+    is_uid = re.fullmatch(r"\d+(\.\d+){2,}", path.name)  # DICOM archives name files so, and the last part matters
+    return shorten_stem(path.name if is_uid else path.stem)
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def _identity(path: str | Path) -> tuple[int, int] | None:
+    """The same for every name of one file: links, and other letter case where the file system ignores it."""
+    try:
+        status = Path(path).stat()
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino
+
+
+def _quotes(path: Path, sha256: str | None) -> bool:
+    return sha256 is not None and sha256.encode() in path.read_bytes()
