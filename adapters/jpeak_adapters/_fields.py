@@ -1,0 +1,153 @@
+"""Numbers, dates, ages and statements: what the formats share about everything but the signal."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from datetime import date, datetime, time, timedelta, timezone
+
+from jpeak.model import DAYS_PER_YEAR, Cart, Filters, Measurements, MedianBeat
+from jpeak.wire.input import Input
+
+MIN_YEAR = 1850  # earlier years are placeholders, such as 1-1-1
+
+_YEARS_PER_UNIT = {"y": 1.0, "a": 1.0, "m": 1 / 12, "w": 7 / DAYS_PER_YEAR, "d": 1 / DAYS_PER_YEAR, "h": 1 / 8766}
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_YEAR_FIRST = re.compile(r"(\d{4})([-/.]?)(\d\d?)\2(\d\d?)(?:[T ].*|Z|[+-]\d\d:\d\d)?")
+_YEAR_LAST = re.compile(r"(\d\d?)([-/. ]) ?(\d\d?|[a-z]{3,9})\2 ?(\d{4})(?:[T ].*)?", re.IGNORECASE)
+_CLOCK = re.compile(r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)?(Z|[+-]\d\d:?\d\d)?", re.IGNORECASE)
+_TIMESTAMP = re.compile(r"(\d{8})(?:(\d\d)(\d\d)?(\d\d)?(\.\d+)?)?(Z|[+-]\d\d:?\d\d)?")
+
+_VENTRICULAR_PACING = re.compile(
+    r"\b(?:(?:bi-?)?ventricular(?:ly)?|v|a-?v(?: sequential)?|dual(?:[ -]chamber)?)[ -]"
+    r"(?:demand |electronic )*pac(?:ed|ing|emaker)"
+)
+# A comparison also names what the earlier ECG showed, and a negation what this one does not.
+_NOT_NOW = re.compile(r"has replaced.*|.*no longer.*|\b(?:no|not|without|previous|prior)\b[^,;.]*")
+
+
+def number(text: str | None) -> float | None:
+    """A finite number, with a decimal point or comma. None for anything else, such as `Failed`."""
+    try:
+        value = float((text or "").strip("\0 ").replace(",", "."))
+    except ValueError:
+        return None
+    return value if math.isfinite(value) else None
+
+
+def age_years(value: float | None, unit: str) -> float | None:
+    """An age in years from one in years, months, weeks, days or hours. Carts write 0 for unknown."""
+    factor = _YEARS_PER_UNIT.get(unit[:1].lower())
+    return value * factor if value and factor and not unit.lower().startswith("mi") else None
+
+
+def calendar_day(year: float | None, month: float | None, day: float | None) -> date | None:
+    try:
+        return date(int(year), int(month), int(day)) if year and month and day and year >= MIN_YEAR else None
+    except (ValueError, OverflowError):
+        return None
+
+
+def parse_date(text: str, what: str, file: Input, *, month_first: bool = False) -> date | None:
+    """A date whose day and month cannot be mistaken. `month_first` is for a format that lays down MM-DD-YYYY."""
+    day = None
+    if match := _YEAR_FIRST.fullmatch(text):
+        if match[2] or len(match[3] + match[4]) == 4:
+            day = calendar_day(int(match[1]), int(match[3]), int(match[4]))
+    elif match := _YEAR_LAST.fullmatch(text):
+        first, middle, year = int(match[1]), match[3].lower(), int(match[4])
+        if middle[:3] in _MONTHS:
+            day = calendar_day(year, _MONTHS.index(middle[:3]) + 1, first)
+        elif middle.isdecimal() and month_first and match[2] == "-":
+            day = calendar_day(year, first, int(middle))
+        elif middle.isdecimal():
+            readings = {calendar_day(year, first, int(middle)), calendar_day(year, int(middle), first)} - {None}
+            if len(readings) > 1:
+                file.warn(f"the {what} is ambiguous (day or month first) and was left out")
+                return None
+            day = next(iter(readings), None)
+    if day is None and text:
+        file.warn(f"the {what} is not a valid date and was left out")
+    return day
+
+
+def at_time(day: date | None, clock: str) -> datetime | None:
+    """The day at a time of day such as 13:05:00. A day without a readable time is given as midnight."""
+    if day is None:
+        return None
+    match = _CLOCK.fullmatch(clock)
+    try:
+        if match:
+            hour = int(match[1]) % 12 + 12 * (match[4].lower() == "pm") if match[4] else int(match[1])
+            return datetime.combine(day, time(hour, int(match[2]), int(match[3] or 0)), _zone(match[5]))
+    except ValueError:
+        pass
+    return datetime.combine(day, time())
+
+
+def timestamp(text: str) -> datetime | None:
+    """A YYYYMMDD[HHMMSS[.F]][+ZZZZ] time as HL7 and DICOM write it, or its ISO 8601 form."""
+    match = _TIMESTAMP.fullmatch(text)
+    try:
+        if match is None:
+            moment = datetime.fromisoformat(text)
+        else:
+            hour, minute, second = (int(part or 0) for part in match.group(2, 3, 4))
+            clock = time(hour, minute, min(second, 59), int(float(match[5] or 0) * 1e6), _zone(match[6]))
+            moment = datetime.combine(date.fromisoformat(match[1]), clock)
+    except ValueError:
+        return None
+    return moment if moment.year >= MIN_YEAR else None
+
+
+def parse_timestamp(text: str, what: str, file: Input) -> datetime | None:
+    """`timestamp`, or else the date as people write it, with a warning if it has to be left out."""
+    return timestamp(text) or at_time(parse_date(text, what, file), text.partition(" ")[2])
+
+
+def birth_date(text: str, file: Input) -> date | None:
+    moment = parse_timestamp(text, "birth date", file)
+    return moment.date() if moment else None
+
+
+def filters(highpass_hz: float | None, lowpass_hz: float | None, notch_hz: float | None) -> Filters:
+    """Filter settings, where 0 means off or not stated."""
+    highpass_hz, lowpass_hz, notch_hz = (hz if hz and hz > 0 else None for hz in (highpass_hz, lowpass_hz, notch_hz))
+    if highpass_hz and lowpass_hz and highpass_hz > lowpass_hz:  # "low frequency" is often taken for "low pass"
+        highpass_hz, lowpass_hz = lowpass_hz, highpass_hz
+    return Filters(highpass_hz, lowpass_hz, notch_hz)
+
+
+def cart(
+    median: MedianBeat | None,
+    values: Mapping[str, float | None],
+    statements: Iterable[str],
+    *,
+    paced: bool = False,
+) -> Cart:
+    """The cart's findings. `values` are keyed as in `Measurements`, and `rr_ms` stands in for a missing rate."""
+    kept = {
+        name: value
+        for name, value in values.items()
+        # Carts write 0, -1, 29999 or 32767 for what they did not measure.
+        if value is not None and (abs(value) <= 360 if name.endswith("_deg") else 0 < value < 9999)
+    }
+    if rr_ms := kept.pop("rr_ms", None):
+        kept.setdefault("hr_bpm", float(round(60_000 / max(rr_ms, 1))))
+    if all(name.endswith("_deg") and value == 0 for name, value in kept.items()):
+        kept = {}
+    lines = tuple(line for statement in statements if (line := " ".join(statement.split())))
+    return Cart(median, Measurements(**kept), lines, paced or any(map(says_ventricular_pacing, lines)))
+
+
+def says_ventricular_pacing(statement: str) -> bool:
+    """Whether an English statement says that this ECG shows ventricular pacing."""
+    folded = statement[:500].casefold()
+    return "pac" in folded and bool(_VENTRICULAR_PACING.search(_NOT_NOW.sub("", folded)))
+
+
+def _zone(text: str | None) -> timezone | None:
+    if not text:
+        return None
+    digits = text[1:].replace(":", "") or "0000"
+    offset = timedelta(hours=int(digits[:2]), minutes=int(digits[2:]))
+    return timezone(-offset if text[0] == "-" else offset)

@@ -1,0 +1,254 @@
+"""DICOM waveform objects: 12-lead ECG, General ECG and General 32-bit ECG (PS3.3 C.10.9).
+
+Samples are decoded here, since pydicom's helper ignores byte order, units and a missing sensitivity.
+"""
+
+import re
+from datetime import datetime
+
+import numpy as np
+
+from jpeak.errors import ReadError
+from jpeak.model import Acquisition, Cart, Ecg, Filters, MedianBeat, Order, Patient, parse_sex
+from jpeak.wire.input import Input, check_length
+from jpeak_adapters import _fields, _leads
+from jpeak_adapters._dicom_file import Item, looks_like_dicom, open_dataset
+from jpeak_adapters._fields import number
+
+_SAMPLE_TYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4", "SV": "i8", "UV": "u8"}
+_LEAD_CODE = re.compile(r"(?:5\.6\.3-9-|2:)(\d{1,5})")  # SCPECG or MDC
+_BEAT_LABEL = re.compile(r"median|repr|average|template|beat", re.IGNORECASE)
+_MEASUREMENT_CODES = {  # SCPECG, MDC and LOINC
+    "hr_bpm": ("5.10.2.5-1", "2:16016", "2:16770", "8867-4"),
+    "rr_ms": ("5.10.2.1-3", "2:16168", "2:16000", "8637-1"),
+    "p_ms": ("5.13.5-5", "2:16184"),
+    "pr_ms": ("5.13.5-7", "2:15872", "8625-6"),
+    "qrs_ms": ("5.13.5-9", "2:16156", "8633-0"),
+    "qt_ms": ("5.13.5-11", "2:16160", "8634-8"),
+    "qtc_bazett_ms": ("5.10.2.5-5", "2:15876", "2:15880", "2:16164", "8636-3"),
+    "qtc_fridericia_ms": ("2:15892",),
+    "p_axis_deg": ("5.10.3-11", "2:16128", "8626-4"),
+    "qrs_axis_deg": ("5.10.3-13", "2:16132", "8632-2"),
+    "t_axis_deg": ("5.10.3-15", "2:16136", "8638-9"),
+}
+_MEASUREMENT_BY_CODE = {code: name for name, codes in _MEASUREMENT_CODES.items() for code in codes}
+
+
+def recognises(file: Input) -> bool:
+    return looks_like_dicom(file.data)
+
+
+def read(file: Input) -> Ecg:
+    top = open_dataset(file.data)
+    multiplexes = top.items("WaveformSequence")
+    if not multiplexes:
+        raise ReadError(f"no waveform: the DICOM file holds {_contents(top)}")
+    kinds: dict[str, list[_leads.Group]] = {"original": [], "derived": [], "beat": []}
+    for multiplex in multiplexes:
+        group = _group(multiplex)
+        if group is not None:
+            kinds[_kind(multiplex, group)].append(group)
+    beat = _beat(kinds["beat"])
+    strips = kinds["original"] or kinds["derived"]
+    uv, sampling_hz = _leads.strip_or_beat(_leads.simultaneous(strips) if strips or not beat else None, beat)
+    return Ecg(
+        uv,
+        sampling_hz,
+        patient=_patient(top, file),
+        order=_order(top),
+        acquisition=Acquisition(
+            time=_time(top, file),
+            manufacturer=top.text("Manufacturer"),
+            device=top.text("ManufacturerModelName"),
+            institution=top.text("InstitutionName"),
+            series_uid=top.text("SeriesInstanceUID"),
+            instance_uid=top.text("SOPInstanceUID"),
+            sop_class_uid=top.text("SOPClassUID"),
+        ),
+        filters=_filters(max(multiplexes, key=lambda multiplex: len(multiplex.raw("WaveformData")))),
+        cart=_cart(top, _leads.median_beat(beat, file)),
+    )
+
+
+def _contents(top: Item) -> str:
+    if top.raw("EncapsulatedDocument"):
+        return "an encapsulated document"
+    return "a structured report" if top.text("Modality") == "SR" else "no Waveform Sequence, or is cut off before it"
+
+
+def _kind(multiplex: Item, group: _leads.Group) -> str:
+    derived = multiplex.text("WaveformOriginality").upper() == "DERIVED"
+    label = multiplex.text("MultiplexGroupLabel")
+    if group.duration_s <= _leads.MAX_BEAT_S and (
+        _BEAT_LABEL.search(label) or (derived and "RHYTHM" not in label.upper())
+    ):
+        return "beat"
+    return "derived" if derived else "original"
+
+
+def _beat(groups: list[_leads.Group]) -> _leads.Group | None:
+    return max(groups, key=lambda group: len(group.leads), default=None)
+
+
+def _group(multiplex: Item) -> _leads.Group | None:
+    """The ECG leads of one multiplex group; None if it has none."""
+    channels = multiplex.items("ChannelDefinitionSequence")
+    named = [(column, name, channel) for column, channel in enumerate(channels) if (name := _lead_name(channel))]
+    if not named:
+        return None
+    if (declared := multiplex.integer("NumberOfWaveformChannels")) != len(channels):
+        raise ReadError(f"the waveform declares {declared} channels but defines {len(channels)}")
+    sampling_hz = _leads.stated_rate(number(multiplex.text("SamplingFrequency")))
+    counts, missing = _counts(multiplex, len(channels))
+    leads: _leads.Leads = {}
+    for column, name, channel in named:
+        unit = _code(channel, "ChannelSensitivityUnitsSequence")
+        scale_uv = _leads.uv_per_count(number(channel.text("ChannelSensitivity")), unit, name)
+        scale_uv *= _stated(channel, "ChannelSensitivityCorrectionFactor", name) or 1.0
+        baseline_uv = _stated(channel, "ChannelBaseline", name) * _leads.uv_per_count(1, unit, name)
+        _leads.add_lead(leads, name, _leads.with_gaps(counts[:, column], missing) * scale_uv + baseline_uv)
+    _leads.check_starts([_delay_s(channel, sampling_hz) for _, _, channel in named])
+    offset_ms = number(multiplex.text("MultiplexGroupTimeOffset"))
+    return _leads.Group(leads, sampling_hz, None if offset_ms is None else offset_ms / 1000)
+
+
+def _stated(channel: Item, keyword: str, lead: str) -> float:
+    """An optional number, 0 where absent. One that is there but unreadable must not pass for absent."""
+    text = channel.text(keyword)
+    value = number(text or "0")
+    if value is None:
+        raise ReadError(f"the {keyword} of lead {lead} is not a number")
+    return value
+
+
+def _delay_s(channel: Item, sampling_hz: float) -> float:
+    offset_s, skew_s, skew_samples = (
+        number(channel.text(keyword)) or 0 for keyword in ("ChannelOffset", "ChannelTimeSkew", "ChannelSampleSkew")
+    )
+    return offset_s + (skew_s or int(skew_samples) / sampling_hz)
+
+
+def _lead_name(channel: Item) -> str | None:
+    """By the code. A label counts only where the code is private, absent or 'unspecified'."""
+    sources = channel.items("ChannelSourceSequence")
+    for source in sources:
+        match = _LEAD_CODE.fullmatch(source.text("CodeValue"))
+        if match and int(match[1]):
+            return _leads.LEAD_BY_NUMBER.get(int(match[1]))
+    labels = [source.text(keyword) for source in sources for keyword in ("CodeValue", "CodeMeaning")]
+    return next(filter(None, map(_leads.lead_of, [*labels, channel.text("ChannelLabel")])), None)
+
+
+def _code(item: Item, keyword: str) -> str:
+    return next((code.text("CodeValue") or code.text("CodeMeaning") for code in item.items(keyword)), "")
+
+
+def _counts(multiplex: Item, channels: int) -> tuple[np.ndarray, list[float]]:
+    """The samples, one column a channel, and the values that mark a missing one."""
+    interpretation, bits = multiplex.text("WaveformSampleInterpretation"), multiplex.integer("WaveformBitsAllocated")
+    if interpretation not in _SAMPLE_TYPES:
+        raise ReadError(f"the waveform sample interpretation {interpretation[:8]!r} is not supported")
+    kind = np.dtype("<" + _SAMPLE_TYPES[interpretation])
+    if bits != 8 * kind.itemsize:
+        raise ReadError(f"the waveform has {bits}-bit samples, which {interpretation} is not")
+    length = multiplex.integer("NumberOfWaveformSamples")
+    check_length(length)
+    data, padding = multiplex.raw("WaveformData"), multiplex.raw("WaveformPaddingValue")
+    held = len(data) // (channels * kind.itemsize)
+    if held < length:
+        raise ReadError(f"the waveform is cut off: it holds {held} of {length} samples")
+    if not multiplex.little_endian and (kind.itemsize > 1 or multiplex.vr("WaveformData") == "OW"):
+        word = _swapped_word(data, kind, length * channels)
+        data, padding = (
+            np.frombuffer(b, f">u{word}", len(b) // word).astype(f"<u{word}").tobytes() for b in (data, padding)
+        )
+    signed = kind.kind == "i"
+    missing = [float(np.iinfo(kind).min)] if signed and kind.itemsize > 1 else []
+    # Some writers declare 0 as padding, while 0 is also the commonest real sample.
+    if len(padding) >= kind.itemsize and ((value := np.frombuffer(padding, kind, 1)[0]) or not signed):
+        missing.append(float(value))
+    return np.frombuffer(data, kind, length * channels).reshape(length, channels), missing
+
+
+def _swapped_word(data: bytes, kind: np.dtype, count: int) -> int:
+    """Big endian swaps the bytes of each 16-bit word, but some writers swap a wide sample whole.
+
+    The wrong reading puts low bits in high places, so its steps are thousands of times larger.
+    """
+    if kind.itemsize <= 2:
+        return 2
+
+    def roughness(word: int) -> float:
+        swapped = np.frombuffer(data, f">u{word}", count * kind.itemsize // word).astype(f"<u{word}")
+        return float(np.abs(np.diff(swapped.view(kind)[:60_000].astype(np.float64))).sum())
+
+    return min((2, kind.itemsize), key=roughness)
+
+
+def _patient(top: Item, file: Input) -> Patient:
+    # The first of the alphabetic, ideographic and phonetic spellings that is filled in.
+    name = next((spelling for spelling in top.text("PatientName").split("=") if spelling.strip("^ ")), "")
+    family, given, middle, *_ = (part.strip() for part in [*name.split("^"), "", ""])
+    age = re.fullmatch(r"(\d+)([DWMY]?)", top.text("PatientAge").upper())
+    return Patient(
+        id=top.text("PatientID"),
+        issuer=top.text("IssuerOfPatientID"),
+        family_name=family,
+        given_name=given,
+        middle_name=middle,
+        birth_date=_fields.birth_date(top.text("PatientBirthDate"), file),
+        age_years=_fields.age_years(number(age[1]), age[2] or "Y") if age else None,
+        sex=parse_sex(top.text("PatientSex")),
+    )
+
+
+def _order(top: Item) -> Order:
+    places = [top, *top.items("RequestAttributesSequence"), *top.items("ReferencedRequestSequence")]
+
+    def first(keyword: str) -> str:
+        return next(filter(None, (place.text(keyword) for place in places)), "")
+
+    return Order(
+        placer_number=first("PlacerOrderNumberImagingServiceRequest"),
+        filler_number=first("FillerOrderNumberImagingServiceRequest"),
+        accession_number=first("AccessionNumber"),
+        visit_number=top.text("AdmissionID"),
+        study_uid=top.text("StudyInstanceUID"),
+    )
+
+
+def _time(top: Item, file: Input) -> datetime | None:
+    written = [top.text("AcquisitionDateTime")] + [
+        day + top.text(f"{event}Time").replace(":", "")
+        for event in ("Acquisition", "Content", "Study")
+        if (day := top.text(f"{event}Date").replace(".", ""))
+    ]
+    zone = top.text("TimezoneOffsetFromUTC")
+    for text in filter(None, written):
+        if moment := _fields.timestamp(text + zone) or _fields.timestamp(text):
+            return moment
+    if any(written):
+        file.warn("the date of the recording is not a valid date and was left out")
+    return None
+
+
+def _filters(multiplex: Item) -> Filters:
+    for channel in multiplex.items("ChannelDefinitionSequence"):
+        if _lead_name(channel):
+            keywords = ("FilterLowFrequency", "FilterHighFrequency", "NotchFilterFrequency")
+            return _fields.filters(*(number(channel.text(keyword)) for keyword in keywords))
+    return Filters()
+
+
+def _cart(top: Item, median: MedianBeat | None) -> Cart:
+    values: dict[str, float | None] = {}
+    statements = []
+    for note in top.items("WaveformAnnotationSequence"):
+        statements += note.text("UnformattedTextValue").splitlines()
+        value = number(note.text("NumericValue"))
+        if value is None or any(note.raw("ReferencedWaveformChannels")[2:4]):  # a channel number marks one lead's value
+            continue
+        if name := _MEASUREMENT_BY_CODE.get(_code(note, "ConceptNameCodeSequence")):
+            in_seconds = name.endswith("_ms") and value < 10 and _code(note, "MeasurementUnitsCodeSequence") == "s"
+            values.setdefault(name, 1000 * value if in_seconds else value)
+    return _fields.cart(median, values, statements)

@@ -1,0 +1,126 @@
+"""GE MUSE XML (`RestingECG`)."""
+
+import re
+import zlib
+
+from jpeak.errors import ReadError
+from jpeak.model import Acquisition, Ecg, Filters, Order, Patient, Signal, parse_sex
+from jpeak.wire import xml
+from jpeak.wire.input import Input
+from jpeak.wire.samples import from_base64, from_int16
+from jpeak_adapters import _fields, _leads
+from jpeak_adapters._fields import number
+
+_MEASUREMENTS = {
+    "hr_bpm": "VentricularRate",
+    "pr_ms": "PRInterval",
+    "qrs_ms": "QRSDuration",
+    "qt_ms": "QTInterval",
+    "qtc_bazett_ms": "QTCorrected",
+    "qtc_fridericia_ms": "QTcFrederica",
+    "p_axis_deg": "PAxis",
+    "qrs_axis_deg": "RAxis",
+    "t_axis_deg": "TAxis",
+}
+_DAY_FIRST = re.compile(r"(1[3-9]|[23]\d)-")
+
+
+def recognises(file: Input) -> bool:
+    return xml.root_name(file) == "RestingECG"
+
+
+def read(file: Input) -> Ecg:
+    root = xml.parse(file)
+    blocks: dict[str, xml.Element] = {}
+    for block in xml.find_all(root, "Waveform"):
+        blocks.setdefault(xml.text(block, "WaveformType").casefold(), block)
+    strip, beat = (_waveform(blocks[kind]) if kind in blocks else None for kind in ("rhythm", "median"))
+    uv, sampling_hz = _leads.strip_or_beat(strip, beat)
+
+    person = xml.children(xml.find(root, "PatientDemographics"))
+    test = xml.children(xml.find(root, "TestDemographics"))
+    order = xml.children(xml.find(root, "Order"))
+    measured = xml.children(xml.find(root, "RestingECGMeasurements", "OriginalRestingECGMeasurements"))
+    born, taken = person.get("DateofBirth", ""), test.get("AcquisitionDate", "")
+    # MUSE writes MM-DD-YYYY. If one date cannot be that, the order of the other is in doubt too.
+    month_first = not (_DAY_FIRST.match(born) or _DAY_FIRST.match(taken))
+    return Ecg(
+        uv,
+        sampling_hz,
+        patient=Patient(
+            id=person.get("PatientID", ""),
+            family_name=person.get("PatientLastName", ""),
+            given_name=person.get("PatientFirstName", ""),
+            birth_date=_fields.parse_date(born, "birth date", file, month_first=month_first),
+            age_years=_fields.age_years(number(person.get("PatientAge")), person.get("AgeUnits") or "YEARS"),
+            sex=parse_sex(person.get("Gender")),
+        ),
+        order=Order(
+            placer_number=order.get("RequisitionNumber", ""),
+            visit_number=order.get("HISVisitNumber") or order.get("HISAccountNumber", ""),
+        ),
+        acquisition=Acquisition(
+            time=_fields.at_time(
+                _fields.parse_date(taken, "date of the recording", file, month_first=month_first),
+                test.get("AcquisitionTime", ""),
+            ),
+            manufacturer="GE",
+            device=test.get("AcquisitionDevice", ""),
+            institution=test.get("SiteName", ""),
+        ),
+        filters=_filters(blocks.get("rhythm", blocks.get("median"))),
+        cart=_fields.cart(
+            _leads.median_beat(beat, file),
+            {name: number(measured.get(tag)) for name, tag in _MEASUREMENTS.items()},
+            _statements(xml.find(root, "Diagnosis", "OriginalDiagnosis")),
+        ),
+    )
+
+
+def _waveform(block: xml.Element) -> _leads.Group:
+    exponent = number(xml.text(block, "SampleExponent")) or 0
+    if abs(exponent) > 6:
+        raise ReadError(f"a SampleExponent of {exponent:g} gives no possible sampling rate")
+    sampling_hz = _leads.stated_rate(number(xml.text(block, "SampleBase"))) * 10**exponent
+    leads: _leads.Leads = {}
+    first_samples, time_offsets = [], []
+    for element in xml.find_all(block, "LeadData"):
+        fields = xml.children(element)
+        if name := _leads.lead_of(fields.get("LeadID", "")):
+            _leads.add_lead(leads, name, _lead(name, fields))
+            first_samples.append((number(fields.get("LeadOffsetFirstSample")) or 0) / sampling_hz)
+            time_offsets.append((number(fields.get("LeadTimeOffset")) or 0) / 1000)
+    _leads.check_starts(first_samples)
+    _leads.check_starts(time_offsets)
+    return _leads.Group(leads, sampling_hz)
+
+
+def _lead(name: str, fields: dict[str, str]) -> Signal:
+    data = from_base64(fields.get("WaveFormData", ""), f"lead {name}")
+    stated_crc = number(fields.get("LeadDataCRC32"))
+    if stated_crc is not None and stated_crc % 2**32 != zlib.crc32(data):
+        raise ReadError(f"lead {name} is damaged: its CRC-32 checksum does not match")
+    if (size := number(fields.get("LeadSampleSize"))) not in (None, 2):
+        raise ReadError(f"lead {name} has samples of {size:g} bytes; only 2 are supported")
+    counts = from_int16(data, f"lead {name}")
+    if len(counts) < (declared := number(fields.get("LeadSampleCountTotal")) or 0) and stated_crc is None:
+        raise ReadError(f"lead {name} is cut off: {len(counts)} of {declared:.0f} samples")
+    scale = number(fields.get("LeadAmplitudeUnitsPerBit"))
+    return _leads.with_gaps(counts, [-32768]) * _leads.uv_per_count(scale, fields.get("LeadAmplitudeUnits", ""), name)
+
+
+def _filters(block: "xml.Element | None") -> Filters:
+    centihertz = number(xml.text(block, "HighPassFilter"))
+    return _fields.filters(
+        centihertz and centihertz / 100, number(xml.text(block, "LowPassFilter")), number(xml.text(block, "ACFilter"))
+    )
+
+
+def _statements(diagnosis: "xml.Element | None") -> list[str]:
+    """Whole lines, from fragments that run on until one is flagged ENDSLINE."""
+    lines = [""]
+    for statement in xml.find_all(diagnosis, "DiagnosisStatement"):
+        lines[-1] += " " + xml.text(statement, "StmtText")
+        if any("ENDSLINE" in xml.text(flag, ".") for flag in xml.find_all(statement, "StmtFlag")):
+            lines.append("")
+    return lines

@@ -1,0 +1,151 @@
+"""WFDB records, read by the path of the header.
+
+Plain 16-bit signal files, which the public 12-lead databases use, are read directly: the wfdb package
+takes several times as long over the header alone. It reads every other storage format.
+"""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from jpeak.errors import ReadError
+from jpeak.model import Acquisition, Ecg, Patient, Signal, parse_sex
+from jpeak.wire.input import MAX_FILE_BYTES, Input, check_length
+from jpeak_adapters import _fields, _leads
+from jpeak_adapters._fields import number
+
+MAX_SIGNALS = 64  # a 12-lead record has 12 to 18
+
+_RECORD = re.compile(
+    r"(?:[ \t\r]*+(?:#[^\n]*+)?\n)*+[ \t]*[\w.-]+(?P<segments>/\d+)?[ \t]+(?P<signals>\d{1,6})"
+    r"(?:[ \t]+(?P<hz>[\d.]+)\S*(?:[ \t]+(?P<length>\d{1,15})(?P<start>[ \t][^\n]*)?)?)?[ \t\r]*\n"
+    r"(?=(?:[ \t\r]*+(?:#[^\n]*+)?\n)*+[ \t]*\S+[ \t]+\d)"
+)
+_PLAIN_16 = re.compile(r"16(?:x1)?(?::0)?(?:\+(\d{1,9}))?")
+_GAIN = re.compile(r"([^(/]*)(?:\((-?\d+)\))?(?:/(.*))?")
+_AGE = re.compile(r"^\s*#.*?\bage>?\s*[:=]\s*(\d+(?:\.\d+)?)", re.IGNORECASE | re.MULTILINE)
+_SEX = re.compile(r"^\s*#.*?\b(?:sex|gender)>?\s*[:=]\s*(\w+)", re.IGNORECASE | re.MULTILINE)
+
+
+@dataclass(frozen=True)
+class _Signal:
+    """One signal line of the header."""
+
+    file_name: str
+    storage: str
+    gain: str
+    adc_zero: str
+    checksum: str
+    lead: str | None
+
+
+def recognises(file: Input) -> bool:
+    return _RECORD.match(file.head) is not None
+
+
+def read(file: Input) -> Ecg:
+    record = _RECORD.match(file.head)
+    if record is None or file.path is None:
+        raise ReadError("a WFDB header names its signal files, so it must be read by its path")
+    if record["segments"]:
+        raise ReadError("multi-segment WFDB records are not supported")
+    sampling_hz = _leads.stated_rate(number(record["hz"]))
+    length = int(record["length"] or 0)
+    check_length(length)
+    signals = _signals(file.head[record.end() :], int(record["signals"]))
+    _check_files(file.path.parent, signals)
+    if all(_PLAIN_16.fullmatch(signal.storage) for signal in signals if signal.lead):
+        rows = _plain_counts(file.path.parent, signals, length, file)
+    else:
+        rows = _package_counts(file.path, signals)
+    leads: _leads.Leads = {}
+    for index, counts in rows.items():
+        _leads.add_lead(leads, signals[index].lead or "", _microvolts(counts, signals[index]))
+    age, sex = _AGE.search(file.head), _SEX.search(file.head)
+    clock, _, day = (record["start"] or "").strip().partition(" ")
+    day_first = re.fullmatch(r"(\d\d?)/(\d\d?)/(\d{4})", day.strip())  # as the header format lays down
+    taken = _fields.calendar_day(*map(int, day_first.group(3, 2, 1))) if day_first else None
+    return Ecg(
+        _leads.twelve(leads),
+        sampling_hz,
+        patient=Patient(age_years=number(age[1]) if age else None, sex=parse_sex(sex[1]) if sex else None),
+        acquisition=Acquisition(time=_fields.at_time(taken, clock)),
+    )
+
+
+def _signals(text: str, count: int) -> list[_Signal]:
+    if count > MAX_SIGNALS:
+        raise ReadError(f"the record is over the limit of {MAX_SIGNALS} signals")
+    lines = [line for line in map(str.strip, text.splitlines()) if line and not line.startswith("#")]
+    if len(lines) < count:
+        raise ReadError(f"the header is cut off: it describes {len(lines)} of {count} signals")
+    signals = []
+    for line in lines[:count]:
+        name, storage, gain, _, zero, _, checksum, _, label = (line.split(maxsplit=8) + [""] * 8)[:9]
+        signals.append(_Signal(name, storage, gain, zero, checksum, _leads.lead_of(label)))
+    if not any(signal.lead for signal in signals):
+        raise ReadError("no waveform: the record holds none of the 12 ECG leads")
+    return signals
+
+
+def _check_files(folder: Path, signals: list[_Signal]) -> None:
+    for name in {signal.file_name for signal in signals if signal.lead}:
+        if not re.fullmatch(r"[^/\\:\0]+", name):
+            raise ReadError("the header names a signal file outside its own folder")
+        if not (folder / name).is_file():
+            raise ReadError("the signal file that the header names is missing")
+        if (folder / name).stat().st_size > MAX_FILE_BYTES:
+            raise ReadError(f"the signal file is too large: over the limit of {MAX_FILE_BYTES // 2**20} MiB")
+
+
+def _plain_counts(folder: Path, signals: list[_Signal], length: int, file: Input) -> dict[int, Signal]:
+    rows = {}
+    for name in {signal.file_name for signal in signals if signal.lead}:
+        members = [index for index, signal in enumerate(signals) if signal.file_name == name]
+        storage = [_PLAIN_16.fullmatch(signals[index].storage) for index in members]
+        if storage[0] is None or not all(storage):
+            raise ReadError("the signals of one WFDB file differ in storage format")
+        data = memoryview((folder / name).read_bytes())[int(storage[0][1] or 0) :]
+        held = len(data) // (2 * len(members))
+        if held < length:
+            raise ReadError(f"the signal file is cut off: it holds {held} of {length} samples")
+        check_length(length or held)
+        block = np.frombuffer(data, "<i2", (length or held) * len(members)).reshape(-1, len(members)).T.copy()
+        for index, total, counts in zip(members, block.sum(axis=1, dtype=np.int16).tolist(), block, strict=True):
+            if signals[index].lead:
+                rows[index] = _leads.with_gaps(counts, [-32768])
+                # Converters often leave the checksum stale or 0, so a mismatch does not prove damage.
+                if (stated := number(signals[index].checksum)) and (stated - total) % 2**16:
+                    file.warn("the samples do not match the checksums in the WFDB header")
+    return rows
+
+
+def _package_counts(header: Path, signals: list[_Signal]) -> dict[int, Signal]:
+    try:
+        import wfdb
+    except ImportError as error:
+        raise ReadError("this WFDB storage format needs the wfdb package: pip install 'jpeak[research]'") from error
+    if header.suffix != ".hea":
+        raise ReadError("the name of a WFDB header must end in .hea")
+    wanted = [index for index, signal in enumerate(signals) if signal.lead]
+    if any(re.search(r"x(?!1\b)", signals[index].storage) for index in wanted):
+        raise ReadError("WFDB leads with several samples a frame are not supported")
+    try:
+        record = wfdb.rdrecord(str(header.absolute().with_suffix("")), channels=wanted, physical=False)
+        missing = np.isnan(record.dac())
+    except Exception as error:  # the package raises plain Exception
+        raise ReadError("the WFDB signal file is cut off, damaged or in an unknown storage format") from error
+    return dict(zip(wanted, np.where(missing, np.nan, record.d_signal).T, strict=True))
+
+
+def _microvolts(counts: Signal, signal: _Signal) -> Signal:
+    """A gain of 0 means uncalibrated, and is refused. A gain without a unit is per millivolt by definition."""
+    match = _GAIN.fullmatch(signal.gain)
+    gain, baseline, unit = match.groups() if match else ("", None, None)
+    counts_per_unit = number(gain)
+    scale_uv = _leads.uv_per_count(counts_per_unit and 1 / counts_per_unit, unit or "mV", signal.lead or "")
+    counts -= number(baseline or signal.adc_zero) or 0
+    counts *= scale_uv
+    return counts

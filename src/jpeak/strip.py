@@ -1,0 +1,85 @@
+"""What every rhythm strip goes through after its adapter, so that no format escapes a check."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jpeak.errors import ReadError
+from jpeak.model import INDEPENDENT_LEADS, LEADS, LIMB_WEIGHTS, ROW, Signal
+from jpeak.wire.input import MAX_DURATION_S, check_length
+from jpeak.wire.samples import NOT_SIMULTANEOUS, without_fill
+
+MAX_UV = 500_000.0  # amplifiers take an electrode offset of 300 mV; more means a wrong unit or damage
+PULSE_UV = 1000.0
+PULSE_TOLERANCE_UV = 50.0  # exports round and resample the pulse
+MIN_PULSE_S = 0.02
+PULSE_EDGE_S = 0.01  # how long a resampled edge may take
+LIMB_TOLERANCE_UV = 50.0  # rounding and filtering leave up to 30 uV between stored and derived leads
+MIN_WINDOW_SHARE = 0.05  # a printout gives each lead at least a twelfth of the time
+MAX_OVERLAP_SHARE = 0.03  # digitised columns run slightly into each other
+
+_INDEPENDENT_ROWS = [ROW[name] for name in INDEPENDENT_LEADS]
+
+
+def checked(uv: Signal, sampling_hz: float, warn: Callable[[str], None]) -> Signal:
+    """The strip without a trailing calibration pulse or fill. Refuses one that cannot be a resting ECG."""
+    if uv.shape[1] == 0:
+        return uv
+    check_length(uv.shape[1])
+    if (duration_s := uv.shape[1] / sampling_hz) > MAX_DURATION_S:
+        raise ReadError(f"the recording is too long: {duration_s:.0f} s is over the limit of {MAX_DURATION_S:.0f} s")
+    check_amplitude(uv)
+    uv = without_fill(_without_pulse(uv, sampling_hz), sampling_hz)
+    _check_simultaneous(uv)
+    _compare_limb_leads(uv, warn)
+    return uv
+
+
+def check_amplitude(uv: Signal) -> None:
+    peak_uv = max(np.fmax.reduce(uv, axis=None, initial=0), -np.fmin.reduce(uv, axis=None, initial=0))
+    if peak_uv > MAX_UV:
+        raise ReadError(f"the signal reaches {peak_uv / 1000:.4g} mV, which no ECG does: wrong unit or damaged samples")
+
+
+def _without_pulse(uv: Signal, sampling_hz: float) -> Signal:
+    """Cut off 1 mV pulses that stand in every lead with nothing but zero or missing samples after them."""
+    edge, shortest = round(PULSE_EDGE_S * sampling_hz), round(MIN_PULSE_S * sampling_hz)
+    at = np.flatnonzero(np.abs(uv[0] - PULSE_UV) <= PULSE_TOLERANCE_UV)
+    at = at[(np.abs(uv[:, at][_INDEPENDENT_ROWS] - PULSE_UV) <= PULSE_TOLERANCE_UV).all(axis=0)]
+    end = uv.shape[1]
+    for run in reversed(np.split(at, np.flatnonzero(np.diff(at) > edge) + 1)):
+        if len(run) < shortest or (np.abs(uv[_INDEPENDENT_ROWS, run[-1] + 1 + edge : end]) > PULSE_TOLERANCE_UV).any():
+            break
+        # The cut goes before a rising edge that took several samples, but keeps all ECG before a sharp one.
+        before = uv[_INDEPENDENT_ROWS, max(run[0] - edge - 1, 0) : run[0]]
+        on_edge = (
+            before.size
+            and (np.abs(before[:, 0]) <= PULSE_TOLERANCE_UV).all()
+            and np.ptp(before, axis=0).max() <= PULSE_TOLERANCE_UV
+        )
+        end = run[0] - before.shape[1] if on_edge else run[0]
+    return uv[:, :end] if end else uv
+
+
+def _check_simultaneous(uv: Signal) -> None:
+    """A digitised printout has each lead in its own window, with a constant or nothing outside it."""
+    count = uv.shape[1]
+    early = uv[:, : max(count // 20, 2)]
+    if (np.ptp(early, axis=1) > 0).all():
+        return
+    moving: NDArray[np.bool_] = np.abs(np.diff(uv, axis=1, append=uv[:, -1:])) > 0
+    starts, ends = moving.argmax(axis=1), count - moving[:, ::-1].argmax(axis=1)
+    live = moving.any(axis=1) & (ends - starts >= MIN_WINDOW_SHARE * count)
+    if live.sum() > 1 and ends[live].min() - starts[live].max() <= MAX_OVERLAP_SHARE * count:
+        first, last = np.where(live, ends, count).argmin(), np.where(live, starts, 0).argmax()
+        raise ReadError(f"{NOT_SIMULTANEOUS}: lead {LEADS[first]} ends before lead {LEADS[last]} starts")
+
+
+def _compare_limb_leads(uv: Signal, warn: Callable[[str], None]) -> None:
+    worst_uv = {}
+    for name, (of_i, of_ii) in LIMB_WEIGHTS.items():
+        gap = uv[ROW[name]] - of_i * uv[0] - of_ii * uv[1]
+        worst_uv[name] = float(np.fmax.reduce(np.abs(gap), initial=0))
+    if off := [name for name, gap_uv in worst_uv.items() if gap_uv > LIMB_TOLERANCE_UV]:
+        warn(f"stored {', '.join(off)} and what leads I and II give differ by up to {max(worst_uv.values()):.0f} uV")

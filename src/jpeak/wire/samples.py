@@ -1,0 +1,63 @@
+"""Runs of samples as files store them: Base64, text, and the fill after the signal."""
+
+import binascii
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jpeak.errors import ReadError
+from jpeak.model import Signal
+from jpeak.wire.input import check_length
+
+NOT_SIMULTANEOUS = "the leads were recorded one after another, not simultaneously"
+MIN_FILL_S = 0.01  # twelve real leads are never all exactly zero for this long
+
+_BLANKS = str.maketrans("\r\n\t", "   ")
+
+
+def from_base64(text: str, what: str) -> bytes:
+    """Strict but for white space and padding: a stray character means damage, and skipping it shifts every sample."""
+    try:
+        packed = text.encode("ascii").translate(None, b" \t\r\n").rstrip(b"=")
+        return binascii.a2b_base64(packed + b"=" * (-len(packed) % 4), strict_mode=True)
+    except ValueError:
+        raise ReadError(f"{what} is not valid Base64") from None
+
+
+def from_int16(data: bytes, what: str) -> NDArray[np.int16]:
+    """Signed 16-bit samples, low byte first."""
+    if len(data) % 2:
+        raise ReadError(f"{what} is cut off in the middle of a sample")
+    return np.frombuffer(data, "<i2")
+
+
+def from_text(text: str, what: str, separator: str | None = None, *, leads: int = 1) -> Signal:
+    """Numbers parted by white space or by `separator`. An empty place or `nan` is a missing sample."""
+    line = text.translate(_BLANKS).strip()
+    if not line:
+        return np.empty(0)
+    check_length((line.count(separator) if separator else line.count(" ") // 8) // leads)
+    if separator:
+        line = f"{separator}{line}{separator}"
+        gap = separator * 2
+        line = line.replace(gap, "nan".join(gap)).replace(gap, "nan".join(gap))[1:-1]
+    try:
+        samples = np.loadtxt([line], delimiter=separator, comments=None, ndmin=1)
+    except ValueError:
+        raise ReadError(f"{what} holds a sample that is not a number") from None
+    check_length(len(samples) // leads)
+    return samples
+
+
+def without_fill(uv: Signal, sampling_hz: float) -> Signal:
+    """The leads without the missing samples, or the zeros, with which a writer filled up its buffer."""
+    if uv.shape[1] == 0 or (np.abs(uv[:, -1]) > 0).any():
+        return uv
+    signal = np.flatnonzero((np.abs(uv) > 0).any(axis=0))
+    if len(signal) == 0:
+        return uv
+    present = np.flatnonzero(~np.isnan(uv).all(axis=0))[-1] + 1
+    shortest = MIN_FILL_S * sampling_hz
+    # A test signal without noise rests at zero between its waves too. There, zeros are not fill.
+    rests = np.diff(signal)[~np.isnan(uv[0, signal[1:] - 1])].max(initial=0) > 2 * shortest
+    return uv[:, : present if rests or present - signal[-1] <= shortest else signal[-1] + 1]
