@@ -1,0 +1,1 @@
+"""Synthetic ECGs with invented patients, and the code that makes them."""

@@ -1,0 +1,27 @@
+"""Writers that turn an `Ecg` into each file format that jpeak reads. They make the samples and feed the tests.
+
+Each stores 1 uV a count, so a recording in whole microvolts comes back exactly. They are not part of the wheel.
+"""
+
+from samples.writers.aecg import write_aecg
+from samples.writers.cardiosoft import write_cardiosoft
+from samples.writers.dicom import write_dicom
+from samples.writers.hl7v2 import write_hl7v2, write_hl7v2_embedded
+from samples.writers.muse import write_muse
+from samples.writers.philips import write_philips
+from samples.writers.scp import write_scp
+from samples.writers.table import write_table
+from samples.writers.wfdb import write_wfdb
+
+__all__ = [
+    "write_aecg",
+    "write_cardiosoft",
+    "write_dicom",
+    "write_hl7v2",
+    "write_hl7v2_embedded",
+    "write_muse",
+    "write_philips",
+    "write_scp",
+    "write_table",
+    "write_wfdb",
+]
