@@ -1,0 +1,49 @@
+"""What the commands that work on many ECGs share."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TypeVar
+
+import click
+
+from jpeak.cli import options
+
+Command = TypeVar("Command", bound=Callable[..., None])
+
+_criteria = click.option(
+    "--criteria",
+    multiple=True,
+    default=["consensus"],
+    show_default=True,
+    metavar="NAME",
+    help="A criteria set, a TOML file, or `all`. Repeat it to apply several in one pass.",
+)
+jobs = click.option("--jobs", "-j", type=click.IntRange(min=1), help="Worker processes.  [default: one a core]")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
+report_folder = click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Write report.html, its plots and the figures into this folder.",
+)
+key_file = click.option(
+    "--key-file",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="The secret key of the pseudonyms.  [default: the value of JPEAK_PSEUDONYM_KEY]",
+)
+
+
+def analysis_options(command: Command) -> Command:
+    """--criteria, and one option for each further field of `Analysis`."""
+    for option in (options.unit, options.sampling_hz, options.mains, options.detector, options.median, _criteria):
+        command = option(command)
+    return command
+
+
+@contextmanager
+def writing(out: Path | None) -> Iterator[None]:
+    """Report a full disk or a refused folder in one line."""
+    try:
+        yield
+    except OSError as error:
+        raise click.ClickException(f"cannot write {error.filename or out}: {error.strerror or error}") from error

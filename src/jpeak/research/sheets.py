@@ -1,0 +1,205 @@
+"""CSV files as spreadsheets save them, and cells that a spreadsheet will not run."""
+
+import codecs
+import csv
+import logging
+import math
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import islice
+from pathlib import Path
+from typing import TextIO
+
+from jpeak.errors import ConfigError
+
+Cell = str | float | bool | None
+
+MAX_TITLE_LINES = 20  # above the header
+_DELIMITERS = ",;\t|"
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_FORMULA_STARTS = ("=", "+", "-", "@", "'")  # the guard itself is guarded, so that it can be undone
+_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "."}
+_YES_NO = dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "y"), True) | dict.fromkeys(
+    ("0", "0.0", "0,0", "false", "no", "n"), False
+)
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+") for mark in ".,"}
+
+
+@dataclass(frozen=True)
+class Row:
+    """One row of a table, by folded column name. Blank cells and absent columns read as empty."""
+
+    place: str  # file and line, for messages
+    cells: Mapping[str, str]
+    delimiter: str = ","
+
+    def text(self, column: str) -> str:
+        return self.cells.get(column, "")
+
+    def value(self, column: str) -> str:
+        """The cell, or nothing where it holds a usual mark for a missing value."""
+        text = self.text(column)
+        return "" if text.casefold() in _MISSING else text
+
+    def flag(self, column: str) -> bool | None:
+        text = self.value(column).casefold()
+        if text and text not in _YES_NO:
+            raise self.error(column, "write 1 or 0")
+        return _YES_NO.get(text)
+
+    def number(self, column: str, decimal_mark: str | None = None) -> float | None:
+        """The cell as a number. `decimal_mark` settles values such as 1,234."""
+        text = self.value(column)
+        if not text:
+            return None
+        if decimal_mark is None:
+            unusual = "." if self.delimiter == ";" else ","
+            if _GROUPED[unusual].fullmatch(text):
+                raise self.error(column, "this could be thousands or decimals; write it without a thousands separator")
+            decimal_mark = _decimal_mark(text) or "."
+        number = parse_number(text, decimal_mark)
+        if number is None:
+            raise self.error(column, "write a plain number, without a unit")
+        return number
+
+    def error(self, column: str, advice: str) -> ConfigError:
+        return ConfigError(f"{self.place}: {column} is {self.text(column)!r}: {advice}")
+
+
+@lru_cache(maxsize=1024)
+def fold(name: str) -> str:
+    """A column's name without its case and spacing."""
+    return re.sub(r"[\s_-]+", "_", name.strip().casefold())
+
+
+def read_sheet(path: Path, key_columns: Collection[str], wanted: Collection[str] | None = None) -> Iterator[Row]:
+    """The rows below the first line that names one of `key_columns`, with all columns or the `wanted` ones."""
+    try:
+        with path.open(encoding=_encoding(path), newline="") as file:
+            yield from _rows(file, path.name, key_columns, wanted)
+    except OSError as error:
+        raise ConfigError(f"cannot read {path}: {error.strerror}") from error
+    except (UnicodeError, csv.Error) as error:
+        raise ConfigError(f"{path.name} is not a readable CSV file ({error}); save it as CSV UTF-8") from error
+
+
+def numbers(rows: Sequence[Row], column: str) -> list[float | None]:
+    """A column of numbers. Its unambiguous values show whether the decimal mark is a point or a comma."""
+    marks = {mark for row in rows if (mark := _decimal_mark(row.value(column)))}
+    decimal_mark = marks.pop() if len(marks) == 1 else None
+    if decimal_mark is None and not marks and rows:
+        usual = "," if rows[0].delimiter == ";" else "."
+        filled = [text for row in rows if (text := row.value(column))]
+        if any(usual in text for text in filled) and any(text.isdigit() and len(text) == 3 for text in filled):
+            # 850 beside 1.234, and never 12.5: the look of whole numbers with a thousands separator.
+            grouped = [row for row in rows if usual in row.value(column)]
+            if len(grouped) < 0.9 * len(filled):
+                raise grouped[0].error(column, "this could be thousands or decimals; write it without a separator")
+    return [row.number(column, decimal_mark) for row in rows]
+
+
+def parse_number(text: str, decimal_mark: str | None = None) -> float | None:
+    """The finite number that a cell spells, or None."""
+    decimal_mark = decimal_mark or _decimal_mark(text) or "."
+    text = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3}\b)", "", text.replace("\N{MINUS SIGN}", "-"))
+    whole, mark, fraction = text.partition(decimal_mark)
+    thousands = "," if decimal_mark == "." else "."
+    if _GROUPED[thousands].fullmatch(whole):
+        whole = whole.replace(thousands, "")
+    plain = f"{whole}.{fraction}" if mark else whole
+    if thousands in whole or not _NUMBER.fullmatch(plain):
+        return None
+    return float(plain) if math.isfinite(float(plain)) else None
+
+
+def csv_cells(values: Iterable[Cell]) -> list[str | float]:
+    """Values for `csv.writer`. Text that starts like a formula gets a leading apostrophe."""
+    return [
+        _guard(value) if isinstance(value, str) else "" if value is None else value + 0  # True becomes 1
+        for value in values
+    ]
+
+
+def write_sheet(path: Path, header: Sequence[str], rows: Iterable[Iterable[Cell]]) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(header)
+        writer.writerows(map(csv_cells, rows))
+
+
+def _guard(text: str) -> str:
+    return f"'{text}" if text.startswith(("\t", "\r")) or text.lstrip().startswith(_FORMULA_STARTS) else text
+
+
+def _clean(cell: str) -> str:
+    cell = cell.strip()
+    if cell.startswith("'"):
+        return cell[1:].strip()
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell  # Excel's way to keep zeros
+
+
+def _decimal_mark(text: str) -> str | None:
+    """The decimal mark that a value shows by itself."""
+    mark = max(".,", key=text.rfind)
+    return mark if mark in text and not _GROUPED[mark].fullmatch(text) else None
+
+
+def _encoding(path: Path) -> str:
+    with path.open("rb") as file:
+        block = file.read(1 << 20)
+        if block.startswith(_WORKBOOK_SIGNATURES):
+            raise ConfigError(f"{path.name} is a workbook; save it as CSV")
+        for mark, encoding in _BYTE_ORDER_MARKS:
+            if block.startswith(mark):
+                return encoding
+        if b"\0" in block[:2]:
+            return "utf-16-be" if block[0] == 0 else "utf-16-le"
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        try:
+            while block:
+                decoder.decode(block)
+                block = file.read(1 << 20)
+        except UnicodeDecodeError:
+            logging.getLogger(__name__).warning(
+                "%s is not UTF-8 and is read as Windows-1252; if that is wrong, save it as CSV UTF-8", path.name
+            )
+            return "cp1252"
+    return "utf-8-sig"
+
+
+def _header(file: TextIO, name: str, key_columns: Collection[str]) -> tuple[int, str, list[str]]:
+    """The header's line number, delimiter and column names."""
+    for line_number, line in enumerate(islice(file, MAX_TITLE_LINES), 1):
+        splits = {mark: next(csv.reader([line], delimiter=mark, skipinitialspace=True), []) for mark in _DELIMITERS}
+        for delimiter in sorted(splits, key=lambda mark: -len(splits[mark])):
+            columns = [fold(cell.lstrip("\ufeff# ")) for cell in splits[delimiter]]
+            if any(column in key_columns for column in columns):
+                if twice := [column for column in columns if column and columns.count(column) > 1]:
+                    raise ConfigError(f"{name} has two columns named {twice[0]}")
+                return line_number, delimiter, columns
+    raise ConfigError(f"{name} has no header line with a column named {' or '.join(key_columns)}")
+
+
+def _rows(file: TextIO, name: str, key_columns: Collection[str], wanted: Collection[str] | None) -> Iterator[Row]:
+    header_line, delimiter, columns = _header(file, name, key_columns)
+    kept = {column: index for index, column in enumerate(columns) if column and (wanted is None or column in wanted)}
+    reader = csv.reader(file, delimiter=delimiter, skipinitialspace=True)
+    for cells in reader:
+        if not any(cell.strip().strip("\x1a") for cell in cells):
+            continue
+        place = f"{name} line {header_line + reader.line_num}"
+        if any(map(str.strip, cells[len(columns) :])):
+            raise ConfigError(f"{place} has {len(cells)} cells, but the header has {len(columns)}")
+        if all(fold(cell.lstrip("\ufeff")) == column for cell, column in zip(cells, columns, strict=False)):
+            continue  # the header again, where two files were joined
+        cells += [""] * (len(columns) - len(cells))
+        yield Row(place, {column: _clean(cells[index]) for column, index in kept.items()}, delimiter)
