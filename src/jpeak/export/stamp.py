@@ -1,5 +1,6 @@
 """The identity of one result, from which every identifier in its outputs derives."""
 
+import base64
 import hashlib
 import uuid
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from datetime import datetime
 from jpeak.model import Ecg
 from jpeak.result import Result
 
-ID_LENGTH = 20  # the longest control ID that MSH-10 holds up to v2.5.1; 80 bits
+ID_LENGTH = 16  # 80 bits in Base32; with our namespace it fills the 22 characters of an HL7 filler number
 _NAMESPACE = uuid.UUID("7d1f0c52-5b0e-4c1b-9a57-3e6a8f2d41c9")  # never change it: resent results would be filed twice
 
 
@@ -34,9 +35,11 @@ def new_stamp(ecg: Ecg, result: Result) -> Stamp:
     The ID is a digest of the ECG, the patient, the order and what was found. So an ECG that is analysed again
     keeps its ID, and a receiver can tell the repeat, while corrected patient data or another finding gets a new one.
     """
-    found = (result.criteria, result.software_version, result.method, result.verdict, result.prior)
-    digest = hashlib.sha256(f"{ecg_digest(ecg)}{found!r}".encode())
-    return Stamp(digest.hexdigest()[:ID_LENGTH].upper(), datetime.now().astimezone().replace(microsecond=0))
+    how = (result.criteria, result.software_version, result.method, result.prior)
+    found = (result.verdict, result.reasons, [name for name, lead in result.leads.items() if lead.qualifies])
+    digest = hashlib.sha256(ascii((ecg_digest(ecg), how, found)).encode())
+    name = base64.b32encode(digest.digest()).decode()[:ID_LENGTH]
+    return Stamp(name, datetime.now().astimezone().replace(microsecond=0))
 
 
 def ecg_digest(ecg: Ecg) -> str:

@@ -42,6 +42,13 @@ Field = str | Sequence[Component]  # text, or its components
 
 
 @dataclass(frozen=True)
+class Repeated:
+    """The repetitions of a field that is being written."""
+
+    values: Sequence[Field]
+
+
+@dataclass(frozen=True)
 class Delimiters:
     """MSH-1 and MSH-2. A sender may leave out the last two, which are then empty."""
 
@@ -219,7 +226,7 @@ def escape(text: str, delimiters: Delimiters = STANDARD) -> str:
     return text.translate(_escapes(delimiters))
 
 
-def write_segment(name: str, fields: Mapping[int, Field]) -> str:
+def write_segment(name: str, fields: Mapping[int, Field | Repeated]) -> str:
     """A segment with the standard delimiters, from its fields by number. MSH-1 and MSH-2 are filled in."""
     first = 3 if name == "MSH" else 1
     values = [_write_field(fields.get(number, "")) for number in range(first, max(fields, default=0) + 1)]
@@ -234,7 +241,9 @@ def encode(segments: Iterable[str], charset: str = UTF_8) -> bytes:
         raise ConfigError(f"the message holds text that the character set {charset} does not have") from None
 
 
-def _write_field(value: Field) -> str:
+def _write_field(value: Field | Repeated) -> str:
+    if isinstance(value, Repeated):
+        return "~".join(map(_write_field, value.values))
     if isinstance(value, str):
         return escape(value)
     parts = (escape(part) if isinstance(part, str) else "&".join(map(escape, part)).rstrip("&") for part in value)

@@ -1,0 +1,170 @@
+"""A result as a FHIR R4 transaction bundle, specified in docs/fhir.md."""
+
+import base64
+import json
+import re
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any
+from urllib.parse import quote
+from zoneinfo import ZoneInfo
+
+from jpeak.export.profile import URI, OruProfile, load_profile
+from jpeak.export.rows import (
+    EARLY_REPOLARIZATION,
+    FLAG,
+    INTERPRETATION,
+    LOCAL,
+    PDF,
+    SERVICE,
+    URGENT_CAUTIONS,
+    Code,
+    Row,
+    decimal,
+    result_rows,
+)
+from jpeak.export.stamp import Stamp, name_uuid
+from jpeak.model import Ecg
+from jpeak.report.statements import Statements
+from jpeak.result import Result
+
+Json = dict[str, Any]
+
+RESULT_ID_SYSTEM = name_uuid("fhir/result-id").urn
+_TERMS = "http://terminology.hl7.org/CodeSystem"
+_SYSTEMS = {
+    LOCAL: name_uuid("fhir/codes").urn,
+    "LN": "http://loinc.org",
+    "SCT": "http://snomed.info/sct",
+    "MDC": "urn:iso:std:iso:11073:10101",
+}
+_ELECTROCARDIAC = Code("EC", "Electrocardiac", f"{_TERMS}/v2-0074")
+_PROCEDURE = Code("procedure", "Procedure", f"{_TERMS}/observation-category")
+_ABNORMAL = Code("A", "Abnormal", f"{_TERMS}/v3-ObservationInterpretation")
+_OID = re.compile(r"[012](?:\.(?:0|[1-9][0-9]*)){2,}")
+_NOT_IN_A_STRING = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+
+
+def build_bundle(
+    ecg: Ecg,
+    result: Result,
+    stamp: Stamp,
+    *,
+    pdf: bytes | None,
+    statements: Statements | None = None,
+    profile: OruProfile | None = None,
+) -> bytes:
+    """The bundle as UTF-8 JSON. Each entry is a PUT to an id derived from the stamp, so a resend changes nothing."""
+    rows = {row.key: row for row in result_rows(result, statements) if row.has_value}
+    conclusion = "\n".join(rows.pop(INTERPRETATION).lines)
+    shared = _shared(ecg, stamp, profile or load_profile())
+    observations = [
+        {"resourceType": "Observation", "id": str(stamp.uuid(role)), **shared, **values}
+        for row in rows.values()
+        for role, values in _observations(row)
+    ]
+    report = {
+        "resourceType": "DiagnosticReport",
+        "id": str(stamp.uuid("report")),
+        "identifier": [{"system": RESULT_ID_SYSTEM, "value": stamp.id}],
+        **shared,
+        "category": [_concept(_ELECTROCARDIAC)],
+        "code": _concept(SERVICE),
+        "result": [{"reference": f"urn:uuid:{observation['id']}"} for observation in observations],
+        "conclusion": _string(conclusion),
+        "conclusionCode": [_flag(rows[FLAG])],
+    }
+    order = ecg.order
+    numbers = {"PLAC": order.placer_number, "FILL": order.filler_number, "ACSN": order.accession_number}
+    if requests := [_by_identifier("ServiceRequest", kind, value) for kind, value in numbers.items() if value.strip()]:
+        report["basedOn"] = requests
+    if pdf:
+        data = base64.b64encode(pdf).decode()
+        report["presentedForm"] = [{"contentType": "application/pdf", "title": PDF.meaning, "data": data}]
+    entries = [_entry(resource) for resource in (report, *observations)]
+    bundle = {"resourceType": "Bundle", "id": str(stamp.uuid("bundle")), "type": "transaction", "entry": entries}
+    return json.dumps(bundle, ensure_ascii=False, allow_nan=False, separators=(",", ":")).encode()
+
+
+def _shared(ecg: Ecg, stamp: Stamp, profile: OruProfile) -> Json:
+    """What the report and each observation say alike."""
+    issued = stamp.time if stamp.time.tzinfo else stamp.time.astimezone()
+    shared: Json = {"status": "preliminary", "issued": issued.isoformat(timespec="seconds")}
+    if ecg.patient.id.strip():
+        shared["subject"] = _subject(ecg, profile)
+    if ecg.order.visit_number.strip():
+        shared["encounter"] = _by_identifier("Encounter", "VN", ecg.order.visit_number)
+    if ecg.acquisition.time:
+        shared["effectiveDateTime"] = _effective(ecg.acquisition.time, profile.fhir_time_zone)
+    return shared
+
+
+def _subject(ecg: Ecg, profile: OruProfile) -> Json:
+    """The patient by identifier. The server is asked to find the patient only when the identifier's system is known."""
+    value, issuer = _string(ecg.patient.id), ecg.patient.issuer.strip()
+    identifier: Json = {"value": value}
+    subject = {"type": "Patient", "identifier": identifier}
+    if issuer:
+        identifier["assigner"] = {"display": _string(issuer)}
+    if profile.fhir_patient_system and issuer in ("", profile.issuer, profile.fhir_patient_system):
+        identifier["system"] = profile.fhir_patient_system
+        # A comma in a search value would mean "or", and could find another patient.
+        token = "|".join(re.sub(r"[\\|,$]", r"\\\g<0>", part) for part in (identifier["system"], value))
+        subject["reference"] = f"Patient?identifier={quote(token, safe=':/')}"
+    elif URI.fullmatch(issuer):
+        identifier["system"] = issuer
+    elif _OID.fullmatch(issuer):
+        identifier["system"] = f"urn:oid:{issuer}"
+    return subject
+
+
+def _effective(taken: datetime, zone: str) -> str:
+    """FHIR takes no time of day without a zone, and a zone is never guessed."""
+    if taken.tzinfo is None and zone:
+        taken = taken.replace(tzinfo=ZoneInfo(zone))
+    offset = taken.utcoffset()
+    if offset is None or offset.total_seconds() % 60:  # local mean time, for a date before time zones
+        return taken.date().isoformat()
+    return taken.isoformat(timespec="seconds")
+
+
+def _observations(row: Row) -> Iterator[tuple[str, Json]]:
+    """An Observation holds one value, so a row with several codes gives one for each."""
+    about = {"category": [_concept(_PROCEDURE)], "code": _concept(row.name)}
+    if row.number is not None:
+        quantity = {"value": json.loads(decimal(row.number)), "unit": row.unit}
+        yield row.key, about | {"valueQuantity": quantity | {"system": "http://unitsofmeasure.org", "code": row.unit}}
+    if row.lines:
+        yield row.key, about | {"valueString": _string("\n".join(row.lines))}
+    for code in row.codes:
+        values: Json = {"valueCodeableConcept": _flag(row) if row.key == FLAG else _concept(code)}
+        if row.abnormal and (row.key == FLAG or code.value in URGENT_CAUTIONS):
+            values["interpretation"] = [_concept(_ABNORMAL)]
+        yield f"{row.key}/{code.value}", about | values
+
+
+def _flag(row: Row) -> Json:
+    return _concept(*row.codes, *([EARLY_REPOLARIZATION] if row.abnormal else []))
+
+
+def _concept(*codes: Code) -> Json:
+    """Our wording of another body's code goes in `text`, since `display` has to be that body's own."""
+    coding = [
+        {"system": _SYSTEMS.get(scheme, scheme), "code": value} | ({"display": meaning} if scheme == LOCAL else {})
+        for value, meaning, scheme in codes
+    ]
+    return {"coding": coding, "text": codes[0].meaning}
+
+
+def _by_identifier(resource_type: str, kind: str, value: str) -> Json:
+    of_kind = {"coding": [{"system": f"{_TERMS}/v2-0203", "code": kind}]}
+    return {"type": resource_type, "identifier": {"type": of_kind, "value": _string(value)}}
+
+
+def _entry(resource: Json) -> Json:
+    request = {"method": "PUT", "url": f"{resource['resourceType']}/{resource['id']}"}
+    return {"fullUrl": f"urn:uuid:{resource['id']}", "resource": resource, "request": request}
+
+
+def _string(text: str) -> str:
+    return _NOT_IN_A_STRING.sub("\ufffd", text)

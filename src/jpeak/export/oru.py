@@ -1,0 +1,157 @@
+"""A result as an HL7 v2 ORU^R01, specified in docs/hl7.md."""
+
+import base64
+import re
+import unicodedata
+from collections.abc import Iterator
+from urllib.parse import quote
+
+from jpeak.errors import ConfigError
+from jpeak.export.profile import POINTER_PLACEHOLDER, STUDY_UID, OruProfile, load_profile
+from jpeak.export.rows import EARLY_REPOLARIZATION, FLAG, PDF, UNIT_NAMES, Code, Row, compact_time, decimal, result_rows
+from jpeak.export.stamp import Stamp
+from jpeak.model import Ecg
+from jpeak.report.statements import Statements
+from jpeak.result import Result
+from jpeak.wire import hl7
+
+FILLER = "JPEAK"  # the namespace of our filler numbers
+_TEXT_ROWS = {"INTERPRETATION": "TX", "CRITERIA": "ST", "SOFTWARE": "ST", STUDY_UID: "ST"}
+
+Fields = dict[int, hl7.Field | hl7.Repeated]
+
+
+def build_oru(
+    ecg: Ecg,
+    result: Result,
+    stamp: Stamp,
+    *,
+    pdf: bytes | None,
+    profile: OruProfile | None = None,
+    statements: Statements | None = None,
+) -> bytes:
+    """The message without MLLP framing. Raises ConfigError if the character set cannot hold an identifier."""
+    profile = profile or load_profile()
+    _check_identifiers(ecg, profile)
+    head = [_msh(stamp, profile), _pid(ecg, profile)]
+    if ecg.order.visit_number:
+        head.append(hl7.write_segment("PV1", {1: "1", 2: "U", 19: ecg.order.visit_number}))
+    head += _order(ecg, stamp, profile)
+    uid = ecg.order.study_uid
+    study = Row(STUDY_UID, Code("110180", "Study Instance UID", "DCM"), lines=(uid,) if uid else ())
+    rows = (*result_rows(result, statements), study)
+    body = [*_observations(rows, ecg, profile), *_attachment(len(rows) + 1, pdf, ecg, stamp, profile)]
+
+    codec = hl7.codec_of(profile.character_set)
+    if changed := dict.fromkeys(line[:3] for line in head + body if not _holds(codec, line)):
+        note = (
+            f"Text in {' and '.join(changed)} has characters that {profile.character_set} lacks. They are sent"
+            " without their accents, or as question marks. Identifiers are unchanged."
+        )
+        head.append(hl7.write_segment("NTE", {1: "1", 2: "L", 3: note}))
+    return hl7.encode((_fitted(line, codec) for line in head + body), profile.character_set)
+
+
+def _msh(stamp: Stamp, profile: OruProfile) -> str:
+    fields: Fields = dict(enumerate(profile.parties, start=3))
+    kind = ("ORU", "R01") if profile.version == "2.3" else ("ORU", "R01", "ORU_R01")
+    fields |= {7: compact_time(stamp.time), 9: kind, 10: stamp.id, 11: profile.processing_id, 12: profile.version}
+    if profile.acknowledgement == "enhanced":
+        fields |= {15: "AL", 16: "NE"}
+    return hl7.write_segment("MSH", fields | {18: profile.character_set})
+
+
+def _pid(ecg: Ecg, profile: OruProfile) -> str:
+    patient = ecg.patient
+    identifier = (patient.id, "", "", patient.issuer or profile.issuer, profile.identifier_type)
+    name: tuple[str, ...] = (patient.family_name, patient.given_name, patient.middle_name)
+    if not any(name):
+        name = ("", "", "", "", "", "", "U")  # PID-5 is required: name type "unspecified" fills it without a name
+    born, sex = compact_time(patient.birth_date), patient.sex or ""
+    return hl7.write_segment("PID", {1: "1", 3: identifier if patient.id else "", 5: name, 7: born, 8: sex})
+
+
+def _order(ecg: Ecg, stamp: Stamp, profile: OruProfile) -> list[str]:
+    """Our result is a child of the ECG's order, with a filler number of its own, so it cannot replace the report."""
+    order = ecg.order
+    obr: Fields = {
+        1: "1",
+        3: (stamp.id, FILLER),
+        4: profile.service,
+        7: compact_time(ecg.acquisition.time),
+        22: compact_time(stamp.time),
+        24: "EC",
+        25: profile.status,
+        29: (order.placer_number, order.filler_number),
+    }
+    places = {profile.placer_field: order.placer_number, profile.accession_field: order.accession_number}
+    for place, number in places.items():
+        if place != "none":
+            obr[int(place.removeprefix("OBR-"))] = number
+    orc: Fields = {1: "RE", 2: obr.get(2, ""), 3: obr[3]}
+    if profile.version == "2.3":
+        orc[7] = obr[27] = "1"  # quantity and timing, which only this version requires
+    return [hl7.write_segment("ORC", orc), hl7.write_segment("OBR", obr)]
+
+
+def _observations(rows: tuple[Row, ...], ecg: Ecg, profile: OruProfile) -> Iterator[str]:
+    taken = compact_time(ecg.acquisition.time)
+    for set_id, row in enumerate(rows, start=1):
+        name = profile.codes.get(row.key, row.name)
+        if name is None:
+            continue
+        status = profile.status if row.has_value else "X"
+        fields: Fields = {1: str(set_id), 3: name, 4: "1", 8: "A" if row.abnormal else "", 11: status, 14: taken}
+        if row.unit:
+            number = "" if row.number is None else decimal(row.number)
+            fields |= {2: "NM", 5: number, 6: (row.unit, UNIT_NAMES[row.unit], "UCUM")}
+        elif row.key in _TEXT_ROWS:
+            fields |= {2: _TEXT_ROWS[row.key], 5: hl7.Repeated(row.lines)}
+        elif row.key == FLAG:
+            (verdict,) = row.codes
+            snomed = EARLY_REPOLARIZATION if row.abnormal else ()
+            fields |= {2: "CE", 5: (*profile.flag.get(verdict.value, verdict), *snomed)}
+        else:
+            fields |= {2: "CE", 5: hl7.Repeated(row.codes)}
+        yield hl7.write_segment("OBX", fields)
+
+
+def _attachment(set_id: int, pdf: bytes | None, ecg: Ecg, stamp: Stamp, profile: OruProfile) -> Iterator[str]:
+    name = profile.codes.get(PDF.value, PDF)
+    if name is None:
+        return
+    fields: Fields = {1: str(set_id), 3: name, 4: "1", 11: profile.status, 14: compact_time(ecg.acquisition.time)}
+    if profile.pdf_mode == "embedded" and pdf:
+        data = ("", profile.pdf_type, profile.pdf_subtype, "Base64", base64.b64encode(pdf).decode())
+        yield hl7.write_segment("OBX", fields | {2: "ED", 5: data})
+    elif profile.pdf_mode == "pointer":
+        values = {"id": stamp.id, "patient_id": ecg.patient.id, "accession_number": ecg.order.accession_number}
+        pointer = POINTER_PLACEHOLDER.sub(lambda found: quote(values[found[1]], safe=""), profile.pdf_pointer)
+        yield hl7.write_segment("OBX", fields | {2: "RP", 5: (pointer, FILLER, profile.pdf_type, profile.pdf_subtype)})
+
+
+def _check_identifiers(ecg: Ecg, profile: OruProfile) -> None:
+    """A changed identifier could name another patient or order, so it is never sent."""
+    identifiers = {"patient_ID": ecg.patient.id, "issuer": ecg.patient.issuer, **vars(ecg.order)}
+    for name, text in identifiers.items():
+        if not _holds(hl7.codec_of(profile.character_set), text):
+            raise ConfigError(
+                f"the character set {profile.character_set} cannot hold this ECG's {name.replace('_', ' ')};"
+                f' set character_set = "{hl7.UTF_8}" in the ORU profile'
+            )
+
+
+def _holds(codec: str, text: str) -> bool:
+    return text.isascii() or text.encode(codec, "replace").decode(codec) == text
+
+
+def _fitted(line: str, codec: str) -> str:
+    """The line with each character that the codec lacks as its base letter, or else as a question mark."""
+
+    def nearest(found: re.Match[str]) -> str:
+        base = unicodedata.normalize("NFD", found[0])[0]
+        if _holds(codec, found[0]):
+            return found[0]
+        return base if base.isalpha() and _holds(codec, base) else "?"
+
+    return line if line.isascii() else re.sub(r"[^\x00-\x7f]", nearest, line)
