@@ -1,0 +1,1 @@
+"""From a rhythm strip to its beats and their median."""

@@ -1,0 +1,1 @@
+"""From measurements to a verdict, with its reasons, cautions and observations."""

@@ -1,0 +1,89 @@
+"""Faults of the signal: leads that cannot be trusted, and a gain that cannot be right."""
+
+import numpy as np
+
+from jpeak.beats.median import Beats
+from jpeak.dsp import INDEPENDENT_ROWS, Mask, quantile
+from jpeak.measure.beat import MeasuredBeat
+from jpeak.model import LEADS, ROW, Signal
+
+FLAT_QRS_UV = 40.0  # peak to peak; the smallest real QRS in a lead at right angles to the heart is larger
+FLAT_TO_NOISE = 5.0  # noise alone spans about four standard errors within a QRS
+LOST_SHARE = 0.2  # of the lead's full QRS: a beat this small was recorded with the electrode off
+MAX_LOST_BEATS = 0.25  # the share that the median beat trims away
+MAX_MISSING_SHARE = 0.25
+CLIP_RUN = 3  # samples at the lead's very extreme
+CLIP_MS = 6.0
+CLIP_ENTRY_UV_PER_MS = 12.0  # a real peak is approached slowly; an amplifier's limit is hit at speed
+CLIP_MIN_UV = 200.0  # from the lead's usual level
+NOISY_UV = 15.0  # standard error of the median beat; it then shows ripples the size of the smallest notch
+UNUSABLE_UV = 35.0  # and here ripples of the size of a J wave
+MIN_LARGEST_QRS_UV = 350.0  # low voltage means under 1 mV in the chest leads; a third of that is a wrong gain
+MAX_LARGEST_QRS_UV = 12_000.0
+MAX_TYPICAL_QRS_UV = 4_500.0  # of the middle lead
+LIMB_LEADS = LEADS[:6]
+DERIVED_WITHIN_UV = 25.0  # III is II minus I this closely when it was computed, not recorded
+
+
+def lead_faults(recorded_uv: Signal, sampling_hz: float, beats: Beats | None, beat: MeasuredBeat) -> dict[str, str]:
+    """The fault of each lead that has one: `flat_lead`, `clipped_lead` or `noise`."""
+    flat = (_qrs_sizes_uv(beat) < FLAT_QRS_UV) | _drops_out(beats, beat)
+    clipped = np.zeros(len(LEADS), dtype=bool)
+    if recorded_uv.size:
+        flat |= np.isnan(recorded_uv).mean(axis=1) > MAX_MISSING_SHARE
+        clipped = _clipped(recorded_uv, sampling_hz)
+    noisy = (beat.noise_uv > NOISY_UV) | (_qrs_sizes_uv(beat) < FLAT_TO_NOISE * beat.noise_uv)
+    faults = {}
+    for code, leads in (("noise", noisy), ("clipped_lead", clipped), ("flat_lead", flat)):
+        faults |= {LEADS[row]: code for row in np.flatnonzero(leads)}
+    return faults
+
+
+def unusable_leads(faults: dict[str, str], beat: MeasuredBeat) -> set[str]:
+    """The leads whose shape says nothing. A lead that is only somewhat noisy is still measured."""
+    unusable = {
+        name
+        for name, code in faults.items()
+        if code != "noise"
+        or beat.noise_uv[ROW[name]] > min(UNUSABLE_UV, _qrs_sizes_uv(beat)[ROW[name]] / FLAT_TO_NOISE)
+    }
+    one, two, three = beat.uv[:3]
+    broken_source = any(faults.get(name) in ("flat_lead", "clipped_lead") for name in ("I", "II"))
+    if broken_source and np.abs(two - one - three).max() < DERIVED_WITHIN_UV:
+        unusable |= set(LIMB_LEADS[2:])
+    return unusable
+
+
+def implausible_gain(beat: MeasuredBeat) -> bool:
+    sizes_uv = _qrs_sizes_uv(beat)[INDEPENDENT_ROWS]
+    in_range = MIN_LARGEST_QRS_UV <= sizes_uv.max() <= MAX_LARGEST_QRS_UV
+    return not in_range or bool(quantile(sizes_uv, 0.5) > MAX_TYPICAL_QRS_UV)
+
+
+def _qrs_sizes_uv(beat: MeasuredBeat) -> Signal:
+    sizes_uv: Signal = np.ptp(beat.uv[:, beat.qrs.onset : beat.qrs.end + 1], axis=1)
+    return sizes_uv
+
+
+def _drops_out(beats: Beats | None, beat: MeasuredBeat) -> Mask:
+    if beats is None or not len(beats.cuts_uv):
+        return np.zeros(len(LEADS), dtype=bool)
+    sizes_uv = np.ptp(beats.cuts_uv[:, :, beat.qrs.onset : beat.qrs.end + 1], axis=2).T
+    lost = sizes_uv < np.minimum(FLAT_QRS_UV, LOST_SHARE * quantile(sizes_uv, 0.8))[:, None]
+    out: Mask = lost.mean(axis=1) > MAX_LOST_BEATS
+    return out
+
+
+def _clipped(recorded_uv: Signal, sampling_hz: float) -> Mask:
+    run = max(CLIP_RUN, round(CLIP_MS * sampling_hz / 1000))
+    entry_uv = CLIP_ENTRY_UV_PER_MS * 1000 / sampling_hz
+    clipped = np.zeros(len(LEADS), dtype=bool)
+    for extremes_uv in (np.fmax.reduce(recorded_uv, axis=1), np.fmin.reduce(recorded_uv, axis=1)):
+        at_limit = recorded_uv == extremes_uv[:, None]
+        for row in np.flatnonzero(np.count_nonzero(at_limit, axis=1) >= 2 * run):
+            lead, held = recorded_uv[row], np.flatnonzero(at_limit[row])
+            starts = held[: 1 - run][held[run - 1 :] - held[: 1 - run] == run - 1]
+            starts = starts[starts >= 2]
+            hits = np.count_nonzero(np.abs(lead[starts] - lead[starts - 2]) >= 2 * entry_uv)
+            clipped[row] |= hits >= 2 and abs(extremes_uv[row] - np.nanmedian(lead)) >= CLIP_MIN_UV
+    return clipped

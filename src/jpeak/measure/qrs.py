@@ -1,0 +1,73 @@
+"""Global QRS onset and end."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jpeak.dsp import INDEPENDENT_ROWS, SAMPLE_MS, first, magnitude, quantile, samples, slope, smooth, until_still
+from jpeak.model import Signal
+
+SLOPE_SIGMA_MS = 3.0
+# The QRS lasts while the leads, taken together, move faster than this. The ST segment itself moves more than
+# the PQ segment does, and more after a large QRS, so the end has the higher limit.
+ONSET_UV_PER_MS = 1.4
+END_UV_PER_MS = 2.1
+END_PEAK_SHARE = 0.01
+MAX_PEAK_SHARE = 0.12  # a low-voltage QRS gets lower limits
+NOISE_FACTOR = 3.0  # over the speed of the stillest quarter of the beat
+MAX_NOISE_SHARE = 0.2  # of the peak; in a fast rhythm no part of the beat is still
+ONSET_STILL_MS = 6.0
+END_STILL_MS = 10.0  # longer than the pause at the top of a notch, so the end falls after it
+CORE_SHARE = 0.3  # of the peak speed: certainly inside the QRS
+CORE_REACH_MS = 70.0
+SEARCH_MS = (160.0, 200.0)  # before and after the middle of the QRS
+
+STD12_SIGMA_MS = 2.0
+STD12_VALLEY_SHARE = 0.25  # of the peak: a minimum above this is a dip between R and S, not a boundary
+STD12_LEVEL_UV_PER_MS = 0.25  # a valley floor this flat is the minimum, though noise may lower it further on
+
+
+@dataclass(frozen=True)
+class Qrs:
+    """Samples of the median beat. The duration is interpolated, so it is finer than they are."""
+
+    onset: int
+    end: int
+    duration_ms: float
+
+
+def find_qrs(median_uv: Signal, middle: int) -> Qrs:
+    """QRS boundaries from the spatial velocity: the first movement in any lead to the last."""
+    start = max(0, middle - samples(SEARCH_MS[0]))
+    speed = magnitude(slope(median_uv[INDEPENDENT_ROWS, start : middle + samples(SEARCH_MS[1])], SLOPE_SIGMA_MS))
+    core_start = max(0, middle - start - samples(CORE_REACH_MS))
+    around = speed[core_start : middle - start + samples(CORE_REACH_MS)]
+    peak = float(around.max())
+    core = np.flatnonzero(around >= CORE_SHARE * peak) + core_start
+    noise = min(NOISE_FACTOR * float(quantile(speed, 0.25)), MAX_NOISE_SHARE * peak)
+    onset_limit = max(min(ONSET_UV_PER_MS, MAX_PEAK_SHARE * peak), noise)
+    end_limit = max(min(END_UV_PER_MS + END_PEAK_SHARE * peak, MAX_PEAK_SHARE * peak), noise)
+    onset = start + float(core[0]) - until_still(speed[core[0] :: -1], onset_limit, samples(ONSET_STILL_MS))
+    end = start + float(core[-1]) + until_still(speed[core[-1] :], end_limit, samples(END_STILL_MS))
+    return Qrs(round(onset), round(end), (end - onset) * SAMPLE_MS)
+
+
+def std12_duration_ms(median_uv: Signal, qrs: Qrs) -> float | None:
+    """Melgaard's QRS duration: between the minima either side of the peak of the 12 leads' standard deviation."""
+    start = max(0, qrs.onset - samples(60))
+    spread_uv = smooth(median_uv[:, start : qrs.end + samples(60)].std(axis=0), STD12_SIGMA_MS)
+    peak = qrs.onset - start + int(spread_uv[qrs.onset - start : qrs.end - start + 1].argmax())
+    before, after = _first_valley(spread_uv[peak::-1]), _first_valley(spread_uv[peak:])
+    return None if before is None or after is None else (before + after) * SAMPLE_MS
+
+
+def _first_valley(spread_uv: Signal) -> int | None:
+    hold = samples(END_STILL_MS)
+    if len(spread_uv) <= hold:
+        return None
+    # A minimum counts when nothing much lower follows it: the dip between Q and R does not.
+    lowest_later = np.minimum.accumulate(spread_uv[::-1])[::-1]
+    level = spread_uv[:-hold] - spread_uv[hold:] < STD12_LEVEL_UV_PER_MS * END_STILL_MS
+    turning = spread_uv[:-hold] - spread_uv[1 : 1 - hold] < STD12_LEVEL_UV_PER_MS * SAMPLE_MS
+    low = spread_uv[:-hold] < lowest_later[:-hold] + 0.03 * spread_uv[0]
+    return first(level & turning & low & (spread_uv[:-hold] < 2 * STD12_VALLEY_SHARE * spread_uv[0]))
