@@ -95,4 +95,4 @@ def _export(name: str, ecg: Ecg, result: Result, stamp: "Stamp", pdf: bytes, tem
         return build_structured_report(ecg, result, stamp, statements=statements)
     from jpeak.export.fhir import build_bundle
 
-    return build_bundle(ecg, result, stamp, pdf=pdf, statements=statements)
+    return build_bundle(ecg, result, stamp, pdf=pdf, profile=templates.oru_profile, statements=statements)

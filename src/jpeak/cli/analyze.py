@@ -13,7 +13,9 @@ from jpeak.cli import options
 from jpeak.errors import ConfigError, JpeakError, ReadError
 
 if TYPE_CHECKING:
+    from jpeak.model import Ecg
     from jpeak.outputs import Templates
+    from jpeak.result import Result
 
 DEFAULT_FORMATS = "json,pdf,hl7"
 _FILE = click.Path(dir_okay=False, path_type=Path)
@@ -71,7 +73,7 @@ def analyze(
     still done); 2 for a wrong call.
     """
     from jpeak import outputs, pipeline, reading
-    from jpeak.cli.analyze_files import list_inputs, output_stems, write_outputs
+    from jpeak.cli.analyze_files import list_inputs, output_stems
     from jpeak.criteria import load_criteria
     from jpeak.report.summary import one_line, summary
     from jpeak.research.sources import load
@@ -99,12 +101,8 @@ def analyze(
             else:
                 text = "\n" * bool(index) + summary(file.name, ecg, result, templates.statements, width)
             if out:
-                rendered = outputs.render(ecg, result, names, templates)
-                for moved in write_outputs(out, stems[index], rendered, result.source.sha256):
-                    click.echo(one_line(f"Kept a file that came from another input as {moved}"), err=True)
-                if not as_json:
-                    written = ", ".join(str(out / (stems[index] + outputs.FORMATS[name])) for name in names)
-                    text += f"\n  Wrote {one_line(written)}"
+                written = _write(ecg, result, names, templates, out, stems[index])
+                text += "" if as_json else f"\n  Wrote {one_line(', '.join(map(str, written)))}"
         except Exception as error:  # whatever one file does, the others are still done
             failed = True
             click.echo(one_line(f"Error: {file.name}: {_cause(error, out)}"), err=True)
@@ -139,6 +137,21 @@ def _templates(
     from jpeak.export.profile import load_profile
 
     return replace(templates, oru_profile=load_profile(oru_profile))
+
+
+def _write(
+    ecg: "Ecg", result: "Result", names: tuple[str, ...], templates: "Templates", out: Path, stem: str
+) -> list[Path]:
+    from jpeak.cli.analyze_files import write_outputs
+    from jpeak.export.stamp import new_stamp
+    from jpeak.outputs import FORMATS, render
+    from jpeak.report.summary import one_line
+
+    stamp = new_stamp(ecg, result)
+    rendered = render(ecg, result, names, templates, stamp)
+    for moved in write_outputs(out, stem, rendered, (result.source.sha256, stamp.id)):
+        click.echo(one_line(f"Kept the file that was in the way as {moved}"), err=True)
+    return [out / (stem + FORMATS[name]) for name in names]
 
 
 def _made(out: Path) -> Path:

@@ -53,14 +53,17 @@ def output_stems(inputs: Sequence[EcgFile], out: Path, kept: Iterable[str]) -> l
     return stems
 
 
-def write_outputs(out: Path, stem: str, rendered: Mapping[str, bytes], sha256: str | None) -> list[Path]:
+def write_outputs(out: Path, stem: str, rendered: Mapping[str, bytes], marks: Sequence[str | None]) -> list[Path]:
     """Write all of one input's files or none, and return the new names of any that stood in the way.
 
-    The stem always names the latest result. A file from an earlier call is replaced only if it quotes
-    this input's digest; any other is kept as STEM.earlier-N.
+    The stem always names the latest result. What is there already is replaced only if jpeak wrote it for the
+    same input, which the `marks` quoted in it show; anything else is kept as STEM.earlier-N.
     """
     paths = {name: out / (stem + FORMATS[name]) for name in rendered}
-    others = [name for name, path in paths.items() if path.is_file() and not _quotes(path, sha256)]
+    there = {name: path.read_bytes() for name, path in paths.items() if path.is_file()}
+    marked = {name for name, data in there.items() if any(mark and mark.encode() in data for mark in marks)}
+    # Not every format quotes a mark, so a marked file vouches for the other jpeak files of its stem.
+    others = [name for name, data in there.items() if name not in marked and not (marked and b"jpeak" in data)]
     for number in count(1):
         aside = {name: out / f"{stem}.earlier-{number}{suffix}" for name, suffix in FORMATS.items()}
         if not others or not any(map(os.path.lexists, aside.values())):
@@ -99,7 +102,3 @@ def _identity(path: str | Path) -> tuple[int, int] | None:
     except OSError:
         return None
     return status.st_dev, status.st_ino
-
-
-def _quotes(path: Path, sha256: str | None) -> bool:
-    return sha256 is not None and sha256.encode() in path.read_bytes()

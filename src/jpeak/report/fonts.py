@@ -8,6 +8,7 @@ import hashlib
 import re
 import struct
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from io import BytesIO
@@ -77,9 +78,16 @@ def drawing_order(text: str) -> str:
 
 
 def _reversed(run: str) -> str:
-    from arabic_reshaper import reshape  # slow to load, and seldom needed
+    return "".join(reversed(_KEEPS_ITS_ORDER.findall(_arabic_joiner()(run)))).translate(_MIRRORED)
 
-    return "".join(reversed(_KEEPS_ITS_ORDER.findall(reshape(run)))).translate(_MIRRORED)
+
+@cache
+def _arabic_joiner() -> Callable[[str], str]:
+    from arabic_reshaper import ArabicReshaper  # slow to load, and seldom needed
+
+    # FiraGO keeps a letter's isolated form under the letter's own code point.
+    join: Callable[[str], str] = ArabicReshaper({"use_unshaped_instead_of_isolated": True}).reshape
+    return join
 
 
 @cache

@@ -59,7 +59,8 @@ def _open(file: BytesIO, ecg: Ecg, result: Result, layout: Layout) -> tuple[Canv
         pagesize=(paper_mm[0] * mm, paper_mm[1] * mm),
         invariant=1,
         pageCompression=1,
-        initialFontName=fonts.regular.fontName,  # or Helvetica is listed, and not embedded
+        # Or Helvetica is listed, and not embedded. The stubs have this argument's type wrong.
+        initialFontName=fonts.regular.fontName,  # type: ignore[arg-type]
     )
     # The metadata names no patient: it shows in window titles and search indexes.
     canvas.setTitle("ECG: early repolarization prescreen (unconfirmed)")

@@ -73,7 +73,7 @@ def draw_beats(sheet: Sheet, area: Box, result: Result) -> None:
     if not series:
         _say_empty(sheet, body, "No J wave to follow from beat to beat." if result.beats else "No beats were measured.")
         return
-    plot = Box(body.left + 8, body.top, body.width - 20, body.height - 3.4)
+    plot = Box(body.left + 8, body.top, body.width - 20, body.height - 4)
     rr_ms, jp_uv = zip(*(point for points in series.values() for point in points), strict=True)
     threshold_uv = result.evidence.jp_threshold_uv
     across = _axis(min(rr_ms) - 40, max(rr_ms) + 40)
@@ -89,7 +89,7 @@ def draw_beats(sheet: Sheet, area: Box, result: Result) -> None:
     for tick in across.ticks:
         x = at(tick, 0)[0]
         sheet.line((x, plot.top), (x, plot.bottom), 0.08, FAINT)
-        sheet.text(x, plot.bottom + 3, number(tick), NOTE, "centre")
+        sheet.text(x, plot.bottom + 3.6, number(tick), NOTE, "centre")
     sheet.frame(plot, 0.15, RULE)
     sheet.line(at(across.low, threshold_uv), at(across.high, threshold_uv), 0.15, MUTED, dash=(1.0, 0.7))
     for kind, (name, points) in enumerate(series.items()):

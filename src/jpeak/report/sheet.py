@@ -118,7 +118,7 @@ class Sheet:
                 lines.append(word)
                 used = needed
             else:
-                lines += self._broken(word, style, width)
+                lines[-1:] = self._broken(" ".join([*lines[-1:], word]), style, width)
                 used = self.width_of(lines[-1], style)
         return lines
 
