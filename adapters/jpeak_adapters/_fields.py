@@ -3,13 +3,29 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
-from datetime import date, datetime, time, timedelta, timezone
+from datetime import UTC, date, datetime, time, timedelta, timezone
 
 from jpeak.model import DAYS_PER_YEAR, Cart, Filters, Measurements, MedianBeat
 from jpeak.wire.input import Input
 
 MIN_YEAR = 1850  # earlier years are placeholders, such as 1-1-1
 
+_MEASUREMENT_CODES = {  # SCPECG, MDC and LOINC
+    "hr_bpm": ("5.10.2.5-1", "2:16016", "2:16770", "8867-4"),
+    "rr_ms": ("5.10.2.1-3", "2:16168", "2:16000", "8637-1"),
+    "p_ms": ("5.13.5-5", "2:16184"),
+    "pr_ms": ("5.13.5-7", "2:15872", "8625-6"),
+    "qrs_ms": ("5.13.5-9", "2:16156", "8633-0"),
+    "qt_ms": ("5.13.5-11", "2:16160", "8634-8"),
+    "qtc_bazett_ms": ("5.10.2.5-5", "2:15876", "2:15880", "2:16164", "8636-3"),
+    "qtc_fridericia_ms": ("2:15892",),
+    "p_axis_deg": ("5.10.3-11", "2:16128", "8626-4"),
+    "qrs_axis_deg": ("5.10.3-13", "2:16132", "8632-2"),
+    "t_axis_deg": ("5.10.3-15", "2:16136", "8638-9"),
+}
+MEASUREMENT_BY_CODE = {code: name for name, codes in _MEASUREMENT_CODES.items() for code in codes}
+
+_SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
 _YEARS_PER_UNIT = {"y": 1.0, "a": 1.0, "m": 1 / 12, "w": 7 / DAYS_PER_YEAR, "d": 1 / DAYS_PER_YEAR, "h": 1 / 8766}
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.]?)(\d\d?)\2(\d\d?)(?:[T ].*|Z|[+-]\d\d:\d\d)?")
@@ -32,6 +48,18 @@ def number(text: str | None) -> float | None:
     except ValueError:
         return None
     return value if math.isfinite(value) else None
+
+
+def seconds_per(unit: str) -> float | None:
+    """Seconds in one of the unit, or None if it is not s, ms or us in some spelling."""
+    folded = re.sub(r"^mdc_dim_|[\s_]", "", unit.casefold())
+    folded = re.sub(r"sec(?:ond)?s?$", "s", folded).replace("milli", "m")
+    return _SECONDS_PER_UNIT.get(re.sub("micro|\u03bc", "u", folded))
+
+
+def measurement(name: str, value: float | None, unit: str) -> float | None:
+    """A cart's measurement in the unit of its name. Intervals are in ms unless they are plainly in seconds."""
+    return 1000 * value if value and name.endswith("_ms") and value < 10 and seconds_per(unit) == 1 else value
 
 
 def age_years(value: float | None, unit: str) -> float | None:
@@ -97,6 +125,11 @@ def timestamp(text: str) -> datetime | None:
     except ValueError:
         return None
     return moment if moment.year >= MIN_YEAR else None
+
+
+def epoch_s(moment: datetime | None) -> float | None:
+    """Seconds on one scale, for comparing times within a file. A time without a zone is taken as it stands."""
+    return None if moment is None else (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
 
 
 def parse_timestamp(text: str, what: str, file: Input) -> datetime | None:

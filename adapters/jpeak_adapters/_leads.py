@@ -25,6 +25,7 @@ INT16_FILLERS = (-32768, 32767)
 MAX_BEAT_S = 2.5  # median beats are 1.2 s; the longest buffer seen is 2.4 s
 MIN_BEAT_S = 0.2
 MAX_SKEW_S = 0.004  # leads sampled in turn by one converter differ by less than a sample at 250 Hz
+MAX_JITTER_S = 0.05  # between the time stamps of consecutive blocks; a lost block is far longer
 MAX_COLUMN_S = 6.0  # a column of a printout is 2.5 or 5 s
 
 _LABEL = re.compile(
@@ -145,6 +146,27 @@ def simultaneous(groups: Sequence[Group]) -> Group:
     if len({group.sampling_hz for group in groups}) > 1:
         raise ReadError("the leads differ in sampling rate")
     return Group(leads, groups[0].sampling_hz, starts[0])
+
+
+def follows(later: Group, earlier: Group) -> bool:
+    """Whether `later` carries on the same leads where `earlier` ends."""
+    if later.start_s is None or earlier.start_s is None or later.start_s == earlier.start_s:
+        return False
+    if later.leads.keys() != earlier.leads.keys() or later.sampling_hz != earlier.sampling_hz:
+        return False
+    # Times in whole seconds cannot show where a block of 2.5 s ends more closely than that.
+    coarse = later.start_s % 1 == earlier.start_s % 1 == 0 and earlier.duration_s % 1 != 0
+    return abs(later.start_s - earlier.start_s - earlier.duration_s) < (1.0 if coarse else MAX_JITTER_S)
+
+
+def concatenated(groups: Sequence[Group]) -> Group:
+    """Consecutive groups of the same leads as one."""
+    if len(groups) == 1:
+        return groups[0]
+    first = groups[0]
+    check_length(sum(max(map(len, group.leads.values())) for group in groups))
+    leads = {name: np.concatenate([group.leads[name] for group in groups]) for name in first.leads}
+    return Group(leads, first.sampling_hz, first.start_s)
 
 
 def check_starts(starts_s: Sequence[float]) -> None:

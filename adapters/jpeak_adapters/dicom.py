@@ -18,20 +18,6 @@ from jpeak_adapters._fields import number
 _SAMPLE_TYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4", "SV": "i8", "UV": "u8"}
 _LEAD_CODE = re.compile(r"(?:5\.6\.3-9-|2:)(\d{1,5})")  # SCPECG or MDC
 _BEAT_LABEL = re.compile(r"median|repr|average|template|beat", re.IGNORECASE)
-_MEASUREMENT_CODES = {  # SCPECG, MDC and LOINC
-    "hr_bpm": ("5.10.2.5-1", "2:16016", "2:16770", "8867-4"),
-    "rr_ms": ("5.10.2.1-3", "2:16168", "2:16000", "8637-1"),
-    "p_ms": ("5.13.5-5", "2:16184"),
-    "pr_ms": ("5.13.5-7", "2:15872", "8625-6"),
-    "qrs_ms": ("5.13.5-9", "2:16156", "8633-0"),
-    "qt_ms": ("5.13.5-11", "2:16160", "8634-8"),
-    "qtc_bazett_ms": ("5.10.2.5-5", "2:15876", "2:15880", "2:16164", "8636-3"),
-    "qtc_fridericia_ms": ("2:15892",),
-    "p_axis_deg": ("5.10.3-11", "2:16128", "8626-4"),
-    "qrs_axis_deg": ("5.10.3-13", "2:16132", "8632-2"),
-    "t_axis_deg": ("5.10.3-15", "2:16136", "8638-9"),
-}
-_MEASUREMENT_BY_CODE = {code: name for name, codes in _MEASUREMENT_CODES.items() for code in codes}
 
 
 def recognises(file: Input) -> bool:
@@ -248,7 +234,6 @@ def _cart(top: Item, median: MedianBeat | None) -> Cart:
         value = number(note.text("NumericValue"))
         if value is None or any(note.raw("ReferencedWaveformChannels")[2:4]):  # a channel number marks one lead's value
             continue
-        if name := _MEASUREMENT_BY_CODE.get(_code(note, "ConceptNameCodeSequence")):
-            in_seconds = name.endswith("_ms") and value < 10 and _code(note, "MeasurementUnitsCodeSequence") == "s"
-            values.setdefault(name, 1000 * value if in_seconds else value)
+        if name := _fields.MEASUREMENT_BY_CODE.get(_code(note, "ConceptNameCodeSequence")):
+            values.setdefault(name, _fields.measurement(name, value, _code(note, "MeasurementUnitsCodeSequence")))
     return _fields.cart(median, values, statements)

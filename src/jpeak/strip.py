@@ -51,14 +51,9 @@ def _without_pulse(uv: Signal, sampling_hz: float) -> Signal:
     for run in reversed(np.split(at, np.flatnonzero(np.diff(at) > edge) + 1)):
         if len(run) < shortest or (np.abs(uv[_INDEPENDENT_ROWS, run[-1] + 1 + edge : end]) > PULSE_TOLERANCE_UV).any():
             break
-        # The cut goes before a rising edge that took several samples, but keeps all ECG before a sharp one.
-        before = uv[_INDEPENDENT_ROWS, max(run[0] - edge - 1, 0) : run[0]]
-        on_edge = (
-            before.size
-            and (np.abs(before[:, 0]) <= PULSE_TOLERANCE_UV).all()
-            and np.ptp(before, axis=0).max() <= PULSE_TOLERANCE_UV
-        )
-        end = run[0] - before.shape[1] if on_edge else run[0]
+        # After fill, the rising edge can go too. Straight after ECG, a sample of it would go instead.
+        after_fill = run[0] > 2 * edge and not (np.abs(uv[:, run[0] - 2 * edge : run[0] - edge]) > 0).any()
+        end = run[0] - edge * after_fill
     return uv[:, :end] if end else uv
 
 

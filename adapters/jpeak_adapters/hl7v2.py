@@ -1,0 +1,245 @@
+"""HL7 v2 messages: chapter 7 waveforms, IHE WCM waveforms, or an ED field with a file of any supported format."""
+
+import re
+from dataclasses import dataclass, field, fields, replace
+from typing import TypeVar
+
+from jpeak.errors import ReadError
+from jpeak.model import Acquisition, Cart, Ecg, Filters, Order, Patient, parse_sex
+from jpeak.wire import hl7
+from jpeak.wire.hl7 import Message, Segment
+from jpeak.wire.input import Input
+from jpeak_adapters import _fields, _hl7_attachments, _hl7_waveforms, _leads
+from jpeak_adapters._fields import number
+
+MAX_MESSAGES = 2000  # half an hour of one-second messages
+MAX_SEGMENTS = 50_000  # in the whole file; ten minutes of twelve leads in one-second rows take 30,000
+MAX_PATIENT_IDS = 32
+
+_Record = TypeVar("_Record", Patient, Order, Acquisition)
+_MDC_PARTITION = 2**16
+_STATEMENT_ROW = re.compile(r"^(?:8601-7|18844-1|208\.0)\b|impression|interpretation|diagnos", re.IGNORECASE)
+_BANDWIDTH = re.compile(r"(\d*\.?\d+) ?(?:Hz)? ?(?:-|to) ?(\d+)", re.IGNORECASE)
+_SEVERAL = "the file holds more than one ECG: split it into one message a file"
+
+
+@dataclass
+class _Order:
+    """An OBR with the rows under it, the segments above it, and the ECG data found in it."""
+
+    message: Message
+    context: dict[str, Segment]
+    rows: list[Segment] = field(default_factory=list)
+    pieces: list[_leads.Group] = field(default_factory=list)
+
+    def get(self, segment: str, number: int, component: int = 1) -> str:
+        return self.context[segment].get(number, component) if segment in self.context else ""
+
+
+def recognises(file: Input) -> bool:
+    return hl7.looks_like_hl7(file.data)
+
+
+def read(file: Input) -> Ecg:
+    orders = _orders(file)
+    embedded: list[tuple[_Order, Ecg]] = []
+    for order in orders:
+        embedded += [(order, ecg) for ecg in _hl7_attachments.embedded_ecgs(order.rows, file)]
+        if any(
+            other.message is not embedded[0][0].message or not _same_signal(ecg, embedded[0][1])
+            for other, ecg in embedded[1:]
+        ):
+            raise ReadError(_SEVERAL)
+        start_s = _fields.epoch_s(_fields.timestamp(order.get("OBR", 7)))
+        order.pieces = list(_hl7_waveforms.pieces(order.rows, start_s))
+    carriers = [order for order in orders if order.pieces]
+    holders = [order for order, _ in embedded] + carriers
+    if not holders:
+        attached = any(row.get(2) == "ED" for order in orders for row in order.rows)
+        raise ReadError(f"no waveform: the HL7 message holds no ECG samples{', nor do its attachments' * attached}")
+    if len({_patient_key(order) for order in holders}) > 1:
+        raise ReadError("the file holds ECGs of more than one patient: split it into one message a file")
+    if embedded and any(order.message is not holders[0].message for order in carriers):
+        raise ReadError(_SEVERAL)
+    for warning in holders[0].message.warnings:
+        file.warn(warning)
+    if embedded:
+        return _with_envelope(*embedded[0], file)
+    if len(
+        {order.get("OBR", 2) for order in carriers if order.message is not carriers[0].message}
+        - {"", carriers[0].get("OBR", 2)}
+    ):
+        raise ReadError(_SEVERAL)
+    return _from_rows(carriers, orders, file)
+
+
+def _orders(file: Input) -> list[_Order]:
+    orders: list[_Order] = []
+    segments = 0
+    for count, data in enumerate(hl7.split_messages(file.data), start=1):
+        message = hl7.parse(data)
+        segments += len(message.segments)
+        if count > MAX_MESSAGES or segments > MAX_SEGMENTS:
+            raise ReadError(f"the file is over the limit of {MAX_MESSAGES:,} HL7 messages or {MAX_SEGMENTS:,} segments")
+        orders += _orders_of(message)
+    if orders:
+        _check_whole(orders[-1], file)
+    return orders
+
+
+def _orders_of(message: Message) -> list[_Order]:
+    orders = [_Order(message, {})]
+    for segment in message.segments:
+        order = orders[-1]
+        if segment.name == "OBX":
+            order.rows.append(segment)
+        elif segment.name == "PID" and "PID" in order.context:
+            orders.append(_Order(message, {"PID": segment}))
+        elif segment.name in ("ORC", "OBR") and (order.rows or "OBR" in order.context):
+            kept = {name: above for name, above in order.context.items() if name in ("PID", "PV1")}
+            orders.append(_Order(message, {**kept, segment.name: segment}))
+        else:
+            order.context.setdefault(segment.name, segment)
+    return orders
+
+
+def _check_whole(order: _Order, file: Input) -> None:
+    """A file that stops inside its last row has no line end there, and lacks the status that the other rows have."""
+    last = order.message.segments[-1]
+    closed = file.data.rstrip(b"\0 ")[-1:] in (b"\r", b"\n", b"\x1c") or b"BTS" in file.data[-64:]
+    if not closed and last.name == "OBX" and not last.raw(11) and any(row.raw(11) for row in order.rows):
+        raise ReadError("the file is cut off in its last OBX row")
+
+
+def _same_signal(one: Ecg, other: Ecg) -> bool:
+    """The same recording in two formats, each rounded to its own resolution."""
+    return one.uv.shape == other.uv.shape and not (abs(one.uv - other.uv) > 25).any()
+
+
+def _patient_key(order: _Order) -> tuple[str, ...]:
+    pid = order.context.get("PID")
+    return tuple(pid.raw(number) for number in (2, 3, 5, 7)) if pid else ()
+
+
+def _identifiers(pid: Segment | None) -> list[tuple[str, str]]:
+    """Each patient ID with its issuer. The medical record number comes first, then the order sent."""
+    if pid is None:
+        return []
+    places = [
+        (number, place + 1) for number in (3, 2, 4) for place in range(min(pid.repetitions(number), MAX_PATIENT_IDS))
+    ]
+    places.sort(key=lambda at: pid.get(at[0], 5, repetition=at[1]) != "MR")
+    found = [
+        (
+            pid.get(number, repetition=place),
+            pid.get(number, 4, repetition=place) or pid.get(number, 4, 2, repetition=place),
+        )
+        for number, place in places
+    ]
+    return [pair for pair in found if pair[0]]
+
+
+def _patient(order: _Order, file: Input) -> Patient:
+    patient_id, issuer = next(iter(_identifiers(order.context.get("PID"))), ("", ""))
+    return Patient(
+        id=patient_id,
+        issuer=issuer,
+        family_name=order.get("PID", 5),
+        given_name=order.get("PID", 5, 2),
+        middle_name=order.get("PID", 5, 3),
+        birth_date=_fields.birth_date(order.get("PID", 7), file),
+        sex=parse_sex(order.get("PID", 8)),
+    )
+
+
+def _numbers(order: _Order) -> Order:
+    return Order(
+        placer_number=order.get("OBR", 2) or order.get("ORC", 2),
+        filler_number=order.get("OBR", 3) or order.get("ORC", 3),
+        accession_number=order.get("OBR", 18),
+        visit_number=order.get("PV1", 19) or order.get("PID", 18),
+        study_uid=order.get("ZDS", 1),
+    )
+
+
+def _acquisition(order: _Order, file: Input) -> Acquisition:
+    starts = [row.get(5) for row in order.rows if row.get(3, 1, 2) == "TIM"]
+    written = next(filter(None, [*starts, order.get("OBR", 7), *(row.get(14) for row in order.rows)]), "")
+    header = order.message.header
+    return Acquisition(
+        time=_fields.parse_timestamp(written, "date of the recording", file),
+        device=header.get(3),
+        institution=header.get(4),
+    )
+
+
+def _filled(first: _Record, second: _Record) -> _Record:
+    """`first`, with what it leaves empty taken from `second`."""
+    return replace(
+        first, **{item.name: getattr(second, item.name) for item in fields(first) if not getattr(first, item.name)}
+    )
+
+
+def _with_envelope(order: _Order, ecg: Ecg, file: Input) -> Ecg:
+    """The embedded ECG under the message's identifiers, which are those that the EHR knows."""
+    stated = _patient(order, file)
+    ids = [patient_id for patient_id, _ in _identifiers(order.context.get("PID"))]
+    _hl7_attachments.check_same_patient(stated, ids, ecg.patient, file)
+    patient = _filled(stated, ecg.patient)
+    if stated.id and stated.id != ecg.patient.id:
+        patient = replace(patient, issuer=stated.issuer)  # the file's issuer is that of another ID
+    if stated.family_name:
+        patient = replace(patient, given_name=stated.given_name, middle_name=stated.middle_name)
+    numbers = _numbers(order)
+    if numbers.placer_number and ecg.order.placer_number not in ("", numbers.placer_number):
+        file.warn("the embedded file has another order number than OBR; that of OBR was used")
+    acquisition = ecg.acquisition if ecg.acquisition.time else _filled(ecg.acquisition, _acquisition(order, file))
+    return replace(ecg, patient=patient, order=_filled(numbers, ecg.order), acquisition=acquisition)
+
+
+def _from_rows(carriers: list[_Order], orders: list[_Order], file: Input) -> Ecg:
+    strip = _hl7_waveforms.joined([order.pieces for order in carriers])
+    first = carriers[0]
+    related = [
+        order for order in orders if order.message is first.message and _patient_key(order) == _patient_key(first)
+    ]
+    rows = [row for order in related for row in order.rows]
+    numbers = _numbers(first)
+    for order in related:  # a waveform OBR often follows the one that has the order's numbers
+        if not numbers.placer_number and len({other.get("OBR", 2) for other in related} - {""}) == 1:
+            numbers = _filled(numbers, _numbers(order))
+    return Ecg(
+        _leads.twelve(strip.leads),
+        strip.sampling_hz,
+        patient=_patient(first, file),
+        order=numbers,
+        acquisition=_acquisition(first, file),
+        filters=_filters(rows),
+        cart=_cart(rows),
+    )
+
+
+def _filters(rows: list[Segment]) -> Filters:
+    for row in rows:
+        if (row.get(3) == "68162" or "FILTER" in row.get(3, 2).upper()) and (
+            band := _BANDWIDTH.search(row.text(5)[:200])
+        ):
+            return _fields.filters(number(band[1]), number(band[2]), None)
+    return Filters()
+
+
+def _cart(rows: list[Segment]) -> Cart:
+    values: dict[str, float | None] = {}
+    statements = []
+    for row in rows:
+        code = row.get(3)
+        if code.isdecimal() and len(code) == 6:
+            code = "{}:{}".format(*divmod(int(code), _MDC_PARTITION))
+        if name := _fields.MEASUREMENT_BY_CODE.get(code):
+            values.setdefault(name, _fields.measurement(name, number(row.get(5)), row.get(6)))
+        elif _STATEMENT_ROW.search(f"{code} {row.get(3, 2)}"):
+            if row.get(2) in ("ST", "TX", "FT"):
+                statements += row.text(5).splitlines()
+            elif row.get(2) in ("CE", "CWE"):
+                statements.append(row.get(5, 2))
+    return _fields.cart(None, values, statements)

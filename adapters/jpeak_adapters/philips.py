@@ -1,0 +1,224 @@
+"""Philips Sierra XML (`restingecgdata`), versions 1.03 to 1.04.02."""
+
+import re
+
+import numpy as np
+
+from jpeak.errors import ReadError
+from jpeak.model import LEADS, Acquisition, Cart, Ecg, Filters, MedianBeat, Order, Patient, Signal, parse_sex
+from jpeak.wire import xml
+from jpeak.wire.input import Input, check_length
+from jpeak.wire.samples import from_base64, from_int16, from_text
+from jpeak_adapters import _fields, _leads, _xli
+from jpeak_adapters._fields import number
+
+MAX_CHANNELS = 32  # carts allocate 16
+# Version 1.03 does not state the scale of its beats. This one fits the strip, and is checked against it.
+OLD_BEAT_UV_PER_COUNT = 2.5
+OLD_BEAT_TOLERANCE = 1.4  # the next scales, half and double, are a factor of 2 away
+
+_SIGNAL = "dataacquisition/signalcharacteristics"
+_MEASUREMENTS = {  # 1.04, then 1.03
+    "hr_bpm": ("heartrate",),
+    "p_ms": ("pdur",),
+    "pr_ms": ("print", "meanprint"),
+    "qrs_ms": ("qrsdur", "meanqrsdur"),
+    "qt_ms": ("qtint", "meanqtint"),
+    "qtc_bazett_ms": ("qtcb", "meanqtc"),
+    "qtc_fridericia_ms": ("qtcf",),
+    "p_axis_deg": ("pfrontaxis",),
+    "qrs_axis_deg": ("qrsfrontaxis",),
+    "t_axis_deg": ("tfrontaxis",),
+}
+_PACED_CODE = re.compile(r"B?VPACE|ASVP|AVDP")  # statement codes are the same in every language
+
+
+def recognises(file: Input) -> bool:
+    return xml.root_name(file) == "restingecgdata"
+
+
+def read(file: Input) -> Ecg:
+    root = xml.parse(file)
+    strip = _strip(root)
+    beat = _beat(root, strip, file)
+    uv, sampling_hz = _leads.strip_or_beat(strip, beat)
+    acquired = xml.find(root, "dataacquisition")
+    day = _fields.parse_date(xml.text(acquired, "@date"), "date of the recording", file)
+    return Ecg(
+        uv,
+        sampling_hz,
+        patient=_patient(xml.find(root, "patient/generalpatientdata"), file),
+        order=Order(
+            placer_number=xml.text(root, "orderinfo/ordernumber", "orderinfo/uniqueorderid"),
+            visit_number=xml.text(acquired, "acquirer/encounterid") or xml.text(root, "orderinfo/encounterid"),
+        ),
+        acquisition=Acquisition(
+            time=_fields.at_time(day, xml.text(acquired, "@time")),
+            manufacturer=xml.text(acquired, "machine/@detaildescription").partition(":")[0] or "Philips",
+            device=xml.text(acquired, "machine"),
+            institution=xml.text(acquired, "acquirer/institutionname", "acquirer/facilityname"),
+        ),
+        filters=_filters(root),
+        cart=_cart(root, _leads.median_beat(beat, file)),
+    )
+
+
+def _setting(root: xml.Element, attribute: str, *tags: str) -> str:
+    """A property of the stored signal: as 1.04 puts it on the waveform, or else as it was acquired."""
+    return xml.text(root, f"waveforms/parsedwaveforms/@{attribute}", *(f"{_SIGNAL}/{tag}" for tag in tags))
+
+
+def _strip(root: xml.Element) -> _leads.Group | None:
+    stored = xml.find(root, "waveforms/parsedwaveforms")
+    if not xml.text(stored, "."):
+        return None
+    sampling_hz = _leads.stated_rate(number(_setting(root, "samplespersecond", "samplingrate")))
+    scale_uv = _leads.uv_per_count(number(_setting(root, "resolution", "resolution", "signalresolution")), "uV", "I")
+    labels = _labels(root)
+    length = round((number(xml.text(stored, "@durationperchannel")) or 0) * sampling_hz / 1000)
+    check_length(length)
+    method = xml.text(stored, "@compression", "@compressmethod")
+    if xml.text(stored, "@compressflag").lower() == "false" or method.lower() in ("", "none", "uncompressed"):
+        rows = _uncompressed(root, stored, labels, length)
+    elif method.upper() == "XLI":
+        wanted = max((index + 1 for index, label in enumerate(labels) if label), default=0)
+        rows = _xli.decode(from_base64(xml.text(stored, "."), "the waveform"), wanted)
+        if len({len(row) for row in rows}) > 1:
+            raise ReadError("the XLI data is damaged: the leads differ in length")
+        if labels[:6] == list(LEADS[:6]):
+            rows = _xli.restore_limb_leads(rows)
+    else:
+        raise ReadError(f"the Philips compression {method[:20]!r} is not supported")
+    leads: _leads.Leads = {}
+    for label, row in zip(labels, rows, strict=False):
+        if label:
+            _leads.add_lead(leads, label, _leads.with_gaps(row, [-32768]) * scale_uv)
+    return _leads.Group(leads, sampling_hz)
+
+
+def _labels(root: xml.Element) -> list[str | None]:
+    """The lead in each channel; None for one that is not among the twelve."""
+    if labels := _setting(root, "leadlabels").split():
+        if len(labels) > MAX_CHANNELS:
+            raise ReadError(f"the waveform is over the limit of {MAX_CHANNELS} channels")
+        return [_leads.lead_of(label) for label in labels]
+    count = number(_setting(root, "numberofleads", "numberchannelsvalid", "numberchannelsallocated")) or len(LEADS)
+    lead_set = xml.text(root, f"{_SIGNAL}/leadset", f"{_SIGNAL}/acquisitiontype")
+    if not len(LEADS) <= count <= MAX_CHANNELS or not re.search(r"12|15|16|10-WIRE|^$", lead_set, re.IGNORECASE):
+        raise ReadError("the channels are not labelled, and are not the standard 12 leads")
+    return [*LEADS, *[None] * (int(count) - len(LEADS))]
+
+
+def _uncompressed(
+    root: xml.Element, stored: "xml.Element | None", labels: list[str | None], length: int
+) -> list[np.ndarray]:
+    """Lead after lead, as Base64 or as plain numbers."""
+    if (bits := number(xml.text(stored, "@bitspersample", "@nbitspersample"))) not in (None, 16):
+        raise ReadError(f"Philips samples of {bits:g} bits are not supported")
+    counts = _counts(xml.text(stored, "."), xml.text(stored, "@dataencoding"), "the waveform", len(labels))
+    if _setting(root, "signalsigned", "signalsigned").lower() == "false":
+        counts = counts % 2**16
+    counts = counts - (number(_setting(root, "signaloffset", "signaloffset")) or 0)
+    length = length or len(counts) // len(labels)
+    if not length or len(counts) < length * len(labels) or len(counts) % length:
+        raise ReadError(
+            f"the waveform is cut off or damaged: {len(counts)} samples for {len(labels)} leads of {length}"
+        )
+    rows = list(counts.reshape(-1, length)[: len(labels)])
+    if labels[:6] == list(LEADS[:6]):
+        # Some converters undo only the LZW and leave the residuals, which are near zero where true leads are not.
+        restored = _xli.restore_limb_leads(rows)
+        if _limb_gap(restored) < _limb_gap(rows) / 4:
+            return restored
+    return rows
+
+
+def _limb_gap(rows: list[np.ndarray]) -> float:
+    i, ii, iii, avr, avl, avf = rows[:6]
+    return float(np.median(np.abs(ii - i - iii) + np.abs(i + ii + 2 * avr) + np.abs(avr + avl + avf)))
+
+
+def _counts(text: str, encoding: str, what: str, leads: int = 1) -> np.ndarray:
+    if encoding.lower() == "plain":
+        return from_text(text, what, leads=leads)
+    if encoding.lower() not in ("base64", ""):
+        raise ReadError(f"the Philips data encoding {encoding[:20]!r} is not supported")
+    counts = from_int16(from_base64(text, what), what)
+    check_length(len(counts) // leads)
+    return counts.astype(np.float64)
+
+
+def _beat(root: xml.Element, strip: _leads.Group | None, file: Input) -> _leads.Group | None:
+    beats = xml.find(root, "waveforms/repbeats")
+    stated_uv = number(xml.text(beats, "@resolution"))
+    leads: _leads.Leads = {}
+    try:
+        for beat in xml.find_all(beats, "repbeat"):
+            if (name := _leads.lead_of(xml.text(beat, "@leadname"))) and (text := xml.text(beat, "waveform", ".")):
+                counts = _counts(text, xml.text(beats, "@dataencoding"), f"lead {name}")
+                leads[name] = _leads.with_gaps(counts, _leads.INT16_FILLERS) * (stated_uv or OLD_BEAT_UV_PER_COUNT)
+        if not any((np.abs(uv) > 0).any() for uv in leads.values()):
+            return None
+        if not stated_uv and not (strip and _fits(leads, strip)):
+            raise ReadError("it states no scale, and the strip does not confirm the usual one")
+        rate = xml.text(beats, "@samplespersec") or _setting(root, "samplespersecond", "samplingrate")
+        return _leads.Group(leads, _leads.stated_rate(number(rate)))
+    except ReadError as error:
+        if strip is None:
+            raise ReadError(f"the file holds only a median beat, which cannot be read: {error}") from None
+        file.warn(f"the cart's median beat was left out: {error}")
+        return None
+
+
+def _fits(beat: _leads.Leads, strip: _leads.Group) -> bool:
+    """Whether the beat is as tall as the strip is in a typical two seconds."""
+    window = max(round(2 * strip.sampling_hz), 1)
+    ratios = []
+    for name in beat.keys() & strip.leads.keys():
+        row: Signal = strip.leads[name]
+        if len(row) >= window and (real := beat[name][~np.isnan(beat[name])]).size:
+            strip_uv = np.median(np.ptp(row[: len(row) // window * window].reshape(-1, window), axis=1))
+            if strip_uv > 0:
+                ratios.append(np.ptp(real) / strip_uv)
+    return bool(ratios) and bool(1 / OLD_BEAT_TOLERANCE < np.percentile(ratios, 75) < OLD_BEAT_TOLERANCE)
+
+
+def _patient(person: "xml.Element | None", file: Input) -> Patient:
+    ages = (
+        _fields.age_years(number(value), unit)
+        for unit, value in xml.children(xml.find(person, "age")).items()
+        if unit != "dateofbirth"
+    )
+    return Patient(
+        id=xml.text(person, "patientid", "MRN"),
+        family_name=xml.text(person, "name/lastname"),
+        given_name=xml.text(person, "name/firstname"),
+        middle_name=xml.text(person, "name/middlename"),
+        birth_date=_fields.parse_date(xml.text(person, "age/dateofbirth"), "birth date", file),
+        age_years=next(filter(None, ages), None),
+        sex=parse_sex(xml.text(person, "sex")),
+    )
+
+
+def _filters(root: xml.Element) -> Filters:
+    """Those of the stored signal. `reportbandwidth` holds the ones that the cart applied to its printout only."""
+    low, _, high = xml.text(root, f"{_SIGNAL}/signalbandwidth").partition("-")
+    notched = _setting(root, "notchfiltered", "notchfiltered").lower() == "true"
+    notch = _setting(root, "notchfilterfreqs", "notchfilterfreqs", "acsetting").partition(" ")[0]
+    return _fields.filters(
+        number(_setting(root, "hipass", "hipass") or low),
+        number(_setting(root, "lowpass", "lowpass") or high),
+        number(notch) if notched else None,
+    )
+
+
+def _cart(root: xml.Element, median: MedianBeat | None) -> Cart:
+    reading = xml.find(root, "interpretations/interpretation")
+    measured = xml.find(reading, "globalmeasurements", "interpretationmeasurements")
+    statements = list(xml.find_all(reading, "statement"))
+    return _fields.cart(
+        median,
+        {name: number(xml.text(measured, *tags)) for name, tags in _MEASUREMENTS.items()},
+        [xml.text(statement, "leftstatement") for statement in statements],
+        paced=any(_PACED_CODE.match(xml.text(statement, "statementcode")) for statement in statements),
+    )

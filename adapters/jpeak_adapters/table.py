@@ -1,0 +1,244 @@
+"""CSV and TSV tables with one column a lead, as spreadsheets and research exports save them."""
+
+import csv
+import io
+import math
+import re
+from array import array
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from jpeak.errors import ReadError
+from jpeak.model import MAX_SAMPLING_HZ, MIN_SAMPLING_HZ, Ecg, Order, Patient, Signal, parse_sex
+from jpeak.wire.input import MAX_SAMPLES_PER_LEAD, Input, check_length
+from jpeak_adapters import _leads
+from jpeak_adapters._fields import number
+from jpeak_adapters._table_header import Header, find_header, title_value
+
+MAX_LINES = 2 * MAX_SAMPLES_PER_LEAD + 1000  # leaves room for an empty row after each sample
+
+_MISSING = frozenset(("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "."))
+_SPELLING = str.maketrans({"\u2212": "-", "\u2013": "-", **dict.fromkeys(" \xa0\u202f\u2009'\u2019", "")})
+_CLOCK = re.compile(r"(?:\d{4}-\d\d-\d\d[T ])?\[?(?:(\d+):)?(\d+):(\d+(?:[.,]\d*)?)(?:Z|[+-]\d\d:?\d\d)?\]?")
+_RATE = r"sampl(?:e|ing)[ _-]?(?:rate|freq(?:uency)?|hz)|fs"
+_BARE_RATE = re.compile(r"(?<![\d.,-])(\d+(?:[.,]\d+)?) ?(k?)hz\b", re.IGNORECASE)
+_FILTER_WORD = re.compile(r"filter|pass|notch|mains|band|cut|\b[hl]pf?\b|\bac\b", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class _Body:
+    """The numbers under the header."""
+
+    leads: Signal  # one row for each lead of the header, in the table's own unit
+    times: Signal  # empty without a time column
+    clock_times: bool  # written as minutes and seconds
+
+
+def recognises(file: Input) -> bool:
+    return (
+        "\0" not in file.head.rstrip("\0")
+        and not file.head.lstrip().startswith("<")
+        and find_header(file.head) is not None
+    )
+
+
+def read(file: Input) -> Ecg:
+    text = file.text()
+    header = find_header(text)
+    if header is None:
+        raise ReadError("the table has no header with lead names")
+    _leads.twelve(dict.fromkeys(header.leads, np.empty(0)))  # name missing leads before any work
+    scales_uv = _scales_uv(header, file)
+    if max(text.count("\n"), text.count("\r")) > MAX_LINES:
+        check_length(MAX_LINES)
+    body = _body(text, header)
+    if body.leads.size == 0:
+        raise ReadError("no waveform: the table has no rows of samples")
+    _refuse_thousands(body.leads)
+    leads: _leads.Leads = {}
+    for name, row, scale_uv in zip(header.leads, body.leads, scales_uv, strict=True):
+        _leads.add_lead(leads, name, row * scale_uv)
+    return Ecg(
+        _leads.twelve(leads),
+        _sampling_hz(header, body, file),
+        patient=Patient(
+            id=title_value(header, r"patient[ _-]?id|mrn"),
+            age_years=number(title_value(header, "age").partition(" y")[0]),
+            sex=parse_sex(title_value(header, "sex|gender")),
+        ),
+        order=Order(placer_number=title_value(header, r"order[ _-]?(?:number|id)")),
+    )
+
+
+def _scales_uv(header: Header, file: Input) -> list[float]:
+    given = _leads.uv_per(file.unit) if file.unit else None
+    if file.unit and given is None:
+        raise ReadError(f"unknown unit {file.unit[:20]!r}: use uV, mV or V")
+    named = set(header.units) - {""}
+    in_title = title_value(header, r"(?:amplitude[ _-]?|signal[ _-]?)?units?") or header.title_unit
+    # Leads without a unit share the one that the others, or the title, state.
+    common = next(iter(named)) if len(named) == 1 else "" if named else in_title
+    scales_uv = []
+    for name, unit in zip(header.leads, header.units, strict=True):
+        stated = _leads.uv_per_count(1.0, unit or common, name) if unit or common else None
+        if stated is None and given is None:
+            raise ReadError("the table does not state its unit: write it in the header, as in 'I (mV)', or give --unit")
+        if stated and given and stated != given:
+            file.warn(f"the table states its own unit, which was used and not {file.unit}")
+        scales_uv.append(stated or given or 0.0)
+    return scales_uv
+
+
+def _rows(text: str, header: Header) -> Iterator[tuple[int, list[str]]]:
+    """Each row that is not empty or a comment, with its line number."""
+    stream = io.StringIO(text[header.end :], newline=None)
+    if header.delimiter == " ":
+        rows: Iterator[list[str]] = (line.split(None, header.width + 1) for line in stream)
+    else:
+        rows = csv.reader(_short_lines(stream), delimiter=header.delimiter, skipinitialspace=True)
+    try:
+        for line, row in enumerate(rows, start=header.lines + 1):
+            if row and not row[0].startswith("#") and "".join(row).strip():
+                yield line, row
+    except csv.Error:
+        raise ReadError("the table has a quotation mark that is never closed") from None
+
+
+def _short_lines(stream: io.StringIO) -> Iterator[str]:
+    for line in stream:
+        if len(line) > csv.field_size_limit():
+            raise ReadError("the table has a row far longer than its header")
+        yield line
+
+
+def _body(text: str, header: Header) -> _Body:
+    samples, times = array("d"), array("d")
+    marks: set[str] = set()  # the decimal marks seen
+    clock_times = False
+    needed = max(header.columns) + 1
+    for line, row in _rows(text, header):
+        if len(row) < needed:
+            raise ReadError(
+                f"line {line} is cut off or is not a row of samples: it has {len(row)} of {header.width} cells"
+            )
+        if "".join(row[header.width :]).strip():
+            raise ReadError(
+                f"line {line} has more cells than the header; decimal commas need quotes, semicolons or tabs"
+            )
+        cells = [row[column] for column in header.columns]
+        try:
+            samples.extend([float(cell) for cell in cells])
+            if "." not in marks and any("." in cell for cell in cells):
+                marks.add(".")
+        except ValueError:
+            samples.extend(
+                [_value(cell, marks, line, f"lead {name}") for cell, name in zip(cells, header.leads, strict=True)]
+            )
+        if header.time_column is not None:
+            cell = "".join(row[header.time_column : header.time_column + 1]).strip("' ")
+            clock = _CLOCK.fullmatch(cell) if ":" in cell else None
+            clock_times |= clock is not None
+            parts = (
+                [number(part) or 0 for part in clock.groups()]
+                if clock
+                else [0, 0, _value(cell, set(), line, "the time")]
+            )
+            times.append(3600 * parts[0] + 60 * parts[1] + parts[2])
+        if len(samples) > MAX_SAMPLES_PER_LEAD * len(cells):
+            check_length(MAX_SAMPLES_PER_LEAD + 1)
+    if len(marks) > 1:
+        raise ReadError("the table mixes decimal points and commas: save it without thousands separators")
+    return _Body(np.asarray(samples).reshape(-1, len(header.columns)).T, np.asarray(times), clock_times)
+
+
+def _value(cell: str, marks: set[str], line: int, what: str) -> float:
+    """A number in any spelling. Of a point and a comma together, the later is the decimal mark."""
+    plain = cell.strip().translate(_SPELLING)
+    if plain.lower() in _MISSING:
+        return math.nan
+    if mark := max(".,", key=plain.rfind) if "." in plain or "," in plain else "":
+        marks.add(mark)
+        plain = plain.replace("," if mark == "." else ".", "").replace(mark, ".")
+    try:
+        return float(plain)
+    except ValueError:
+        raise ReadError(f"line {line}: the cell for {what} is not a number") from None
+
+
+def _refuse_thousands(values: Signal) -> None:
+    """Whole numbers up to 999 beside a few such as 1.234, and none between: the mark parts thousands."""
+    size = np.abs(values[np.isfinite(values)])
+    broken = size[size % 1 != 0]
+    if (
+        broken.size
+        and 2 * broken.size < size.size
+        and broken.min() > 1
+        and broken.max() < 100
+        and 500 < size.max() < 1000
+    ):
+        raise ReadError(
+            "numbers such as 1,234 or 1.234 are ambiguous here: save the table without thousands separators"
+        )
+
+
+def _sampling_hz(header: Header, body: _Body, file: Input) -> float:
+    titled = _title_rate(header)
+    timed = _rate_of_times(header, body, titled or file.sampling_hz, file)
+    if titled and timed and not math.isclose(titled, timed, rel_tol=0.01):
+        raise ReadError(f"the title gives {titled:g} Hz but the time column gives {timed:g} Hz")
+    stated = titled or timed
+    if stated and file.sampling_hz and not math.isclose(stated, file.sampling_hz, rel_tol=0.01):
+        file.warn(f"the table states {stated:g} Hz, which was used and not {file.sampling_hz:g} Hz")
+    sampling_hz = stated or file.sampling_hz
+    if sampling_hz is None:
+        raise ReadError(
+            "the table does not state its sampling rate: add a column such as 'time (s)', or give --sampling-hz"
+        )
+    return float(sampling_hz)
+
+
+def _title_rate(header: Header) -> float | None:
+    if named := re.match(r"(\d+(?:[.,]\d+)?) ?(k?)", title_value(header, _RATE), re.IGNORECASE):
+        found = [named]
+    else:  # a title such as "Resting ECG, 500 Hz", but not a line about filters
+        found = list(
+            chain.from_iterable(_BARE_RATE.finditer(line) for line in header.titles if not _FILTER_WORD.search(line))
+        )
+    rates = {(number(match[1]) or 0) * (1000 if match[2] else 1) for match in found}
+    if not named:
+        rates = {rate for rate in rates if rate >= 2 * MIN_SAMPLING_HZ}  # a lower figure may well be a bandwidth
+    return rates.pop() if len(rates) == 1 else None
+
+
+def _rate_of_times(header: Header, body: _Body, known_hz: float | None, file: Input) -> float | None:
+    times = body.times
+    if len(times) < 2 or np.isnan(times).all():
+        return None
+    step = (times[-1] - times[0]) / (len(times) - 1) if np.isfinite(times).all() else math.nan
+    # Rounding moves a time by under a step; a lost row doubles one.
+    if (
+        not step > 0
+        or np.abs(np.diff(times) - step).max() > 0.75 * step
+        or np.abs(times - times[0] - step * np.arange(len(times))).max() > step
+    ):
+        raise ReadError(
+            "the time column does not rise in even steps: rows are missing, out of order or rounded too far"
+        )
+    seconds = 1.0 if body.clock_times else header.time_unit_s
+    if seconds is None:
+        if step == 1:  # milliseconds at 1000 Hz, or just the number of the sample
+            return None
+        # The units are a factor of 1000 apart and the possible rates less, so at most one unit fits.
+        seconds = next(
+            (unit for unit in (1, 1e-3, 1e-6) if MIN_SAMPLING_HZ <= round(1 / (step * unit)) <= MAX_SAMPLING_HZ), None
+        )
+        if seconds is None:
+            return None
+        if known_hz is None:
+            file.warn(
+                f"the time column states no unit; the only possible rate, {1 / (step * seconds):.0f} Hz, was used"
+            )
+    return _leads.rate_of_interval(step * seconds)
