@@ -139,7 +139,7 @@ def test_hl7apy_accepts_every_version(version):
     ("old", "new", "fault"),
     [
         (b"ER_SCREEN^Early repolarization prescreen^99JPEAK", b"", "OBR_4"),
-        (b"\rOBX|2|", b"\rDG1|1\rOBX|2|", "out of place"),
+        (b"\rOBX|44|ED", b"\rDG1|44|ED", "out of place"),
     ],
 )
 def test_the_structure_check_can_fail(old, new, fault):

@@ -4,7 +4,7 @@ A view of the loop is known by its normal. The cross product of two vectors as s
 in space times that normal, so one matrix product answers a question about turning, depth or area for all views.
 """
 
-from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,8 @@ EARLIEST_ONSET = 0.5  # of the QRS duration; the paper's "terminal half"
 EARLIEST_END = 0.75  # the paper's "last quarter"
 MAX_UNMERGED_OVERLAP = 2  # samples; the paper combines bites that share more
 TURN_REACH = 2  # samples; turning is judged over 4 ms each way, where a bend stands four times higher above noise
-MIN_LOBE_UV2 = MIN_AMPLITUDE_UV**2  # a curl smaller than the smallest bite is noise, not a figure-of-eight
+MAX_CURL_UV = np.pi * MIN_AMPLITUDE_UV  # once round a circle as wide as the smallest bite: noise, not a figure-of-eight
+MIN_OPEN_SHARE = 0.5  # of the loop's largest area; seen more edge-on, any bend of its plane passes for a bite
 
 # Edenbrandt and Pahlm 1988. X points left, Y down and Z back.
 _DOWER_ROWS = [ROW[name] for name in ("V1", "V2", "V3", "V4", "V5", "V6", "I", "II")]
@@ -43,19 +44,7 @@ def _planes() -> Signal:
 
 _PLANES = _planes()
 _NORMALS = np.cross(_PLANES[:, 0], _PLANES[:, 1])
-
-
-@dataclass(frozen=True)
-class _Bites:
-    """Every end-QRS bite in every view, one a row."""
-
-    view: Indices
-    first: Indices
-    last: Indices
-    depth_uv: Signal
-
-    def where(self, keep: NDArray[np.bool_]) -> "_Bites":
-        return _Bites(self.view[keep], self.first[keep], self.last[keep], self.depth_uv[keep])
+_LEVI_CIVITA = np.cross(np.eye(3)[:, None], np.eye(3))  # turns an outer product into a cross product
 
 
 def inverse_dower(uv: Signal) -> Signal:
@@ -67,83 +56,106 @@ def inverse_dower(uv: Signal) -> Signal:
 def find_bite(qrs_uv: Signal) -> tuple[Bite | None, Loop]:
     """The largest end-QRS bite, and the loop to draw, from the 12 leads of a median beat from QRS onset to end."""
     xyz = inverse_dower(qrs_uv)
-    transverse = Loop(xyz[::2], None)
+    no_bite = None, Loop(xyz[::2], None)
     if xyz.shape[1] <= 4 * TURN_REACH or not np.isfinite(xyz).all():
-        return None, transverse
+        return no_bite
     points = xyz.T
-    closed = np.concatenate([points, points[:1]])
-    swept = np.zeros_like(closed)  # the area swept from the onset up to each point, as a vector
-    np.cumsum(_cross(closed[:-1], closed[1:]) / 2, axis=0, out=swept[1:])
+    area = _area(points)
+    seen_uv2 = _NORMALS @ area
+    views = np.flatnonzero(np.abs(seen_uv2) > max(MIN_OPEN_SHARE * np.sqrt(area @ area), MIN_AMPLITUDE_UV**2))
     # Each view is taken from the side on which the main rotation is anticlockwise.
-    normals = _NORMALS * np.sign(_NORMALS @ swept[-1])[:, None]
+    normals = _NORMALS[views] * np.sign(seen_uv2[views])[:, None]
 
-    bites = _delineate(points, normals)
-    views, place = np.unique(bites.view, return_inverse=True)
-    bites = bites.where(~_is_figure_of_eight(closed, swept, normals[views])[place])
-    if not bites.view.size:
-        return None, transverse
+    view, first, last = _reversed_stretches(points, normals)
+    depth_uv = _depths(points, normals[view], first, last)
+    deep = np.flatnonzero(depth_uv >= MIN_AMPLITUDE_UV)
+    bites = deep[~_is_figure_of_eight(points, normals[view[deep]])] if deep.size else deep
+    if not bites.size:
+        return no_bite
 
-    best = int(bites.depth_uv.argmax())
-    view, first, last = int(bites.view[best]), int(bites.first[best]), int(bites.last[best])
-    area_uv2 = abs(normals[view] @ (swept[last] - swept[first] + _cross(points[last], points[first]) / 2))
-    onset, end = _merged_span(bites, first, last)
-    bite = Bite(round(float(bites.depth_uv[best]), 1), (end - onset) * 1000 / ANALYSIS_HZ, round(float(area_uv2), 0))
-    return bite, Loop(_PLANES[view] @ xyz, (first, last))
+    best = bites[depth_uv[bites].argmax()]
+    span = int(first[best]), int(last[best])
+    area_uv2 = abs(float(normals[view[best]] @ _area(points[span[0] : span[1] + 1])))
+    onset, end = _merged(span, first[bites], last[bites])
+    bite = Bite(round(float(depth_uv[best]), 1), (end - onset) * 1000 / ANALYSIS_HZ, round(area_uv2, 0))
+    return bite, Loop(_PLANES[views[view[best]]] @ xyz, span)
 
 
-def _delineate(points: Signal, normals: Signal) -> _Bites:
-    """The stretches that turn clockwise and lie where an end-QRS bite may, with their depth behind their chord."""
-    end = len(points) - 1
+def _reversed_stretches(points: Signal, normals: Signal) -> tuple[Indices, Indices, Indices]:
+    """View, first and last point of each stretch that turns clockwise and lies where an end-QRS bite may."""
     steps = points[TURN_REACH:] - points[:-TURN_REACH]
     # Column k + 1 is the turn that starts at point k. The outer columns stay false, so every run has two edges.
     clockwise = np.zeros((len(normals), len(points) - 2 * TURN_REACH + 2), dtype=bool)
     clockwise[:, 1:-1] = normals @ _cross(steps[:-TURN_REACH], steps[TURN_REACH:]).T < 0
     view, edge = np.divmod(np.flatnonzero(clockwise[:, 1:] != clockwise[:, :-1]), clockwise.shape[1] - 1)
-    view, first, last = view[::2], edge[::2], edge[1::2] - 1 + 2 * TURN_REACH
+    view, first, last = view[::2], edge[::2], edge[1::2] + (2 * TURN_REACH - 1)
+    end = len(points) - 1
     late = (first >= EARLIEST_ONSET * end) & (last >= EARLIEST_END * end)
-    view, first, last = view[late], first[late], last[late]
-
-    inward = _cross(normals[view], points[last] - points[first])
-    inward /= np.maximum(np.sqrt(np.einsum("ij,ij->i", inward, inward)), 1e-9)[:, None]
-    tail = np.arange(int(EARLIEST_ONSET * end), end + 1)[:, None]
-    heights = points[tail[0, 0] :] @ inward.T - np.einsum("ij,ij->i", inward, points[first])
-    depth_uv = (heights * ((tail >= first) & (tail <= last))).max(axis=0)
-    return _Bites(view, first, last, depth_uv).where(depth_uv >= MIN_AMPLITUDE_UV)
+    return view[late], first[late], last[late]
 
 
-def _is_figure_of_eight(closed: Signal, swept: Signal, normals: Signal) -> NDArray[np.bool_]:
-    """For each view, whether the loop crosses itself so as to cut off a lobe that rotates the other way."""
-    sides = np.diff(closed, axis=0)
-    count = len(sides)
-    # leftward[i, j] times a normal is positive when point j lies to the left of side i.
-    leftward = _cross(sides[:, None], closed[None] - closed[:-1, None])
-    left = leftward.reshape(-1, 3).astype(np.float32) @ normals.T.astype(np.float32) > 0
-    left = left.reshape(count, count + 1, len(normals))
-    straddles = left[:, 1:] != left[:, :-1]
-    earlier, later = np.triu_indices(count, 2)
-    pair, view = np.divmod(np.flatnonzero(straddles[earlier, later] & straddles[later, earlier]), max(len(normals), 1))
-    i, j, normal = earlier[pair], later[pair], normals[view]
-
-    before, after = (np.abs(np.einsum("ij,ij->i", normal, leftward[i, k])) for k in (j, j + 1))
-    crossing = closed[j] + sides[j] * (before / np.maximum(before + after, 1e-9))[:, None]
-    lobe_uv2 = np.einsum("ij,ij->i", normal, swept[j] - swept[i + 1] + _cross(crossing, closed[i + 1] - closed[j]) / 2)
-    rest_uv2 = normal @ swept[-1] - lobe_uv2
-    found = np.zeros(len(normals), dtype=bool)
-    found[view[np.minimum(lobe_uv2, rest_uv2) < -MIN_LOBE_UV2]] = True
-    return found
+def _depths(points: Signal, normals: Signal, first: Indices, last: Indices) -> Signal:
+    """How far each stretch reaches into the loop from the chord between its ends."""
+    inward = _cross(normals, points[last] - points[first]).T
+    start = int(EARLIEST_ONSET * (len(points) - 1))
+    heights = points[start:] @ inward
+    sample = np.arange(start, len(points))[:, None]
+    on_chord = heights[first - start, np.arange(len(first))]
+    deepest = np.where((sample >= first) & (sample <= last), heights, on_chord).max(axis=0)
+    depth_uv: Signal = (deepest - on_chord) / np.maximum(np.sqrt((inward * inward).sum(axis=0)), 1e-9)
+    return depth_uv
 
 
-def _merged_span(bites: _Bites, first: int, last: int) -> tuple[int, int]:
+def _is_figure_of_eight(points: Signal, normals: Signal) -> NDArray[np.bool_]:
+    """For each view, whether the loop, closed by a straight line, crosses itself in more than a small curl."""
+    closed = np.concatenate([points, points[:1]])
+    sides = closed[1:] - points
+    # left[i, j, view] says that point j lies to the left of side i. One product for each side keeps them too small
+    # for BLAS to start threads, which would cost more than the work.
+    turned = (sides @ _LEVI_CIVITA.reshape(3, 9)).reshape(-1, 3, 3)
+    lines = np.concatenate([turned, -_cross(sides, points)[:, None]], axis=1).astype(np.float32)
+    homogeneous = np.ones((len(closed), 4), dtype=np.float32)
+    homogeneous[:, :3] = closed
+    left = homogeneous @ (lines @ np.ascontiguousarray(normals.T, dtype=np.float32)) > 0
+    straddles = (left[:, 1:] != left[:, :-1]).reshape(-1, len(normals))
+
+    lengths = np.sqrt((sides * sides).sum(axis=1))
+    lengths[-1] = 0  # the closing line is no part of the path
+    middles = np.cumsum(lengths) - lengths / 2
+    i, j = _sides_apart(len(sides))
+    between = middles[j] - middles[i]
+    far = np.minimum(between, middles[-1] - between) > MAX_CURL_UV
+    one, other = (straddles.take((a * len(sides) + b)[far], axis=0) for a, b in ((i, j), (j, i)))
+    crossed: NDArray[np.bool_] = (one & other).any(axis=0)
+    return crossed
+
+
+@lru_cache(maxsize=128)
+def _sides_apart(count: int) -> tuple[Indices, Indices]:
+    """Each pair of a polygon's sides that share no corner."""
+    i, j = np.triu_indices(count, 2)
+    apart = j - i < count - 1
+    return i[apart], j[apart]
+
+
+def _merged(span: tuple[int, int], first: Indices, last: Indices) -> tuple[int, int]:
     """The samples covered by one bite and all that overlap it, directly or through others."""
     while True:
-        joins = np.minimum(bites.last, last) - np.maximum(bites.first, first) + 1 > MAX_UNMERGED_OVERLAP
-        span = int(bites.first[joins].min()), int(bites.last[joins].max())
-        if span == (first, last):
+        joins = np.minimum(last, span[1]) - np.maximum(first, span[0]) + 1 > MAX_UNMERGED_OVERLAP
+        wider = int(first[joins].min()), int(last[joins].max())
+        if wider == span:
             return span
-        first, last = span
+        span = wider
+
+
+def _area(points: Signal) -> Signal:
+    """The area of the polygon through the points, as a vector along the normal of the view that shows it largest."""
+    spokes = points - points[0]
+    area: Signal = (spokes[:-1].T @ spokes[1:]).ravel() @ _LEVI_CIVITA.reshape(9, 3) / 2
+    return area
 
 
 def _cross(a: Signal, b: Signal) -> Signal:
-    """Like np.cross, which spends most of its time on checks when the arrays are this small."""
-    ax, ay, az, bx, by, bz = a[..., 0], a[..., 1], a[..., 2], b[..., 0], b[..., 1], b[..., 2]
-    return np.stack([ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx], axis=-1)
+    """Row by row, like np.cross, which spends most of its time on checks when the arrays are this small."""
+    product: Signal = (a[:, :, None] * b[:, None]).reshape(-1, 9) @ _LEVI_CIVITA.reshape(9, 3)
+    return product
