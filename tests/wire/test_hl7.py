@@ -127,6 +127,21 @@ def test_the_number_of_segments_is_limited_but_the_header_can_still_be_answered(
     assert hl7.parse_header(data).get(10) == "42"
 
 
+@pytest.mark.parametrize(
+    ("piece", "count", "limit"),
+    [(b"\n", 1_000_001, "lines"), (b"\\F\\", 1_000_001, "escapes"), (b"\rMSH|^~\\&|\rNTE", 20_000, "messages")],
+)
+def test_floods_are_refused(piece, count, limit):
+    with pytest.raises(ReadError, match=f"more than .* {limit}"):
+        for part in list(hl7.split_messages(message().encode() + b"NTE|" + piece * count + b"x")):
+            hl7.parse(part).segments[-1].text(1)
+
+
+@pytest.mark.parametrize("name", ["\x1b.J\x1bNA", "\\X1B2E4A1B4E41\\"])
+def test_a_shift_sequence_that_breaks_pythons_codec_is_kept_as_it_is(name):
+    assert family_name(message(name, "ISO IR159").encode()) == "\x1b.J\x1bNA"
+
+
 def test_text_outside_the_character_set_is_refused_without_being_quoted():
     with pytest.raises(ConfigError, match="8859/1") as refusal:
         hl7.encode([hl7.write_segment("PID", {5: "Иванов"})], "8859/1")

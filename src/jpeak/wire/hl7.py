@@ -28,6 +28,8 @@ CHARSETS = {
     "ISO IR159": "iso2022_jp_2",
 }
 MAX_SEGMENTS = 200_000  # 12 leads in one-second rows with their attributes fill this in about an hour
+MAX_MESSAGES = 20_000  # five hours of one-second waveform messages
+MAX_BREAKS = 1_000_000  # line ends in a file, or escapes in a value; 32 MB of wrapped Base64 has under half as many
 MAX_FIELDS = 200  # no segment of the standard has half as many
 MAX_HEADER_BYTES = 16_384  # a full MSH is under 2 kB
 
@@ -35,6 +37,7 @@ MAX_HEADER_BYTES = 16_384  # a full MSH is under 2 kB
 _INFORMAL_CHARSET = re.compile(r"UTF-?8|ISO[-_ ]?8859[-_]\d\d?|(WINDOWS-|CP)125\d|GBK|GB-?(2312|18030)|BIG5|EUC-KR")
 _PADDING = b"\x00\x0b\x1a\x1c\t\r\n "  # MLLP framing, blank lines and the DOS end-of-file mark
 _START = re.compile(rb"(?:MSH|FHS|BHS)([!-/:-@\[-`{-~])[!-/:-@\[-`{-~]{2,5}\1")
+_UNDECODABLE = (UnicodeError, RuntimeError)  # Python's ISO 2022 codec raises the second on some shift sequences
 _WIDE_CODECS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 
 Component = str | Sequence[str]  # text, or its subcomponents
@@ -146,10 +149,13 @@ def split_messages(data: bytes) -> Iterator[bytes]:
     opening = _START.match(data)
     if opening is None:
         raise ReadError("not HL7 v2: it does not start with an MSH segment")
+    _check_lines(data)
     lines = b"\r" + data.translate(bytes.maketrans(b"\n\x0b\x1c", b"\r\r\r"))
     bounds = re.finditer(rb"\r(MSH|FHS|BHS|BTS|FTS)(?=%s|\r|\Z)" % re.escape(opening[1]), lines)
     start = None
-    for bound in bounds:
+    for count, bound in enumerate(bounds):
+        if count >= MAX_MESSAGES:
+            raise ReadError(f"the HL7 file has more than {MAX_MESSAGES:,} messages and batch segments")
         if start is not None:
             yield mark + data[start : bound.start()].rstrip(_PADDING) + b"\r"
         start = bound.start() if bound[1] == b"MSH" else None
@@ -165,6 +171,7 @@ def parse(data: bytes, fallback_charset: str | None = None) -> Message:
     """
     data, mark = _unwrapped(data)
     delimiters = _delimiters(data)
+    _check_lines(data)
     # Decoding comes first: in GB 18030 and Big5 the second byte of a character can equal a delimiter.
     text, codec, warnings = _decode(data, UTF_8 if mark else _declared(data, delimiters), fallback_charset)
     text = text.replace("\r\n", "\n").replace("\r", "\n")
@@ -201,6 +208,8 @@ def unescape(value: str, delimiters: Delimiters = STANDARD, codec: str = "utf-8"
     """Undo the escapes of one value in a single pass. A malformed or unknown escape stays as text."""
     if not delimiters.escape or delimiters.escape not in value:
         return value
+    if value.count(delimiters.escape) > 2 * MAX_BREAKS:
+        raise ReadError(f"an HL7 value has more than {MAX_BREAKS:,} escapes")
 
     def meaning(match: re.Match[str]) -> str:
         code = match[1]
@@ -208,7 +217,7 @@ def unescape(value: str, delimiters: Delimiters = STANDARD, codec: str = "utf-8"
             octets = bytes.fromhex(code[1:])
             try:
                 return octets.decode(codec)
-            except UnicodeError:
+            except _UNDECODABLE:
                 return octets.decode("latin-1")
         if code.startswith((".br", ".sp", ".ce")):
             return "\n"
@@ -275,6 +284,11 @@ def _unwrapped(data: bytes) -> tuple[bytes, bytes]:
     return data, b""
 
 
+def _check_lines(data: bytes) -> None:
+    if len(data) > MAX_BREAKS and max(map(data.count, (b"\r", b"\n", b"\x0b", b"\x1c"))) > MAX_BREAKS:
+        raise ReadError(f"the HL7 data has more than {MAX_BREAKS:,} lines")
+
+
 def _first_line(data: bytes) -> bytes:
     return data[:MAX_HEADER_BYTES].partition(b"\r")[0].partition(b"\n")[0]
 
@@ -309,7 +323,7 @@ def _decode(data: bytes, declared: str, fallback: str | None) -> tuple[str, str,
             named.insert(0, codec_of(declared))
     expected = named[0] if named else "utf-8"
     for codec in (*named, "utf-8", "cp1252"):
-        with suppress(UnicodeError):
+        with suppress(*_UNDECODABLE):
             text = data.decode(codec)
             break
     else:
