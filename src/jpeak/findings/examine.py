@@ -10,11 +10,11 @@ from jpeak.beats.median import BEFORE, Beats, Detector, Mains, find_beats
 from jpeak.beats.resample import to_analysis_rate
 from jpeak.beats.stored import frame_stored_median
 from jpeak.dsp import quantile
-from jpeak.findings import lookalikes, quality, rhythm
+from jpeak.findings import conduction, lookalikes, quality, rhythm
 from jpeak.findings.reversal import cables_swapped
 from jpeak.measure.beat import MeasuredBeat, measure_beat
 from jpeak.measure.intervals import global_measurements
-from jpeak.measure.qrs import find_qrs
+from jpeak.measure.qrs import Qrs, find_qrs
 from jpeak.measure.spread import standard_error_uv
 from jpeak.measure.vcg import find_bite
 from jpeak.model import LEADS, Ecg, Measurements, Signal
@@ -94,42 +94,49 @@ def _with_beat(known: Examination, ecg: Ecg, recorded_uv: Signal, median_uv: Sig
     if beats and beats.rr_ms.size:
         typical_rr_ms, mean_rr_ms = float(quantile(beats.rr_ms, 0.5)), float(beats.rr_ms.mean())
     beat = measure_beat(median_uv, qrs, noise_uv, typical_rr_ms)
+    reviews, cautions = _rhythm_flags(beats, qrs) if beats else ({}, {})
+    if "irregular_rhythm" in cautions or "flutter" in reviews:
+        beat = replace(beat, p_wave=None)  # what is left of atrial waves in the median is no P wave
+
     faults = quality.lead_faults(recorded_uv, ecg.sampling_hz, beats, beat)
     unusable = quality.unusable_leads(faults, beat)
-
-    reviews: Flags = {}
-    cautions = dict(known.cautions)
     if quality.implausible_gain(beat):
         reviews["implausible_gain"] = ()
-    if beats:
-        reviews |= _beat_count_reviews(beats)
-        if (beats.whole & ~beats.dominant).any():
-            cautions["ectopic_beats"] = ()
-        if not reviews and rhythm.is_irregular(beats, beat):
-            cautions["irregular_rhythm"] = ()
-            beat = replace(beat, p_wave=None)
-    if "implausible_gain" not in reviews:
-        if leads := lookalikes.st_elevation_leads(beat, ecg.age_years, ecg.patient.sex, unusable):
-            cautions["st_elevation"] = leads
-        if leads := lookalikes.brugada_leads(beat, unusable):
-            cautions["brugada_type_1"] = leads
-    if cables_swapped(beat):
+    else:
+        shapes = {
+            "st_elevation": lookalikes.st_elevation_leads(beat, ecg.age_years, ecg.patient.sex, unusable),
+            "brugada_type_1": lookalikes.brugada_leads(beat, unusable),
+        }
+        cautions |= {code: leads for code, leads in shapes.items() if leads}
+    if cables_swapped(beat, unusable):
         cautions["lead_reversal"] = ()
-
-    measurements = global_measurements(beat.uv, beat.qrs, beat.p_wave, beat.t_end, mean_rr_ms)
-    exclusions: Flags = {"paced": ()} if ecg.cart.paced else {}
+    paced = ecg.cart.paced or conduction.is_paced(beats, beat)
     bite, loop = find_bite(beat.uv[:, beat.qrs.onset : beat.qrs.end + 1])
-    return Examination(
-        known.source, known.method, beats, reviews, cautions, exclusions, beat, measurements, faults,
-        frozenset(unusable), bite, loop,
-    )  # fmt: skip
+    return replace(
+        known,
+        reviews=reviews,
+        cautions=known.cautions | cautions,
+        exclusions={"paced": ()} if paced else {"pre_excitation": ()} if conduction.is_pre_excited(beat) else {},
+        beat=beat,
+        measurements=global_measurements(beat.uv, beat.qrs, beat.p_wave, beat.t_end, mean_rr_ms),
+        faults=faults,
+        unusable=frozenset(unusable),
+        bite=bite,
+        loop=loop,
+    )
 
 
-def _beat_count_reviews(beats: Beats) -> Flags:
+def _rhythm_flags(beats: Beats, qrs: Qrs) -> tuple[Flags, Flags]:
+    """The reasons for review, and the cautions, that the sequence of beats gives."""
     whole, dominant = int(beats.whole.sum()), int(beats.dominant.sum())
+    cautions: Flags = {"ectopic_beats": ()} if dominant < whole else {}
     if whole < MIN_BEATS:
-        return {"too_few_beats": ()}
-    return {"no_dominant_beat": ()} if dominant < max(MIN_BEATS, MIN_DOMINANT_SHARE * whole) else {}
+        return {"too_few_beats": ()}, {}
+    if dominant < max(MIN_BEATS, MIN_DOMINANT_SHARE * whole):
+        return {"no_dominant_beat": ()}, cautions
+    if rhythm.is_irregular(beats, qrs):
+        cautions["irregular_rhythm"] = ()
+    return {"flutter": ()} if rhythm.has_flutter_waves(beats, qrs) else {}, cautions
 
 
 def _why_no_beats(uv: Signal) -> Flags:

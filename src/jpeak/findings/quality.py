@@ -16,11 +16,11 @@ CLIP_RUN = 3  # samples at the lead's very extreme
 CLIP_MS = 6.0
 CLIP_ENTRY_UV_PER_MS = 12.0  # a real peak is approached slowly; an amplifier's limit is hit at speed
 CLIP_MIN_UV = 200.0  # from the lead's usual level
-NOISY_UV = 15.0  # standard error of the median beat; it then shows ripples the size of the smallest notch
-UNUSABLE_UV = 35.0  # and here ripples of the size of a J wave
-MIN_LARGEST_QRS_UV = 350.0  # low voltage means under 1 mV in the chest leads; a third of that is a wrong gain
-MAX_LARGEST_QRS_UV = 12_000.0
-MAX_TYPICAL_QRS_UV = 4_500.0  # of the middle lead
+NOISY_UV = 25.0  # standard error of the median beat; it then shows ripples the size of the smallest notch
+UNUSABLE_UV = 70.0  # and here ripples of the size of a J wave
+MIN_LARGEST_QRS_UV = 450.0  # low voltage means under 1 mV in the chest leads; under half of that is a wrong gain
+MAX_LARGEST_QRS_UV = 10_000.0
+MAX_TYPICAL_QRS_UV = 5_500.0  # of the middle lead
 LIMB_LEADS = LEADS[:6]
 DERIVED_WITHIN_UV = 25.0  # III is II minus I this closely when it was computed, not recorded
 

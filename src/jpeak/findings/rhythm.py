@@ -1,8 +1,68 @@
-"""Rhythm."""
+"""Atrial rhythms that qualify a verdict: fibrillation and flutter."""
 
-from jpeak.beats.median import Beats
-from jpeak.measure.beat import MeasuredBeat
+import numpy as np
+
+from jpeak.beats.median import BEFORE, Beats
+from jpeak.dsp import SAMPLE_MS, quantile, samples, slope, smooth
+from jpeak.measure.qrs import Qrs
+from jpeak.model import ROW
+
+MIN_INTERVALS = 4
+IRREGULAR_SHARE = 0.05  # mean change from one RR interval to the next, as a share of the usual one
+# Sinus arrhythmia is irregular too, but repeats its P wave. In fibrillation the stretch before the QRS differs
+# from beat to beat: its correlation is about 0, against 0.8 or more in sinus rhythm.
+MAX_P_LIKENESS = 0.35
+P_ROWS = np.array([ROW[name] for name in ("I", "II", "aVF", "V1")])
+P_WINDOW = (samples(260), samples(16))  # before the QRS onset
+P_SIGMA_MS = 10.0
+
+FLUTTER_STEP = 5  # samples: 100 Hz is ample
+FLUTTER_CYCLE_MS = (170, 250)  # 240 to 350 a minute
+FLUTTER_TREND_SIGMA_MS = 150.0
+QRS_MARGIN_MS = (10.0, 20.0)
+MIN_FLUTTER_UV = 45.0  # peak; from trough to crest that is the size of a J wave
+MIN_FLUTTER_LIKENESS = 0.55  # between the trace and itself one cycle later; P and T waves in turn rarely reach it
+MIN_PAIRED_SHARE = 0.1  # of the strip must lie outside the QRS both now and one cycle later
 
 
-def is_irregular(beats: Beats, beat: MeasuredBeat) -> bool:
-    return beat.p_wave is None and bool(beats.rr_ms.std() > 0.1 * beats.rr_ms.mean())
+def is_irregular(beats: Beats, qrs: Qrs) -> bool:
+    """Whether the rhythm is irregular and without a repeating P wave, as in atrial fibrillation."""
+    rr_ms = beats.rr_ms
+    ectopic = beats.whole & ~beats.dominant
+    between_ordinary = ~(ectopic[1:] | ectopic[:-1])
+    if between_ordinary.sum() >= MIN_INTERVALS:
+        rr_ms = rr_ms[between_ordinary]
+    if len(rr_ms) < MIN_INTERVALS or np.abs(np.diff(rr_ms)).mean() < IRREGULAR_SHARE * quantile(rr_ms, 0.5):
+        return False
+    slopes = slope(beats.cuts_uv[:, P_ROWS, qrs.onset - P_WINDOW[0] : qrs.onset - P_WINDOW[1]], P_SIGMA_MS)
+    shapes = (slopes - slopes.mean(axis=2, keepdims=True)).reshape(len(slopes), -1)
+    shapes /= np.linalg.norm(shapes, axis=1, keepdims=True) + 1e-9
+    likeness = (shapes @ shapes.T)[~np.eye(len(shapes), dtype=bool)]
+    return bool(likeness.size and quantile(likeness, 0.5) < MAX_P_LIKENESS)
+
+
+def has_flutter_waves(beats: Beats, qrs: Qrs) -> bool:
+    """Whether the inferior leads, outside the QRS complexes, hold a large wave that repeats at a flutter rate."""
+    steps = beats.strip_uv.shape[1] // FLUTTER_STEP
+    step_ms = FLUTTER_STEP * SAMPLE_MS
+    outside = np.ones(steps)
+    before, after = qrs.onset - BEFORE - samples(QRS_MARGIN_MS[0]), qrs.end - BEFORE + samples(QRS_MARGIN_MS[1])
+    for position in beats.positions.tolist():
+        outside[max(0, (position + before) // FLUTTER_STEP) : max(0, (position + after) // FLUTTER_STEP + 1)] = 0
+    pair_uv = beats.strip_uv[ROW["II"] : ROW["III"] + 1, : steps * FLUTTER_STEP].sum(axis=0)
+    uv = pair_uv.reshape(steps, FLUTTER_STEP) @ np.full(FLUTTER_STEP, 0.5 / FLUTTER_STEP) * outside
+    trend_uv, weight = smooth(np.stack([uv, outside]), FLUTTER_TREND_SIGMA_MS / FLUTTER_STEP)
+    uv = (uv - trend_uv / np.maximum(weight, 1e-3)) * outside
+
+    shortest, longest = (round(ms / step_ms) for ms in FLUTTER_CYCLE_MS)
+    padded = 4 * steps  # fine enough to land on the line
+    line_uv = 2 * np.abs(np.fft.rfft(uv, padded)[padded // longest : padded // shortest + 1]).max()
+    if line_uv <= MIN_FLUTTER_UV * outside.sum():
+        return False
+    power = uv**2
+    return any(
+        uv[lag:] @ uv[:-lag]
+        > MIN_FLUTTER_LIKENESS * np.sqrt((power[lag:] @ outside[:-lag]) * (power[:-lag] @ outside[lag:]))
+        for lag in range(shortest, longest + 1)
+        if outside[lag:] @ outside[:-lag] >= MIN_PAIRED_SHARE * steps
+    )

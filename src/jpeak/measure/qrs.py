@@ -10,14 +10,17 @@ from jpeak.model import Signal
 SLOPE_SIGMA_MS = 3.0
 # The QRS lasts while the leads, taken together, move faster than this. The ST segment itself moves more than
 # the PQ segment does, and more after a large QRS, so the end has the higher limit.
-ONSET_UV_PER_MS = 1.4
-END_UV_PER_MS = 2.1
+ONSET_UV_PER_MS = 1.7
+END_UV_PER_MS = 2.6
 END_PEAK_SHARE = 0.01
 MAX_PEAK_SHARE = 0.12  # a low-voltage QRS gets lower limits
-NOISE_FACTOR = 3.0  # over the speed of the stillest quarter of the beat
-MAX_NOISE_SHARE = 0.2  # of the peak; in a fast rhythm no part of the beat is still
+NOISE_FACTOR = 3.2  # over the speed of the stillest quarter of the search: noise, or a steep ST segment
+MAX_NOISE_SHARE = 0.12  # of the peak; in a fast rhythm no part of the beat is still
 ONSET_STILL_MS = 6.0
 END_STILL_MS = 10.0  # longer than the pause at the top of a notch, so the end falls after it
+PLATEAU_MS = 44.0  # the top of a broad J wave, or the terminal wave of a bundle branch block, is still this long
+PLATEAU_DROP_UV = 25.0  # the ST segment moves away from the baseline, not towards it by this much
+PLATEAU_DROP_SHARE = 0.4
 CORE_SHARE = 0.3  # of the peak speed: certainly inside the QRS
 CORE_REACH_MS = 70.0
 SEARCH_MS = (160.0, 200.0)  # before and after the middle of the QRS
@@ -39,7 +42,8 @@ class Qrs:
 def find_qrs(median_uv: Signal, middle: int) -> Qrs:
     """QRS boundaries from the spatial velocity: the first movement in any lead to the last."""
     start = max(0, middle - samples(SEARCH_MS[0]))
-    speed = magnitude(slope(median_uv[INDEPENDENT_ROWS, start : middle + samples(SEARCH_MS[1])], SLOPE_SIGMA_MS))
+    rows = median_uv[INDEPENDENT_ROWS, start : middle + samples(SEARCH_MS[1])]
+    speed = magnitude(slope(rows, SLOPE_SIGMA_MS))
     core_start = max(0, middle - start - samples(CORE_REACH_MS))
     around = speed[core_start : middle - start + samples(CORE_REACH_MS)]
     peak = float(around.max())
@@ -48,8 +52,21 @@ def find_qrs(median_uv: Signal, middle: int) -> Qrs:
     onset_limit = max(min(ONSET_UV_PER_MS, MAX_PEAK_SHARE * peak), noise)
     end_limit = max(min(END_UV_PER_MS + END_PEAK_SHARE * peak, MAX_PEAK_SHARE * peak), noise)
     onset = start + float(core[0]) - until_still(speed[core[0] :: -1], onset_limit, samples(ONSET_STILL_MS))
-    end = start + float(core[-1]) + until_still(speed[core[-1] :], end_limit, samples(END_STILL_MS))
+    end = start + _end(magnitude(rows - rows[:, round(onset) - start, None]), speed, int(core[-1]), end_limit)
     return Qrs(round(onset), round(end), (end - onset) * SAMPLE_MS)
+
+
+def _end(size_uv: Signal, speed: Signal, moving: int, limit: float) -> float:
+    """The first still point after `moving`, unless it is a plateau from which the leads then drop to the baseline."""
+    end = moving + until_still(speed[moving:], limit, samples(END_STILL_MS))
+    later = speed[round(end) : round(end) + samples(PLATEAU_MS)]
+    if later.size and later.max() > limit:
+        moving = round(end) + int(later.argmax())
+        second = moving + until_still(speed[moving:], limit, samples(END_STILL_MS))
+        then_uv, now_uv = size_uv[round(end)], size_uv[round(second)]
+        if then_uv - now_uv >= max(PLATEAU_DROP_UV, PLATEAU_DROP_SHARE * then_uv):
+            return second
+    return end
 
 
 def std12_duration_ms(median_uv: Signal, qrs: Qrs) -> float | None:

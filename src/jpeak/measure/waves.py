@@ -17,23 +17,23 @@ from jpeak.dsp import (
 from jpeak.measure.qrs import Qrs
 from jpeak.model import ROW, Signal
 
-T_SIGMA_MS = 10.0
+T_SIGMA_MS = 15.0
 T_START_MS = 50.0  # after the QRS end
 MAX_QT_MS = 600.0  # at 60 bpm; it scales with the square root of RR
 MAX_T_PEAK_MS = 450.0  # likewise; a later peak is a U wave
 NEXT_QRS_GAP_MS = 40.0
 MIN_T_UV = 15.0  # over the leads; a flatter T wave has no end to find
 T_FALL_WITHIN_MS = 110.0  # of the T peak lies the steepest point of its fall
-T_END_SHARE = 0.25  # of that steepest fall
-T_VALLEY_SHARE = 0.6  # a lull under this share ends the T wave, since a U or P wave is taking over
+T_END_SHARE = 0.2  # of that steepest fall
+T_VALLEY_SHARE = 0.45  # a lull under this share ends the T wave, since a U or P wave is taking over
 
-P_SIGMA_MS = 5.0
+P_SIGMA_MS = 7.0
 P_GAP_MS = 16.0  # before the QRS onset, so that the smoothing does not reach into it
 MAX_PR_MS = 400.0
-P_ONSET_SHARE = 0.3  # of the P wave's peak speed
+P_ONSET_SHARE = 0.25  # of the P wave's peak speed
 P_END_SHARE = 0.4  # higher, since atrial repolarization keeps the PQ segment moving
-P_CORE_SHARE = 0.5
-P_CORE_REACH_MS = 70.0
+P_CORE_SHARE = 0.45
+P_CORE_REACH_MS = 80.0
 P_STILL_MS = 10.0
 MIN_P_UV = 12.0  # over the leads
 P_TO_NOISE = 2.0
