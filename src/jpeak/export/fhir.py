@@ -30,10 +30,11 @@ from jpeak.result import Result
 
 Json = dict[str, Any]
 
+CODE_SYSTEM = name_uuid("fhir/codes").urn
 RESULT_ID_SYSTEM = name_uuid("fhir/result-id").urn
 _TERMS = "http://terminology.hl7.org/CodeSystem"
 _SYSTEMS = {
-    LOCAL: name_uuid("fhir/codes").urn,
+    LOCAL: CODE_SYSTEM,
     "LN": "http://loinc.org",
     "SCT": "http://snomed.info/sct",
     "MDC": "urn:iso:std:iso:11073:10101",
