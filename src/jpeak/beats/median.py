@@ -53,11 +53,11 @@ def find_beats(uv: Signal, detector: Detector, mains: Mains) -> Beats:
     dominant = whole.copy()
     if not whole.any():
         nothing = np.empty((0, len(uv), BEFORE + AFTER))
-        return Beats(remove_wander(uv, positions[:0]), positions, whole, dominant, nothing, None, mains_hz)
+        return Beats(remove_wander(uv, positions[:0], positions), positions, whole, dominant, nothing, None, mains_hz)
     positions[whole], dominant[whole] = align_beats(uv, positions[whole])
     # Beats at the edges lend their PQ segment too, so that the spline need not guess there.
-    anchors = positions[dominant | ~whole]
-    uv = remove_wander(uv, anchors - _pq_offset(uv, positions[dominant]))
+    knots = positions - _pq_offset(uv, positions[dominant])
+    uv = remove_wander(uv, knots[dominant | ~whole], knots)
     cuts_uv = windows(uv, positions[dominant], BEFORE, AFTER)
     return Beats(uv, positions, whole, dominant, cuts_uv, middle_mean(cuts_uv), mains_hz)
 

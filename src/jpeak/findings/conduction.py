@@ -16,7 +16,8 @@ SURROUNDINGS = (samples(8), samples(26))  # either side of the pulse, nearest an
 PULSE_WINDOW = (samples(50), samples(14))  # before and after the QRS onset; an atrial pulse comes earlier
 ECTOPIC_PULSE_WINDOW = (samples(150), samples(10))  # before the middle of a beat of another shape
 MIN_PACED_BEATS = 2
-MIN_PACED_SHARE = 0.3  # of the dominant beats
+MIN_PACED_SHARE = 0.3  # of the beats must have a pulse
+LARGE_PULSE_UV = 400.0  # unless the pulses are this large: then a pacemaker that seldom fires shows too
 
 SHORT_PR_MS = 124.0  # the textbook 120, and the error of our PR
 MIN_PRE_EXCITED_QRS_MS = 100.0
@@ -27,15 +28,14 @@ def is_paced(beats: Beats | None, beat: MeasuredBeat) -> bool:
     """Whether pacing pulses start the ventricular beats, or some of them."""
     start, stop = beat.qrs.onset - PULSE_WINDOW[0], beat.qrs.onset + PULSE_WINDOW[1]
     if beats is None:
-        return _has_pulse(beat.uv, start, stop)
-    kinks_uv = _kinks_uv(beats.cuts_uv[:, :, max(0, start - 1) : stop + 1])
-    suspects = beats.cuts_uv[kinks_uv.max(axis=1) >= MIN_PULSE_UV]
-    paced = sum(_has_pulse(cut_uv, start, stop) for cut_uv in suspects)
-    if paced >= max(MIN_PACED_BEATS, MIN_PACED_SHARE * len(beats.cuts_uv)):
-        return True
+        return _pulse_uv(beat.uv, start, stop) >= MIN_PULSE_UV
+    suspects = _kinks_uv(beats.cuts_uv[:, :, start:stop]).max(axis=1) >= MIN_PULSE_UV
     earliest, latest = ECTOPIC_PULSE_WINDOW
     others = beats.positions[beats.whole & ~beats.dominant].tolist()
-    return sum(_has_pulse(beats.strip_uv, at - earliest, at - latest) for at in others) >= MIN_PACED_BEATS
+    pulses_uv = [_pulse_uv(beats.cuts_uv[index], start, stop) for index in np.flatnonzero(suspects)]
+    pulses_uv += [_pulse_uv(beats.strip_uv, at - earliest, at - latest) for at in others]
+    large, small = (sum(pulse_uv >= limit_uv for pulse_uv in pulses_uv) for limit_uv in (LARGE_PULSE_UV, MIN_PULSE_UV))
+    return large >= MIN_PACED_BEATS or small >= max(MIN_PACED_BEATS, MIN_PACED_SHARE * int(beats.whole.sum()))
 
 
 def _kinks_uv(uv: Signal) -> Signal:
@@ -44,14 +44,15 @@ def _kinks_uv(uv: Signal) -> Signal:
     return sizes_uv
 
 
-def _has_pulse(uv: Signal, start: int, stop: int) -> bool:
+def _pulse_uv(uv: Signal, start: int, stop: int) -> float:
+    """The size of the pulse between two samples; zero without one."""
     near, far = SURROUNDINGS
     kinks_uv = _kinks_uv(uv[:, max(0, start - far) : stop + far])
     if len(kinks_uv) <= 2 * far:
-        return False
+        return 0.0
     at = far + int(kinks_uv[far:-far].argmax())
     around_uv = max(quantile(kinks_uv[at - far : at - near], 0.5), quantile(kinks_uv[at + near : at + far], 0.5))
-    return bool(kinks_uv[at] >= max(MIN_PULSE_UV, PULSE_TO_SURROUNDINGS * float(around_uv)))
+    return float(kinks_uv[at]) if kinks_uv[at] >= PULSE_TO_SURROUNDINGS * around_uv else 0.0
 
 
 def is_pre_excited(beat: MeasuredBeat) -> bool:

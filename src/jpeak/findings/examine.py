@@ -134,9 +134,9 @@ def _rhythm_flags(beats: Beats, qrs: Qrs) -> tuple[Flags, Flags]:
         return {"too_few_beats": ()}, {}
     if dominant < max(MIN_BEATS, MIN_DOMINANT_SHARE * whole):
         return {"no_dominant_beat": ()}, cautions
-    if rhythm.is_irregular(beats, qrs):
+    if irregular := rhythm.is_irregular(beats, qrs):
         cautions["irregular_rhythm"] = ()
-    return {"flutter": ()} if rhythm.has_flutter_waves(beats, qrs) else {}, cautions
+    return {"flutter": ()} if rhythm.has_flutter_waves(beats, qrs, irregular) else {}, cautions
 
 
 def _why_no_beats(uv: Signal) -> Flags:

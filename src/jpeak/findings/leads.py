@@ -105,8 +105,7 @@ def _with_st(finding: LeadFinding, trace: Trace, uv: Signal, beat: MeasuredBeat,
     end_uv = float(uv[at - reach : at + reach + 1].mean())
     rise_uv = end_uv - float(trace.uv[jt])
     slope_deg = angle_deg(rise_uv / (end_ms - jt))
-    # Jt is the lowest point near it, so noise alone makes the segment seem to rise a little.
-    rises = slope_deg > GLASGOW_FLAT_DEG if criteria.method == "glasgow" else rise_uv > MIN_ST_RISE_UV + trace.noise_uv
+    rises = slope_deg > GLASGOW_FLAT_DEG if criteria.method == "glasgow" else rise_uv > MIN_ST_RISE_UV
     st_type: StType = "ascending" if rises else "horizontal_descending"
     return replace(
         finding,

@@ -17,11 +17,15 @@ P_WINDOW = (samples(260), samples(16))  # before the QRS onset
 P_SIGMA_MS = 10.0
 
 FLUTTER_STEP = 5  # samples: 100 Hz is ample
-FLUTTER_CYCLE_MS = (170, 250)  # 240 to 350 a minute
+FLUTTER_CYCLE_MS = (170, 270)  # 220 to 350 a minute
 FLUTTER_TREND_SIGMA_MS = 150.0
 QRS_MARGIN_MS = (10.0, 20.0)
 MIN_FLUTTER_UV = 45.0  # peak; from trough to crest that is the size of a J wave
-MIN_FLUTTER_LIKENESS = 0.55  # between the trace and itself one cycle later; P and T waves in turn rarely reach it
+MIN_FLUTTER_LIKENESS = 0.55  # between the trace and itself one cycle later
+# In a quick sinus rhythm QRS, T and P follow each other at even steps, three to a beat. Flutter is seldom
+# conducted 3:1, so at about that many cycles a beat the waves must be almost identical.
+SINUS_LIKE_CYCLES = (2.1, 3.7)
+SINUS_LIKE_LIKENESS = 0.85
 MIN_PAIRED_SHARE = 0.1  # of the strip must lie outside the QRS both now and one cycle later
 
 
@@ -41,7 +45,7 @@ def is_irregular(beats: Beats, qrs: Qrs) -> bool:
     return bool(likeness.size and quantile(likeness, 0.5) < MAX_P_LIKENESS)
 
 
-def has_flutter_waves(beats: Beats, qrs: Qrs) -> bool:
+def has_flutter_waves(beats: Beats, qrs: Qrs, irregular: bool) -> bool:
     """Whether the inferior leads, outside the QRS complexes, hold a large wave that repeats at a flutter rate."""
     steps = beats.strip_uv.shape[1] // FLUTTER_STEP
     step_ms = FLUTTER_STEP * SAMPLE_MS
@@ -59,10 +63,11 @@ def has_flutter_waves(beats: Beats, qrs: Qrs) -> bool:
     line_uv = 2 * np.abs(np.fft.rfft(uv, padded)[padded // longest : padded // shortest + 1]).max()
     if line_uv <= MIN_FLUTTER_UV * outside.sum():
         return False
-    power = uv**2
-    return any(
-        uv[lag:] @ uv[:-lag]
-        > MIN_FLUTTER_LIKENESS * np.sqrt((power[lag:] @ outside[:-lag]) * (power[:-lag] @ outside[lag:]))
-        for lag in range(shortest, longest + 1)
-        if outside[lag:] @ outside[:-lag] >= MIN_PAIRED_SHARE * steps
-    )
+    power, usual_rr_ms = uv**2, float(quantile(beats.rr_ms, 0.5))
+    for lag in range(shortest, longest + 1):
+        if outside[lag:] @ outside[:-lag] >= MIN_PAIRED_SHARE * steps:
+            like_sinus = not irregular and SINUS_LIKE_CYCLES[0] < usual_rr_ms / (lag * step_ms) < SINUS_LIKE_CYCLES[1]
+            scale = np.sqrt((power[lag:] @ outside[:-lag]) * (power[:-lag] @ outside[lag:]))
+            if uv[lag:] @ uv[:-lag] > (SINUS_LIKE_LIKENESS if like_sinus else MIN_FLUTTER_LIKENESS) * scale:
+                return True
+    return False

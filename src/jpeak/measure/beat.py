@@ -7,9 +7,12 @@ from jpeak.dsp import SAMPLE_MS
 from jpeak.measure.baseline import onset_level_uv
 from jpeak.measure.consensus import find_wave
 from jpeak.measure.qrs import Qrs
-from jpeak.measure.trace import Trace, Wave, j_lead_traces
+from jpeak.measure.trace import Trace, Wave, j_lead_traces, termination
 from jpeak.measure.waves import find_p, find_t_end
 from jpeak.model import Signal
+
+STILL_QRS_UV_PER_MS = 4.0  # a J wave that falls this fast is within the QRS; its last, slow tail may lie after it
+MIN_J_WAVE_MS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +40,7 @@ def measure_beat(median_uv: Signal, qrs: Qrs, noise_uv: Signal, rr_ms: float | N
     waves = [find_wave(trace, consensus) for trace in traces]
     # The QRS ends after any notch or slur (Melgaard), also one that is in too few leads to move the global end.
     ends_ms = [
-        wave.jt
+        max(wave.jp + MIN_J_WAVE_MS, termination(trace, wave.jp, STILL_QRS_UV_PER_MS))
         for wave, trace in zip(waves, traces, strict=True)
         if wave.rejection is None and trace.uv[wave.jp] >= consensus.min_jp_uv
     ]

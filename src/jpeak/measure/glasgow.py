@@ -12,6 +12,7 @@ MIN_ONSET_BEFORE_END_MS = 10
 MIN_AMPLITUDE_UV = 50.0
 MAX_AMPLITUDE_UV = 500.0
 # Ours, where the paper leaves it to the Glasgow program.
+QRS_END_UV_PER_MS = 2.5  # the QRS of a lead ends where its fall slows to this
 MIN_WAVE_UV = 30.0  # a smaller deflection is not a wave, so a shallower dip is not an S wave
 
 
@@ -23,12 +24,12 @@ def find_wave(trace: Trace, criteria: Criteria) -> Wave:
     s_margin_uv = float(uv[peak : trace.qrs_end + 1].min()) + MIN_WAVE_UV
     if s_margin_uv < 0:
         return Wave("none", s_margin_uv, "s_wave")
-    end = termination(trace, peak)  # the QRS end in this lead
+    end = termination(trace, peak, QRS_END_UV_PER_MS)  # the QRS end in this lead
     rises = [(jo, jp) for jo, jp in reversals(trace, criteria.min_notch_rise_uv) if uv[jp] >= MIN_AMPLITUDE_UV]
     turn_deg = None
     if rises:
         jo, jp = rises[-1]
-        end = termination(trace, jp)
+        end = termination(trace, jp, QRS_END_UV_PER_MS)
     else:
         if end - peak < 2:
             return Wave("none", NO_WAVE_MARGIN_UV, "smooth_downslope")

@@ -23,9 +23,8 @@ NO_WAVE_MARGIN_UV = -50.0  # a smooth downslope would take a bump of about this 
 MIN_NOTCH_FALL_UV = 15.0  # after Jp; without it the trace has only risen into the ST segment
 NOTCH_FALL_WITHIN_MS = 30
 LATE_NOTCH_MS = 12  # a notch in few leads moves too little to hold the global QRS end open
-JT_SEARCH_MS = 16  # after the QRS end, or after Jp if that is later
-JT_SLOPE_SHARE = 1.2  # the J wave has ended when it falls more slowly than this times its mean rate over the search
-JT_MAX_UV_PER_MS = 4.0  # but never while it falls faster than this
+JT_SEARCH_MS = 20  # after the QRS end, or after Jp if that is later
+JT_UV_PER_MS = 1.2  # the J wave has ended when it falls no faster than a descending ST segment can
 LEAD_END_SPAN_MS = 6
 LEAD_END_UV_PER_MS = 2.5  # faster than any ST segment rises
 
@@ -104,12 +103,11 @@ def reversals(trace: Trace, min_rise_uv: float) -> list[tuple[int, int]]:
     return found
 
 
-def termination(trace: Trace, jp: int) -> int:
+def termination(trace: Trace, jp: int, level_uv_per_ms: float = JT_UV_PER_MS) -> int:
     """Jt: where the fall from Jp levels out into the ST segment."""
     fall = trace.uv[jp : max(jp, trace.qrs_end) + JT_SEARCH_MS]
-    limit = min(JT_MAX_UV_PER_MS, JT_SLOPE_SHARE * max(0.0, float(fall[0] - fall.min())) / len(fall))
     # The lowest point of the trace once it is tilted by the limiting slope: no pause on the way can stop it early.
-    return jp + 1 + int((fall + limit * np.arange(len(fall)))[1:].argmin())
+    return jp + 1 + int((fall + level_uv_per_ms * np.arange(len(fall)))[1:].argmin())
 
 
 def lead_qrs_end(trace: Trace) -> int:
