@@ -30,7 +30,7 @@ MAX_COLUMN_S = 6.0  # a column of a printout is 2.5 or 5 s
 
 _LABEL = re.compile(
     r"(?:mdc_ecg_(?:lead|elec_potl)_|(?:ecg|ekg)[ _-]*)?(?:lead[ _,-]*)?(?:d(?=i))?"
-    r"(?P<lead>i{1,3}|-?avr|avrneg|av[lf]|v[1-6])(?: \((?:einthoven|goldberger|wilson)\))?"
+    r"(?P<lead>i{1,3}|-?a ?vr|avrneg|a ?v[lf]|v ?[1-6])(?: \((?:einthoven|goldberger|wilson)\))?"
     r"(?:, augmented voltage, \w+)?"
 )
 _UV_PER_UNIT = {"nv": 1e-3, "uv": 1.0, "mv": 1e3, "v": 1e6}
@@ -52,15 +52,19 @@ class Group:
 
 def lead_of(label: str) -> str | None:
     """The lead that a label such as `AVF`, `Lead I (Einthoven)` or `MDC_ECG_LEAD_V1` names, if one of the twelve."""
-    match = _LABEL.fullmatch(label.strip("\0 \t\r\n").casefold())
+    match = _LABEL.fullmatch(label.strip("\0 \t\r\n")[:80].casefold())
     if match is None:
         return None
-    return INVERTED_AVR if match["lead"] in ("-avr", "avrneg") else lead_name(match["lead"])
+    name = match["lead"].replace(" ", "")
+    return INVERTED_AVR if name in ("-avr", "avrneg") else lead_name(name)
 
 
 def uv_per(unit: str) -> float | None:
     """Microvolts in one of the unit, or None if it is not a voltage."""
-    folded = re.sub(r"^mdc_dim_|[\s_\0]", "", unit.casefold())
+    folded = unit[:80].casefold()
+    if folded in _UV_PER_UNIT:
+        return _UV_PER_UNIT[folded]
+    folded = re.sub(r"^mdc_dim_|[\s_\0]", "", folded)
     for word, letter in _UNIT_WORDS:
         folded = folded.replace(word, letter)
     return _UV_PER_UNIT.get(folded)

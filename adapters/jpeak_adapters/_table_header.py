@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from dataclasses import dataclass
 from itertools import islice
 
@@ -16,6 +17,7 @@ _LINE = re.compile(r"([^\r\n]*)(?:\r\n?|\n|\Z)")
 _DELIMITERS = ",;\t| "
 _WITH_UNIT = re.compile(r"(.+?)(?: ?[(\[]([^()\[\]]*)[)\]]|(?:[ _/,-]+| in )([^ _/,-]+))")
 _TIME_NAME = re.compile(r"(?:elapsed[ _]?)?time(?:[ _]?stamp)?|t|zeit|temps|tiempo|tempo", re.IGNORECASE)
+_SCALE_WORD = re.compile(r"\bper\b|bit|lsb|count|gain|scale|resolution|sensitiv", re.IGNORECASE)
 _VOLTAGE_WORD = re.compile(r"(?<![\w/])(?<!\d )(?:[um\xb5\u03bc]V|(?:micro|milli)volts?)(?![\w/])", re.IGNORECASE)
 
 
@@ -35,7 +37,8 @@ class Header:
     @property
     def title_unit(self) -> str:
         """The voltage that a title such as 'Resting ECG in mV' names, if there is just one."""
-        words = {_leads.uv_per(word): word for line in self.titles for word in _VOLTAGE_WORD.findall(line)}
+        lines = (line for line in self.titles if not _SCALE_WORD.search(line))
+        words = {_leads.uv_per(word): word for line in lines for word in _VOLTAGE_WORD.findall(line)}
         return next(iter(words.values())) if len(words) == 1 else ""
 
 
@@ -57,12 +60,12 @@ def find_header(text: str) -> Header | None:
     titles = tuple(line[1][:MAX_HEADER_CHARS] for line in lines[:index])
     below = next((at for at in range(index + 1, len(lines)) if lines[at][1].strip(_DELIMITERS)), index)
     under = [cell.strip("()[]") for cell in _cells(lines[below][1][:MAX_HEADER_CHARS], delimiter)] + [""] * len(cells)
-    if below > index and any(map(_leads.uv_per, under)):
+    if below > index and any(_leads.uv_per(cell) or _fields.seconds_per(cell) for cell in under):
         index = below  # a row of units
     else:
         under = [""] * len(cells)
     found = [(column, *_lead(cell)) for column, cell in enumerate(cells)]
-    leads = [(name, column, unit or under[column]) for column, name, unit in found if name]
+    leads = [(name, column, unit or under[column].strip("-")) for column, name, unit in found if name]
     time_column, time_unit_s = _time_column(cells, under)
     names, columns, units = zip(*leads, strict=True)
     return Header(
@@ -83,7 +86,7 @@ def title_value(header: Header, key: str) -> str:
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
-    line = line.lstrip("#")
+    line = unicodedata.normalize("NFKC", line).lstrip("#")
     if delimiter == " ":
         return [cell.strip("'\"") for cell in re.sub(r" (?=[(\[])", "", line).split()]
     try:

@@ -4,8 +4,6 @@ from collections.abc import Iterator
 from datetime import datetime
 from itertools import islice
 
-import numpy as np
-
 from jpeak.errors import ReadError
 from jpeak.model import Acquisition, Cart, Ecg, Filters, MedianBeat, Patient, parse_sex
 from jpeak.wire import xml
@@ -120,8 +118,7 @@ def _group(sequences: xml.Element, series_start: datetime | None, fillers: tuple
             if origin is None:
                 raise ReadError(f"the origin of lead {name} is not a number")
             origin_uv = origin and _leads.uv_per_count(origin, xml.text(value, "origin/@unit") or unit, name)
-            with np.errstate(over="ignore"):  # Ecg refuses infinite samples by name
-                uv = _leads.with_gaps(from_text(digits, f"lead {name}"), fillers) * scale_uv + origin_uv
+            uv = _leads.with_gaps(from_text(digits, f"lead {name}"), fillers) * scale_uv + origin_uv
             _leads.add_lead(leads, name, uv)
     if not leads:
         return None

@@ -8,11 +8,10 @@ from jpeak.errors import ReadError
 from jpeak.model import Acquisition, Cart, Ecg, Filters, Order, Patient, parse_sex
 from jpeak.wire import hl7
 from jpeak.wire.hl7 import Message, Segment
-from jpeak.wire.input import Input
+from jpeak.wire.input import MAX_HL7_MESSAGES, Input
 from jpeak_adapters import _fields, _hl7_attachments, _hl7_waveforms, _leads
 from jpeak_adapters._fields import number
 
-MAX_MESSAGES = 2000  # half an hour of one-second messages
 MAX_SEGMENTS = 50_000  # in the whole file; ten minutes of twelve leads in one-second rows take 30,000
 MAX_PATIENT_IDS = 32
 
@@ -79,8 +78,10 @@ def _orders(file: Input) -> list[_Order]:
     for count, data in enumerate(hl7.split_messages(file.data), start=1):
         message = hl7.parse(data)
         segments += len(message.segments)
-        if count > MAX_MESSAGES or segments > MAX_SEGMENTS:
-            raise ReadError(f"the file is over the limit of {MAX_MESSAGES:,} HL7 messages or {MAX_SEGMENTS:,} segments")
+        if count > MAX_HL7_MESSAGES or segments > MAX_SEGMENTS:
+            raise ReadError(
+                f"the file is over the limit of {MAX_HL7_MESSAGES:,} HL7 messages or {MAX_SEGMENTS:,} segments"
+            )
         orders += _orders_of(message)
     if orders:
         _check_whole(orders[-1], file)

@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -23,8 +24,10 @@ MAX_LINES = 2 * MAX_SAMPLES_PER_LEAD + 1000  # leaves room for an empty row afte
 _MISSING = frozenset(("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "."))
 _SPELLING = str.maketrans({"\u2212": "-", "\u2013": "-", **dict.fromkeys(" \xa0\u202f\u2009'\u2019", "")})
 _CLOCK = re.compile(r"(?:\d{4}-\d\d-\d\d[T ])?\[?(?:(\d+):)?(\d+):(\d+(?:[.,]\d*)?)(?:Z|[+-]\d\d:?\d\d)?\]?")
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|N?V$|##+$)")  # but not a spreadsheet's #DIV/0! or #N/A
 _RATE = r"sampl(?:e|ing)[ _-]?(?:rate|freq(?:uency)?|hz)|fs"
-_BARE_RATE = re.compile(r"(?<![\d.,-])(\d+(?:[.,]\d+)?) ?(k?)hz\b", re.IGNORECASE)
+_BARE_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|N?V$|##+$)")  # but not a spreadsheet's #DIV/0! or #N/A
+_RATE = re.compile(r"(?<![\d.,-])(\d+(?:[.,]\d+)?) ?(k?)hz\b", re.IGNORECASE)
 _FILTER_WORD = re.compile(r"filter|pass|notch|mains|band|cut|\b[hl]pf?\b|\bac\b", re.IGNORECASE)
 
 
@@ -101,7 +104,7 @@ def _rows(text: str, header: Header) -> Iterator[tuple[int, list[str]]]:
         rows = csv.reader(_short_lines(stream), delimiter=header.delimiter, skipinitialspace=True)
     try:
         for line, row in enumerate(rows, start=header.lines + 1):
-            if row and not row[0].startswith("#") and "".join(row).strip():
+            if row and not _COMMENT.match(row[0]) and "".join(row).strip():
                 yield line, row
     except csv.Error:
         raise ReadError("the table has a quotation mark that is never closed") from None
@@ -156,7 +159,7 @@ def _body(text: str, header: Header) -> _Body:
 
 def _value(cell: str, marks: set[str], line: int, what: str) -> float:
     """A number in any spelling. Of a point and a comma together, the later is the decimal mark."""
-    plain = cell.strip().translate(_SPELLING)
+    plain = unicodedata.normalize("NFKC", cell).strip().translate(_SPELLING)
     if plain.lower() in _MISSING:
         return math.nan
     if mark := max(".,", key=plain.rfind) if "." in plain or "," in plain else "":
@@ -214,16 +217,13 @@ def _title_rate(header: Header) -> float | None:
 
 
 def _rate_of_times(header: Header, body: _Body, known_hz: float | None, file: Input) -> float | None:
-    times = body.times
-    if len(times) < 2 or np.isnan(times).all():
+    rows = np.flatnonzero(np.isfinite(body.times))
+    if len(rows) < 2:
         return None
-    step = (times[-1] - times[0]) / (len(times) - 1) if np.isfinite(times).all() else math.nan
+    step = (body.times[rows[-1]] - body.times[rows[0]]) / (rows[-1] - rows[0])
+    drift = body.times[rows] - step * rows
     # Rounding moves a time by under a step; a lost row doubles one.
-    if (
-        not step > 0
-        or np.abs(np.diff(times) - step).max() > 0.75 * step
-        or np.abs(times - times[0] - step * np.arange(len(times))).max() > step
-    ):
+    if not step > 0 or np.abs(np.diff(drift)).max() > 0.75 * step or np.ptp(drift) > 1.5 * step:
         raise ReadError(
             "the time column does not rise in even steps: rows are missing, out of order or rounded too far"
         )

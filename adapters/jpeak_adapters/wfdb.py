@@ -113,9 +113,10 @@ def _plain_counts(folder: Path, signals: list[_Signal], length: int, file: Input
             raise ReadError(f"the signal file is cut off: it holds {held} of {length} samples")
         check_length(length or held)
         block = np.frombuffer(data, "<i2", (length or held) * len(members)).reshape(-1, len(members)).T.copy()
-        for index, total, counts in zip(members, block.sum(axis=1, dtype=np.int16).tolist(), block, strict=True):
+        totals = block.sum(axis=1, dtype=np.int16).tolist()
+        for index, total, counts in zip(members, totals, _leads.with_gaps(block, [-32768]), strict=True):
             if signals[index].lead:
-                rows[index] = _leads.with_gaps(counts, [-32768])
+                rows[index] = counts
                 # Converters often leave the checksum stale or 0, so a mismatch does not prove damage.
                 if (stated := number(signals[index].checksum)) and (stated - total) % 2**16:
                     file.warn("the samples do not match the checksums in the WFDB header")
@@ -146,6 +147,7 @@ def _microvolts(counts: Signal, signal: _Signal) -> Signal:
     gain, baseline, unit = match.groups() if match else ("", None, None)
     counts_per_unit = number(gain)
     scale_uv = _leads.uv_per_count(counts_per_unit and 1 / counts_per_unit, unit or "mV", signal.lead or "")
-    counts -= number(baseline or signal.adc_zero) or 0
+    if zero := number(baseline or signal.adc_zero):
+        counts -= zero
     counts *= scale_uv
     return counts

@@ -7,16 +7,19 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
 from importlib.metadata import EntryPoint, entry_points
+from itertools import islice
 from pathlib import Path
 from typing import Protocol
+
+import numpy as np
 
 from jpeak import strip
 from jpeak.errors import ReadError
 from jpeak.model import DAYS_PER_YEAR, Ecg, Patient, Source
-from jpeak.wire import xml
-from jpeak.wire.input import MAX_FILE_BYTES, Input
+from jpeak.wire import hl7, xml
+from jpeak.wire.input import MAX_FILE_BYTES, MAX_HL7_MESSAGES, Input
 
-__all__ = ["MAX_FILE_BYTES", "Adapter", "Input", "read"]
+__all__ = ["MAX_FILE_BYTES", "Adapter", "Input", "read", "read_each"]
 
 ENTRY_POINT_GROUP = "jpeak.adapters"
 MAX_EMBEDDING = 2  # a file in a message, which an interface engine may wrap once more
@@ -49,12 +52,41 @@ def read(source: str | os.PathLike[str] | bytes, *, sampling_hz: float | None = 
     `sampling_hz` and `unit` ("uV", "mV" or "V") are for tables that do not state their own.
     A WFDB record is read by the path of its .hea file.
     """
+    return _read(*_open(source), sampling_hz, unit)
+
+
+def read_each(
+    source: str | os.PathLike[str] | bytes, *, sampling_hz: float | None = None, unit: str | None = None
+) -> Iterator[Ecg | ReadError]:
+    """As `read`, for a file that may be an HL7 batch: each ECG in turn, or the error that stands in its place."""
+
+    def attempt(data: bytes, path: Path | None) -> Ecg | ReadError:
+        try:
+            return _read(data, path, sampling_hz, unit)
+        except ReadError as error:
+            return error
+
+    try:
+        data, path = _open(source)
+    except ReadError as error:
+        yield error
+        return
+    whole = attempt(data, path)
+    # Messages that continue one recording are read as one, so a batch is split only where that fails.
+    if isinstance(whole, ReadError) and hl7.looks_like_hl7(data):
+        messages = list(islice(hl7.split_messages(data), MAX_HL7_MESSAGES + 1))
+        if 1 < len(messages) <= MAX_HL7_MESSAGES:
+            yield from (attempt(message, None) for message in messages)
+            return
+    yield whole
+
+
+def _open(source: object) -> tuple[bytes, Path | None]:
     if isinstance(source, bytes | bytearray | memoryview):
-        return _read(bytes(source), None, sampling_hz, unit)
+        return bytes(source), None
     if not isinstance(source, str | os.PathLike):
         raise ReadError(f"expected a path or bytes, not {type(source).__name__}")
-    path = Path(source)
-    return _read(_load(path), path, sampling_hz, unit)
+    return _load(Path(source)), Path(source)
 
 
 def _load(path: Path) -> bytes:
@@ -100,7 +132,8 @@ def _run_adapter(file: Input) -> tuple[str, Ecg]:
     failure: tuple[str, Exception] | None = None
     for name, adapter in _recognising(file, broken):
         try:
-            ecg = adapter.read(file)
+            with np.errstate(all="ignore"):  # absurd numbers end as infinite samples, which Ecg refuses by name
+                ecg = adapter.read(file)
             if not isinstance(ecg, Ecg):
                 raise TypeError("an adapter must return an Ecg")
         except ReadError:
@@ -121,14 +154,12 @@ def _recognising(file: Input, broken: list[str]) -> Iterator[tuple[str, Adapter]
     for point in _entry_points():
         adapter = _adapter(point)
         try:
-            claimed = adapter.recognises(file) if adapter else None
+            if adapter is None:
+                broken.append(point.name)
+            elif adapter.recognises(file):
+                yield point.name, adapter
         except Exception:
-            claimed = None
-            adapter = None
-        if adapter is None:
             broken.append(point.name)
-        elif claimed:
-            yield point.name, adapter
 
 
 @cache
@@ -158,7 +189,7 @@ def _unrecognised(file: Input) -> str:
         return f"not a supported ECG format: XML with the root element {root[:40]}"
     if file.head.lstrip().startswith("<"):
         return "not a supported ECG format: XML that is cut off before its root element"
-    if file.path and file.path.with_suffix(".hea") != file.path and os.path.exists(file.path.with_suffix(".hea")):  # noqa: PTH110
+    if file.path and file.path.suffix in (".dat", ".mat") and file.path.with_suffix(".hea").is_file():
         return "not a supported ECG format: read a WFDB record by its .hea file"
     return f"not a supported ECG format (tried {', '.join(point.name for point in _entry_points())})"
 

@@ -20,6 +20,7 @@ MIN_WINDOW_SHARE = 0.05  # a printout gives each lead at least a twelfth of the 
 MAX_OVERLAP_SHARE = 0.03  # digitised columns run slightly into each other
 
 _INDEPENDENT_ROWS = [ROW[name] for name in INDEPENDENT_LEADS]
+_LIMB_GAPS = np.hstack([np.array(list(LIMB_WEIGHTS.values())), -np.eye(4)])  # derived less stored, from six rows
 
 
 def checked(uv: Signal, sampling_hz: float, warn: Callable[[str], None]) -> Signal:
@@ -47,6 +48,8 @@ def _without_pulse(uv: Signal, sampling_hz: float) -> Signal:
     edge, shortest = round(PULSE_EDGE_S * sampling_hz), round(MIN_PULSE_S * sampling_hz)
     at = np.flatnonzero(np.abs(uv[0] - PULSE_UV) <= PULSE_TOLERANCE_UV)
     at = at[(np.abs(uv[:, at][_INDEPENDENT_ROWS] - PULSE_UV) <= PULSE_TOLERANCE_UV).all(axis=0)]
+    if len(at) < shortest:
+        return uv
     end = uv.shape[1]
     for run in reversed(np.split(at, np.flatnonzero(np.diff(at) > edge) + 1)):
         if len(run) < shortest or (np.abs(uv[_INDEPENDENT_ROWS, run[-1] + 1 + edge : end]) > PULSE_TOLERANCE_UV).any():
@@ -72,9 +75,7 @@ def _check_simultaneous(uv: Signal) -> None:
 
 
 def _compare_limb_leads(uv: Signal, warn: Callable[[str], None]) -> None:
-    worst_uv = {}
-    for name, (of_i, of_ii) in LIMB_WEIGHTS.items():
-        gap = uv[ROW[name]] - of_i * uv[0] - of_ii * uv[1]
-        worst_uv[name] = float(np.fmax.reduce(np.abs(gap), initial=0))
-    if off := [name for name, gap_uv in worst_uv.items() if gap_uv > LIMB_TOLERANCE_UV]:
-        warn(f"stored {', '.join(off)} and what leads I and II give differ by up to {max(worst_uv.values()):.0f} uV")
+    gaps = _LIMB_GAPS @ uv[:6]
+    worst_uv = np.fmax.reduce(np.abs(gaps, out=gaps), axis=1, initial=0)
+    if off := [name for name, gap_uv in zip(LIMB_WEIGHTS, worst_uv, strict=True) if gap_uv > LIMB_TOLERANCE_UV]:
+        warn(f"stored {', '.join(off)} and what leads I and II give differ by up to {worst_uv.max():.0f} uV")

@@ -13,6 +13,7 @@ from jpeak.wire.text import decode, wide_encoding
 MAX_FILE_BYTES = 32 * 2**20  # also the most that a compressed file may expand to
 MAX_SAMPLES_PER_LEAD = 600_000  # ten minutes at 1000 Hz
 MAX_DURATION_S = 1800.0
+MAX_HL7_MESSAGES = 2000  # in one file: half an hour of one-second messages
 HEAD_BYTES = 2**16  # room for an inline DTD, or for a long title above a table
 
 
@@ -41,7 +42,7 @@ class Input:
         """The whole file as text."""
         text, assumed = decode(self.data, declared_encoding)
         if assumed:
-            self.warn("the text is not UTF-8 and names no code page; it was read as windows-1252")
+            self.warn("the file names no code page; text that is not UTF-8 was read as windows-1252")
         return text
 
     def warn(self, message: str) -> None:

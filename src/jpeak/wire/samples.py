@@ -7,12 +7,10 @@ from numpy.typing import NDArray
 
 from jpeak.errors import ReadError
 from jpeak.model import Signal
-from jpeak.wire.input import check_length
+from jpeak.wire.input import MAX_SAMPLES_PER_LEAD, check_length
 
 NOT_SIMULTANEOUS = "the leads were recorded one after another, not simultaneously"
 MIN_FILL_S = 0.01  # twelve real leads are never all exactly zero for this long
-
-_BLANKS = str.maketrans("\r\n\t", "   ")
 
 
 def from_base64(text: str, what: str) -> bytes:
@@ -33,20 +31,24 @@ def from_int16(data: bytes, what: str) -> NDArray[np.int16]:
 
 def from_text(text: str, what: str, separator: str | None = None, *, leads: int = 1) -> Signal:
     """Numbers parted by white space or by `separator`. An empty place or `nan` is a missing sample."""
-    line = text.translate(_BLANKS).strip()
+    line = text.replace("\n", " ").replace("\r", " ").replace("\t", " ").strip()
     if not line:
         return np.empty(0)
-    check_length((line.count(separator) if separator else line.count(" ") // 8) // leads)
+    if len(line) > MAX_SAMPLES_PER_LEAD:
+        # Counted before parsing, which takes 20 bytes a sample. A run of blanks parts two samples only once.
+        packed = np.frombuffer(line.encode(), np.uint8)
+        partings = line.count(separator) if separator else np.count_nonzero((packed[1:] == 32) & (packed[:-1] != 32))
+        check_length(int(partings) // leads)
     if separator:
         line = f"{separator}{line}{separator}"
         gap = separator * 2
         line = line.replace(gap, "nan".join(gap)).replace(gap, "nan".join(gap))[1:-1]
+    whole = line.isascii() and not line.encode().translate(None, b"0123456789- ,^")  # these parse twice as fast
     try:
-        samples = np.loadtxt([line], delimiter=separator, comments=None, ndmin=1)
+        samples = np.loadtxt([line], np.int64 if whole else np.float64, delimiter=separator, comments=None, ndmin=1)
     except ValueError:
         raise ReadError(f"{what} holds a sample that is not a number") from None
-    check_length(len(samples) // leads)
-    return samples
+    return samples.astype(np.float64, copy=False)
 
 
 def without_fill(uv: Signal, sampling_hz: float) -> Signal:

@@ -13,6 +13,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _PADDING = "\ufeff\0\x1a"  # repeated marks, block fill and the DOS end-of-file byte
+_UTF8_LETTER = re.compile(rb"[\xc3-\xc5\xd0\xd1][\x80-\xbf]|[\xe1-\xed][\x80-\xbf]{2}")
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
 _NOT_EIGHT_BIT = re.compile(r"utf|ascii")
 
 
@@ -43,6 +45,8 @@ def decode(data: bytes, declared: str = "") -> tuple[str, bool]:
     except UnicodeDecodeError:
         data = data.removeprefix(codecs.BOM_UTF8)
     page = _code_page(declared)
+    if page is None and _UTF8_LETTER.search(data):  # UTF-8 into which a legacy program has put some of its own bytes
+        return data.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES).strip(_PADDING), True
     try:
         return data.decode(page or "cp1252").strip(_PADDING), page is None
     except UnicodeDecodeError:
