@@ -1,0 +1,173 @@
+"""A hot folder. A file is removed only when its copy in the state is known to be the whole of it.
+
+No file system says when a writer has finished. So a file is copied once it has stopped changing and nobody is known
+to hold it open. If the copy cannot be read, the writer gets `incomplete_s` to carry on before it is quarantined.
+File names can hold patients' names, so none is logged.
+"""
+
+import fcntl
+import os
+import secrets
+import signal
+import sys
+import threading
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from jpeak.errors import JpeakError
+from jpeak.service.faults import Loop, log
+from jpeak.service.inbound.intake import Intake, NotStoredError
+from jpeak.service.settings import FolderIn
+from jpeak.service.state import inbox
+from jpeak.service.state.database import set_trouble, storage_fault
+
+SCAN_S = 0.2
+MAX_AHEAD = 100  # copies that wait for analysis: an archive dropped in the folder must not hold up the other links
+OPEN_PATIENCE_S = 300.0  # some network file systems report every file as open
+_UNFINISHED = (".tmp", ".part", ".partial", ".filepart", ".crdownload", "~", "thumbs.db", "desktop.ini")
+_ASIDE = "jpeak-taken-"
+
+Signature = tuple[int, int, int]  # time of the last change, size, inode
+
+
+@dataclass
+class _File:
+    signature: Signature
+    since: float  # unchanged since then, by our clock: a file server's may differ
+    number: int | None = None  # of its copy
+    trouble: str | None = None
+
+
+class HotFolder:
+    def __init__(self, link: FolderIn, intake: Intake, stopping: threading.Event) -> None:
+        try:
+            link.path.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise JpeakError(f"inbound {link.name} cannot make path {link.path}: {error.strerror}") from error
+        self._link, self._intake, self._state, self._stopping = link, intake, intake.state, stopping
+        self._files: dict[str, _File] = {}
+        self._outdated: list[int] = []  # copies of files that have since changed or gone
+        self.loop = Loop(f"inbound {link.name}", self._step, stopping)
+
+    def close(self, deadline: float) -> None:
+        if self.loop.is_alive():
+            self.loop.join(max(deadline - time.monotonic(), 0))
+
+    def _step(self) -> None:
+        started = time.monotonic()
+        try:
+            self._scan()
+        except OSError as error:
+            self._report(f"the folder cannot be read: {storage_fault(error)}")
+        else:
+            scan_s = time.monotonic() - started
+            self._advance()
+            troubles = [file.trouble for file in self._files.values() if file.trouble]
+            self._report(f"{len(troubles)} file(s) left in the folder: {troubles[0]}" if troubles else None)
+            self._stopping.wait(4 * scan_s)  # a huge folder gets a fifth of our time at most
+        self._stopping.wait(SCAN_S)
+
+    def _report(self, trouble: str | None) -> None:
+        if set_trouble(self._state, "inbound", self._link.name, trouble) and trouble:
+            log.warning("inbound %s: %s", self._link.name, trouble)
+
+    def _scan(self) -> None:
+        found = {}
+        with os.scandir(self._link.path) as entries:
+            for entry in entries:
+                with suppress(FileNotFoundError):
+                    if self._wanted(entry.name) and entry.is_file(follow_symlinks=False):
+                        found[entry.name] = _signature(entry.stat())
+        for name, file in list(self._files.items()):
+            if found.get(name) != file.signature:
+                del self._files[name]
+                self._outdated += [file.number] if file.number else []
+        for name in sorted(found.keys() - self._files.keys(), key=found.__getitem__):
+            self._files[name] = _File(found[name], time.monotonic())
+
+    def _wanted(self, name: str) -> bool:
+        name = name.lower()
+        if name.startswith((".", "~")) or name.endswith(_UNFINISHED):
+            return False
+        return name.startswith(_ASIDE) or fnmatchcase(name, self._link.pattern.lower())
+
+    def _advance(self) -> None:
+        for number in list(self._outdated):
+            outcome = self._outcome(number)
+            if outcome == "incomplete":
+                inbox.discard(self._state, number)
+            if outcome != "waiting":
+                self._outdated.remove(number)
+        ahead = 0
+        for name, file in list(self._files.items()):
+            if self._stopping.is_set():
+                return
+            try:
+                if file.number is None and ahead < MAX_AHEAD:
+                    self._copy(self._link.path / name, file)
+                if file.number is not None:
+                    ahead += self._conclude(self._link.path / name, file, file.number)
+            except FileNotFoundError:
+                continue
+            except OSError as error:
+                file.trouble = f"cannot be {'removed' if file.number else 'read'}: {storage_fault(error)}"
+            except NotStoredError as error:
+                file.trouble = f"not stored: {error}"
+                return
+
+    def _outcome(self, number: int) -> str:
+        row = inbox.find(self._state, number)
+        return str(row["state"]) if row else "deleted"
+
+    def _copy(self, path: Path, file: _File) -> None:
+        quiet_s = time.monotonic() - file.since
+        if quiet_s < self._link.settle_s:
+            return
+        if file.signature[1] > self._link.max_bytes:
+            file.trouble = file.trouble or self._intake.refuse_size("the folder")
+            return
+        with os.fdopen(os.open(path, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK), "rb") as stream:
+            if quiet_s < OPEN_PATIENCE_S and _has_writer(stream.fileno()):
+                return
+            data = stream.read(file.signature[1] + 1)
+            if _signature(os.fstat(stream.fileno())) != file.signature or len(data) != file.signature[1]:
+                return
+        origin = path.name.encode(errors="replace").decode()
+        file.number, file.trouble = self._intake.store(data, origin, provisional=True), None
+
+    def _conclude(self, path: Path, file: _File, number: int) -> bool:
+        """Remove the file if its copy has been dealt with. True while the copy waits for a worker."""
+        row = inbox.find(self._state, number)
+        if row is not None and row["state"] == "waiting":
+            return True
+        if row is not None and row["state"] == "incomplete":
+            if time.monotonic() - file.since < self._link.incomplete_s or _signature(path.stat()) != file.signature:
+                return False
+            inbox.quarantine(self._state, number, row["reason"])
+            self._intake.metrics.quarantined(number, "unreadable")
+        if _signature(path.stat()) == file.signature:
+            # An exporter may reuse the name at any moment. What we rename we can check; a newcomer is found again.
+            aside = path.rename(path.with_name(f"{_ASIDE}{secrets.token_hex(8)}"))
+            if _signature(aside.stat()) == file.signature:
+                aside.unlink()
+            del self._files[path.name]
+        return False
+
+
+def _signature(status: os.stat_result) -> Signature:
+    return status.st_mtime_ns, status.st_size, status.st_ino
+
+
+def _has_writer(descriptor: int) -> bool:
+    """Whether a process has the file open for writing. Linux tells the file's owner, by refusing a read lease."""
+    if sys.platform == "linux":
+        try:
+            fcntl.fcntl(descriptor, fcntl.F_SETSIG, signal.SIGURG)  # a broken lease signals, and SIGIO would end us
+            fcntl.fcntl(descriptor, fcntl.F_SETLEASE, fcntl.F_RDLCK)
+            fcntl.fcntl(descriptor, fcntl.F_SETLEASE, fcntl.F_UNLCK)
+        except OSError as error:
+            return isinstance(error, BlockingIOError)
+    return False

@@ -1,0 +1,78 @@
+"""The HTTP link's server: uvicorn in a thread, behind the same limits as the other listeners."""
+
+import asyncio
+import threading
+import time
+from collections.abc import Callable
+
+import uvicorn
+from uvicorn.protocols.http.h11_impl import H11Protocol
+
+from jpeak.service.faults import Loop
+from jpeak.service.inbound.api import make_api
+from jpeak.service.inbound.intake import Intake
+from jpeak.service.inbound.tcp import bind
+from jpeak.service.security import http_token, server_context
+from jpeak.service.settings import HttpIn
+
+GRACE_S = 2
+
+
+class HttpListener:
+    def __init__(
+        self, link: HttpIn, intake: Intake, stopping: threading.Event, ailments: Callable[[], list[str]]
+    ) -> None:
+        api = make_api(link, intake, http_token(link, intake.site.state_dir), stopping, ailments)
+        config = uvicorn.Config(
+            api,
+            http=_guarded_protocol(link, intake),
+            ws="none",
+            loop="asyncio",
+            lifespan="off",
+            log_config=None,
+            access_log=False,
+            proxy_headers=False,  # the allow-list goes by the real peer
+            server_header=False,
+            timeout_graceful_shutdown=GRACE_S,
+        )
+        config.load()
+        config.ssl = server_context(link.tls) if link.tls else None
+        self._server = uvicorn.Server(config)
+        self._socket = bind(link)
+        self.loop = Loop(f"inbound {link.name}", lambda: self._server.run([self._socket]), stopping)
+
+    def close(self, deadline: float) -> None:
+        self._server.should_exit = True
+        if self.loop.is_alive():
+            self.loop.join(max(deadline - time.monotonic(), 0))
+        else:
+            self._socket.close()
+
+
+def _guarded_protocol(link: HttpIn, intake: Intake) -> type[H11Protocol]:
+    class Guarded(H11Protocol):
+        """uvicorn alone has no allow-list, and waits for ever on a client that stops in mid-request."""
+
+        _idle: asyncio.TimerHandle | None = None  # set while the connection is admitted
+
+        def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+            super().connection_made(transport)
+            if self.client is not None and intake.admit(self.client[0]):
+                self._idle = self.loop.call_later(link.idle_timeout_s, transport.abort)
+            else:
+                transport.abort()
+
+        def data_received(self, data: bytes) -> None:
+            if self._idle is not None:
+                self._idle.cancel()
+                self._idle = self.loop.call_later(link.idle_timeout_s, self.transport.abort)
+                super().data_received(data)
+
+        def connection_lost(self, exc: Exception | None) -> None:
+            if self._idle is not None:
+                self._idle.cancel()
+                self._idle = None
+                intake.leave()
+            super().connection_lost(exc)
+
+    return Guarded

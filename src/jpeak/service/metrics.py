@@ -1,0 +1,73 @@
+"""The Prometheus metrics. Labels hold only the names of links and fixed words."""
+
+import shutil
+import time
+from collections.abc import Iterator
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from jpeak.service import status
+from jpeak.service.faults import log
+from jpeak.service.settings import Site
+from jpeak.service.state.database import State
+
+LATENCY_BUCKETS_S = (0.25, 0.5, 1, 2, 5, 15, 60, 300, 3600)
+
+
+class Metrics:
+    def __init__(self, state: State, site: Site) -> None:
+        self.registry = CollectorRegistry()
+        self.registry.register(_Stored(state, site))
+        ProcessCollector(registry=self.registry)
+        self.received = self._counter("received", "Inputs stored and acknowledged.", "inbound")
+        self.refused = self._counter("refused", "Connections and inputs turned away.", "inbound", "cause")
+        self.ecgs = self._counter("ecgs", "What became of the inputs.", "outcome")
+        self.results = self._counter("results", "Results made.", "verdict")
+        self.deliveries = self._counter("deliveries", "Attempts at delivery.", "destination", "outcome")
+        self.workers_lost = self._counter("workers_lost", "Workers that crashed or hung.", "cause")
+        self.connections = Gauge("jpeak_connections", "Open connections.", ["inbound"], registry=self.registry)
+        self.latency = Histogram(
+            "jpeak_delivery_seconds",
+            "Time from arrival to delivery.",
+            ["destination"],
+            buckets=LATENCY_BUCKETS_S,
+            registry=self.registry,
+        )
+        for link in site.inbound:
+            self.received.labels(link.name)
+
+    def quarantined(self, number: int, cause: str) -> None:
+        self.ecgs.labels("quarantined").inc()
+        log.warning("ECG %d: quarantined (%s); see jpeak status", number, cause)
+
+    def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
+        return Counter(f"jpeak_{name}", meaning, labels, registry=self.registry)
+
+
+class _Stored(Collector):
+    """The figures that are read from the state at each scrape, and so survive a restart."""
+
+    def __init__(self, state: State, site: Site) -> None:
+        self._state, self._site = state, site
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        queued = GaugeMetricFamily("jpeak_queued", "Messages still to be sent.", labels=["destination"])
+        parked = GaugeMetricFamily("jpeak_parked", "Messages that wait for the operator.", labels=["destination"])
+        oldest = GaugeMetricFamily("jpeak_oldest_queued_seconds", "Age of the oldest.", labels=["destination"])
+        for queue in status.queues(self._state, self._site):
+            label = [queue.name if queue.configured else f"{queue.name} (removed {queue.kind})"]
+            queued.add_metric(label, queue.queued)
+            parked.add_metric(label, queue.parked)
+            oldest.add_metric(label, time.time() - queue.oldest_at if queue.oldest_at else 0)
+        yield from (queued, parked, oldest)
+        counts = status.counts(self._state)
+        for name, meaning in (
+            ("waiting", "ECGs that wait for analysis."),
+            ("quarantined", "Inputs in quarantine."),
+            ("manual_review", "Results on the manual-review list."),
+            ("corrections", "Corrections that the operator has not dismissed."),
+        ):
+            yield GaugeMetricFamily(f"jpeak_{name}", meaning, counts[name])
+        yield GaugeMetricFamily("jpeak_free_bytes", "Room for the state.", shutil.disk_usage(self._state.folder).free)

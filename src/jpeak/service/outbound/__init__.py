@@ -1,0 +1,1 @@
+"""The links that results leave on."""

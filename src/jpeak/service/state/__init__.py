@@ -1,0 +1,1 @@
+"""What the service stores under `state_dir`. Each change is one SQLite transaction."""

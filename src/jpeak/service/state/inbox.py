@@ -1,0 +1,89 @@
+"""The ECGs that have arrived, and what became of each.
+
+An ECG is `waiting` until one transaction makes it `done`, `duplicate` or `quarantined`. Nothing marks it as being
+worked on, so a crash leaves nothing to undo. A `provisional` ECG is a copy of a hot-folder file that may still
+be growing: if it cannot be read it is `incomplete`, and the folder's watcher decides.
+"""
+
+import secrets
+import sqlite3
+import time
+
+from jpeak.files import write_atomically
+from jpeak.service.state.database import State, audit
+
+
+def receive(
+    state: State, data: bytes, inbound: str, origin: str, *, charset: str | None = None, provisional: bool = False
+) -> int:
+    """Store an input and return its number. When this returns, the input survives a power cut."""
+    path = state.inputs / f"{secrets.token_hex(16)}.ecg"
+    write_atomically(path, data, durable=True, mode=0o600)
+    # If the commit fails the file stays: the commit may yet have reached the disk, and `recover` copes either way.
+    with state.transaction() as db:
+        number = _insert(db, path.name, inbound, origin, charset, provisional)
+        audit(db, "received", number, inbound if provisional else f"{inbound} from {origin}")
+    return number
+
+
+def recover(state: State) -> None:
+    """Tidy up after the last run. An input that the database does not know is taken in, never thrown away."""
+    for row in state.rows("SELECT id FROM ecgs WHERE state = 'incomplete'"):
+        discard(state, row["id"])  # its file is still in the hot folder
+    known = {row["file"] for row in state.rows("SELECT file FROM ecgs")}
+    with state.transaction() as db:
+        db.execute("UPDATE ecgs SET provisional = 0 WHERE provisional")
+        db.execute("DELETE FROM troubles")
+        for path in sorted(state.inputs.iterdir()):
+            if path.suffix == ".part":
+                path.unlink()
+            elif path.suffix == ".ecg" and path.name not in known:
+                audit(db, "recovered", _insert(db, path.name, "recovered", "", None, False))
+
+
+def find(state: State, number: int) -> sqlite3.Row | None:
+    return state.row("SELECT * FROM ecgs WHERE id = ?", number)
+
+
+def waiting(state: State, limit: int) -> list[sqlite3.Row]:
+    return state.rows("SELECT * FROM ecgs WHERE state = 'waiting' ORDER BY id LIMIT ?", limit)
+
+
+def settle(db: sqlite3.Connection, number: int, outcome: str, reason: str | None = None) -> None:
+    db.execute(
+        "UPDATE ecgs SET state = ?, reason = ?, changed_at = ?, provisional = 0 WHERE id = ?",
+        (outcome, reason, time.time(), number),
+    )
+
+
+def quarantine(state: State, number: int, reason: str) -> None:
+    with state.transaction() as db:
+        settle(db, number, "quarantined", reason)
+        audit(db, "quarantined", number)
+
+
+def discard(state: State, number: int) -> None:
+    """Drop an incomplete copy."""
+    if (row := find(state, number)) is not None:
+        (state.inputs / row["file"]).unlink(missing_ok=True)
+        with state.transaction() as db:
+            db.execute("DELETE FROM ecgs WHERE id = ?", (number,))
+            audit(db, "discarded", number, "the file was not whole yet")
+
+
+def document(state: State, number: int, name: str) -> bytes | None:
+    row = state.row("SELECT content FROM documents WHERE ecg_id = ? AND name = ?", number, name)
+    return bytes(row["content"]) if row else None
+
+
+def _insert(
+    db: sqlite3.Connection, file: str, inbound: str, origin: str, charset: str | None, provisional: bool
+) -> int:
+    now = time.time()
+    cursor = db.execute(
+        "INSERT INTO ecgs (received_at, inbound, origin, file, charset, provisional, state, changed_at)"
+        " VALUES (?, ?, ?, ?, ?, ?, 'waiting', ?)",
+        (now, inbound, origin, file, charset, provisional, now),
+    )
+    assert cursor.lastrowid is not None
+    return cursor.lastrowid
