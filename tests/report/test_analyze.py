@@ -13,6 +13,7 @@ from click.testing import CliRunner
 
 import jpeak
 from jpeak.cli import main
+from jpeak.model import INDEPENDENT_LEADS, stack_leads
 from jpeak.outputs import FORMATS
 from jpeak.simulator import Scenario, simulate
 from samples.writers import write_dicom, write_hl7v2
@@ -20,7 +21,8 @@ from tests.report import pdf_tools
 from tests.report.cases import notch_ecg
 
 NOTCH = notch_ecg()
-PLAIN = replace(NOTCH, uv=simulate(Scenario()).uv)
+_LEADS = {name: simulate(Scenario()).lead(name) for name in INDEPENDENT_LEADS}
+PLAIN = replace(NOTCH, uv=stack_leads(_LEADS | {"I": 1.5 * _LEADS["I"]}))  # a taller I gives aVL a clear QRS
 
 
 @pytest.fixture(autouse=True)

@@ -82,16 +82,29 @@ def test_each_lead_is_drawn_in_its_place_and_its_own_part_of_the_strip():
     assert [np.ptp(points[:, 1]) for points in down_the_columns] == pytest.approx(range(1, 13), abs=0.03)
 
 
-def test_marks_point_at_jp_from_beside_the_trace(report):
-    strokes = pdf_tools.strokes(report)
+def rhythm_and_marks(strokes):
     rhythm = next(points for _, points in strokes if len(points) > 1000 and np.ptp(points[:, 0]) > 249)
-    marks = [points for colour, points in strokes if colour[2] > colour[0] and len(points) > 1]
-    marks = [points for points in marks if rhythm[:, 1].min() < points[0, 1] < rhythm[:, 1].max()]
+    blue = [points for colour, points in strokes if colour[2] > colour[0] and len(points) > 1]
+    return rhythm, [points for points in blue if rhythm[:, 1].min() < points[0, 1] < rhythm[:, 1].max() + 2]
+
+
+def test_marks_point_at_jp_from_beside_the_trace(report):
+    rhythm, marks = rhythm_and_marks(pdf_tools.strokes(report))
     assert len(marks) == 10
     for beat, mark in enumerate(marks):
         jp_x = rhythm[0, 0] + 25 * (beat + 0.35 + 0.072)
         assert np.hypot(*(mark[0] - (jp_x, np.interp(jp_x, *rhythm.T)))) < 1.5
         assert (mark[:, 1] < np.interp(mark[:, 0], *rhythm.T) - 0.5).all()
+
+
+def test_a_mark_goes_under_the_trace_when_the_st_segment_is_in_its_way():
+    uv = np.array(ECG.uv)
+    for onset in range(175, 5000, 500):
+        uv[:, onset + 46 : onset + 120] += 450
+    strokes = pdf_tools.strokes(render_pdf(ECG, positive_result(replace(ECG, uv=uv))))
+    rhythm, marks = rhythm_and_marks(strokes)
+    assert len(marks) == 10
+    assert all((mark[:, 1] > np.interp(mark[:, 0], *rhythm.T) + 0.5).all() for mark in marks)
 
 
 def test_page_one_has_what_a_printout_must(report):
@@ -135,11 +148,11 @@ def test_a_crowded_report_loses_no_sentence_and_no_words_collide(paper, reasons)
     ecg = notch_ecg(family_name="Wolfeschlegelstein " * 5, id="9" * 64, issuer="An Issuer With A Long Name " * 3)
     result = replace(crowded_result(ecg), reasons=reasons)
     pdf = render_pdf(ecg, result, layout=on(paper))
-    words = pdf_tools.text(pdf)
-    for statement in interpretation(result):
-        # A sentence may break over the page, so look for both of its ends.
-        assert statement.text[:20] in words
-        assert statement.text[-8:] in words
+    words, continued, _ = pdf_tools.text(pdf, 1).partition(" The interpretation continues on page 3.")
+    if continued:
+        words += pdf_tools.text(pdf, 3).partition("UNCONFIRMED")[2]
+    assert " ".join(statement.text for statement in interpretation(result)) in words
+    assert "On reading the file: the date is ambiguous." in words
     for page in pdf_tools.word_boxes(pdf):
         assert all(left > 5 and right < (297 if paper == "A4" else 279.4) - 5 for _, left, _, right, _ in page)
         for one, other in combinations(page, 2):
@@ -162,7 +175,7 @@ AWKWARD = {
     "gaps": (_with_gaps(), "No signal"),
     "all missing": (replace(ECG, uv=ECG.uv * np.nan), "No signal"),
     "all flat": (replace(ECG, uv=ECG.uv * 0), "10 mm/mV"),
-    "five times the gain": (replace(ECG, uv=ECG.uv * 5), "5 mm/mV (REDUCED GAIN)"),
+    "3.5 times the gain": (replace(ECG, uv=ECG.uv * 3.5), " 5 mm/mV (REDUCED GAIN)"),
     "a million times the gain": (replace(ECG, uv=ECG.uv * 1e6), "REDUCED GAIN"),
     "one wild lead": (replace(ECG, uv=ECG.uv * np.where(np.arange(12) == 9, 900, 1)[:, None]), "cut off at the edge"),
     "no filters": (replace(ECG, filters=Filters()), "Bandwidth not stated"),
@@ -177,6 +190,14 @@ def test_an_awkward_recording_is_drawn_with_nothing_measured(case):
     assert "Manual review needed" in words
     assert "No median beat" in words
     assert not {"None", "nan"} & set(words.split())
+
+
+def test_missing_samples_are_a_gap_even_where_the_analysis_bridged_them():
+    uv = np.repeat(ECG.uv, 2, axis=1)
+    uv[1, 3000:5000] = np.nan
+    strokes = pdf_tools.strokes(render_pdf(replace(ECG, uv=uv, sampling_hz=1000), POSITIVE))
+    before, after = [points for _, points in strokes if len(points) > 100][-2:]
+    assert (np.ptp(before[:, 0]), after[0, 0] - before[-1, 0]) == pytest.approx((75, 50), abs=0.1)
 
 
 def test_an_electrode_offset_does_not_move_the_traces():

@@ -45,7 +45,7 @@ def test_the_template_has_a_sentence_for_each_code_and_no_other():
     assert set(tables["reason"]) == set(REASONS)
     assert set(tables["caution"]) == set(CAUTIONS)
     assert set(tables["observation"]) == set(OBSERVATIONS)
-    assert set(tables["lead"]) == {*LEAD_REJECTIONS, "counts", "second_look", "not_measured"}
+    assert set(tables["lead"]) == {*LEAD_REJECTIONS, "counts", "second_look", "alone", "no_verdict", "not_measured"}
 
 
 def test_a_sites_unchanged_copy_of_the_template_loads():
@@ -83,7 +83,7 @@ def test_sentences_name_their_leads_and_figures():
     assert "one or more leads" in said["flat_lead"]
     assert "(2020-01-02, no pattern): II +0.15 mV." in said["jp_change"]
     assert "T/R 0.12" in said["low_t_r_ratio"]
-    assert "1.5 of 2" in said["shanghai_points"]
+    assert "1.5 (at most 2)" in said["shanghai_points"]
     assert said["analysed_part"] == "Seconds 5 to 15 of this 40 s recording were analysed."
     assert "borderline" in said
 
@@ -108,9 +108,13 @@ def test_a_whole_recording_needs_no_sentence_on_the_analysed_part(part):
 
 
 def test_a_lead_says_why_it_counts():
-    assert lead_sentence(NOTCH) == "Meets the criteria."
-    assert "relaxed" in lead_sentence(replace(NOTCH, second_look=True))
-    assert lead_sentence(LeadFinding()) == "Not measured."
+    leads = {"II": NOTCH, "aVF": replace(NOTCH, second_look=True), "III": LeadFinding(), "V5": NOTCH}
+    result = positive_result(ECG, leads=leads)
+    assert lead_sentence(result, "II") == "Meets the criteria."
+    assert "relaxed" in lead_sentence(result, "aVF")
+    assert lead_sentence(result, "III") == "Not measured."
+    assert "without a partner" in lead_sentence(result, "V5")
+    assert "not assessed" in lead_sentence(bare_result("excluded", leads=leads), "II")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

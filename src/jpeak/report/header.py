@@ -15,8 +15,8 @@ FOOTER_MM = 4.0
 SUMMARY_MM = 27.0  # the least height of the demographics and measurements
 INTERPRETATION_LEFT_MM = 106.0
 _INDENT_MM = 4.6  # room for a caution's sign
-_VERDICT = Style(13.0, bold=True)
 _PARAGRAPH_GAP_MM = 0.9
+_BOLD_ROLES = ("alert", "verdict", "qualifier")
 
 
 @dataclass(frozen=True)
@@ -82,26 +82,25 @@ def draw_summary(sheet: Sheet, ecg: Ecg, measurements: Measurements) -> None:
     for index, (label, values, unit) in enumerate(rows):
         y = BAND_MM + 2.75 + index * step
         sheet.text(52, y, label)
-        sheet.text(92, y, "  ".join(map(number, values)), Style(bold=True), "right")
+        sheet.text(92, y, "/".join(map(number, values)), Style(bold=True), "right")
         sheet.text(93.2, y, unit, Style(colour=MUTED))
     rule_x = INTERPRETATION_LEFT_MM - 3
     sheet.line((rule_x, BAND_MM), (rule_x, BAND_MM + SUMMARY_MM - 0.5), 0.15, RULE)
 
 
 def set_lines(sheet: Sheet, statements: Sequence[Statement], width: float, size_pt: float) -> list[Line]:
-    """The statements as lines. What needs action has a line of its own; what describes runs on as a paragraph."""
+    """The statements as lines. What needs action has a line of its own; descriptions share lines."""
     lines: list[Line] = []
     for role, group in groupby(statements, key=_role):
         texts = [statement.text for statement in group]
-        style = {
-            "alert": Style(11.0, bold=True, colour=sheet.palette.alert),
-            "verdict": _VERDICT,
-            "qualifier": Style(size_pt, bold=True),
-            "unconfirmed": Style(min(size_pt, 7.5), colour=MUTED),
-        }.get(role, Style(size_pt))
         signed = role in ("alert", "caution")
         indent = _INDENT_MM * signed
-        for text in [" ".join(texts)] if role == "description" else texts:
+        # Large type gives way a little where that saves a line.
+        sizes_pt = {"alert": (11.0, 10.0), "verdict": (13.0, 12.0, 11.0), "small_print": (min(size_pt, 7.5),)}
+        colour = {"alert": sheet.palette.alert, "small_print": MUTED}.get(role, INK)
+        styles = [Style(size, role in _BOLD_ROLES, colour) for size in sizes_pt.get(role, (size_pt,))]
+        style = min(styles, key=lambda style: len(sheet.wrap(texts[0], style, width - indent)))
+        for text in _packed(sheet, texts, style, width) if role == "description" else texts:
             wrapped = sheet.wrap(text, style, width - indent)
             lines += [Line(line, style, indent, signed and index == 0) for index, line in enumerate(wrapped)]
         lines[-1] = replace(lines[-1], gap_after=_PARAGRAPH_GAP_MM)
@@ -119,13 +118,24 @@ def draw_lines(sheet: Sheet, lines: Sequence[Line], left: float, top: float) -> 
     return top
 
 
+def _packed(sheet: Sheet, texts: Sequence[str], style: Style, width: float) -> list[str]:
+    """Sentences joined wherever they fit on one line, so that none is broken needlessly."""
+    packed: list[str] = []
+    for text in texts:
+        if packed and sheet.width_of(f"{packed[-1]} {text}", style) <= width:
+            packed[-1] += f" {text}"
+        else:
+            packed.append(text)
+    return packed
+
+
 def _role(statement: Statement) -> str:
     if statement.code == FIRST_CAUTION:
         return "alert"
     if statement.kind == "reason" or statement.code == "borderline":
         return "qualifier"
-    if statement.code == "unconfirmed":
-        return "unconfirmed"
+    if statement.code == "unconfirmed" or statement.kind == "warning":
+        return "small_print"
     return statement.kind if statement.kind in ("verdict", "caution") else "description"
 
 

@@ -1,6 +1,7 @@
 """How the patient, the recording and the measurements are named, alike in the PDF and the terminal."""
 
 from jpeak.model import Ecg, Filters, Patient
+from jpeak.result import Provenance
 
 MONTHS_UNTIL_YEARS = 2  # an infant's age is given in months
 
@@ -41,3 +42,8 @@ def bandwidth(filters: Filters) -> str:
     else:
         band = "Bandwidth not stated in the file"
     return band + (f", {filters.notch_hz:g} Hz mains filter" if filters.notch_hz else "")
+
+
+def reading_warnings(source: Provenance) -> str:
+    """What the reader left out or found odd, as one sentence; empty when there was nothing."""
+    return f"On reading the file: {'; '.join(source.warnings)}." if source.warnings else ""

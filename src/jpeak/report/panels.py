@@ -103,7 +103,7 @@ def draw_leads(sheet: Sheet, area: Box, result: Result, statements: Statements |
             box, lead = replace(first, left=left), result.leads.get(name, LeadFinding())
             _draw_panel(sheet, _Axes(box, zoom), name, lead, result.evidence)
             _draw_head(sheet, box, name, lead, name in pattern_leads(result))
-            _draw_column(sheet, box, lead, lead_sentence(lead, statements))
+            _draw_column(sheet, box, lead, lead_sentence(result, name, statements))
             left += _PANEL_MM + _GAP_MM
         left += _TERRITORY_GAP_MM
     threshold_mv = result.evidence.jp_threshold_uv / 1000

@@ -9,7 +9,7 @@ from reportlab.lib.units import mm
 from reportlab.pdfgen.canvas import Canvas
 
 from jpeak.model import Ecg
-from jpeak.report import header, panels, plots
+from jpeak.report import header, labels, panels, plots
 from jpeak.report.fonts import load_fonts
 from jpeak.report.header import BAND_MM, FOOTER_MM, INTERPRETATION_LEFT_MM, SUMMARY_MM, Line
 from jpeak.report.layout import PAPER_MM, Layout, load_layout
@@ -18,10 +18,10 @@ from jpeak.report.sheet import COLOUR, GREY, NOTE, WIDTH_MM, Box, Sheet, Style
 from jpeak.report.statements import FIRST_CAUTION, Statement, Statements, interpretation
 from jpeak.result import Result
 
-_SMALLEST_GRID_MM = 110.0  # the grid gives way to a long interpretation, down to this
-_TYPE_SIZES_PT = (9.0, 8.0, 7.0)
+# A long interpretation takes room from the grid: type sizes in points, each with the least grid that it may leave.
+_LEAST_GRID_MM = {9.0: 125.0, 8.0: 110.0, 7.0: 105.0}
 _PLOTS_MM = 44.0
-_NOTES_MM = 6.4
+_NOTES_MM = 3.2
 _HEADLINE_MM = 26.0  # the most that the verdict may take of the evidence page
 _DRAWING = threading.Lock()  # reportlab's fonts and settings are shared by the whole process
 
@@ -32,6 +32,8 @@ def render_pdf(
     """The report of one ECG. The same arguments always give the same bytes."""
     layout = layout or load_layout()
     sentences = interpretation(result, statements)
+    if warnings := labels.reading_warnings(result.source):
+        sentences += (Statement("warnings", warnings, "warning"),)
     site_name = layout.site_name or ecg.acquisition.institution
     with _DRAWING:
         file = BytesIO()
@@ -88,8 +90,8 @@ def _grid_bottom(sheet: Sheet) -> float:
 
 def _set_interpretation(sheet: Sheet, sentences: Sequence[Statement]) -> tuple[list[Line], list[list[Line]]]:
     """The lines of the first page, and of further pages if a site's sentences are too long even in small type."""
-    room = _grid_bottom(sheet) - _SMALLEST_GRID_MM - BAND_MM
-    for size_pt in _TYPE_SIZES_PT:
+    for size_pt, grid_mm in _LEAST_GRID_MM.items():
+        room = _grid_bottom(sheet) - grid_mm - BAND_MM
         lines = header.set_lines(sheet, sentences, WIDTH_MM - INTERPRETATION_LEFT_MM, size_pt)
         if sum(line.height for line in lines) <= room:
             return lines, []
@@ -120,7 +122,9 @@ def _draw_evidence_page(
     sheet: Sheet, ecg: Ecg, result: Result, sentences: Sequence[Statement], statements: Statements | None
 ) -> None:
     headline = [item for item in sentences if item.kind == "verdict" or item.code in (FIRST_CAUTION, "borderline")]
-    lines = _take(header.set_lines(sheet, headline, WIDTH_MM, _TYPE_SIZES_PT[0]), _HEADLINE_MM)
+    if reasons := [item.text for item in sentences if item.kind == "reason"]:
+        headline.append(Statement("reasons", " ".join(reasons), "reason"))
+    lines = _take(header.set_lines(sheet, headline, WIDTH_MM, max(_LEAST_GRID_MM)), _HEADLINE_MM)
     top = header.draw_lines(sheet, lines, 0, BAND_MM - 0.5)
     notes = Box(0, sheet.height - FOOTER_MM - _NOTES_MM, WIDTH_MM, _NOTES_MM)
     plots_top = notes.top - _PLOTS_MM - 1.5
@@ -134,13 +138,11 @@ def _draw_evidence_page(
 
 
 def _method(result: Result) -> str:
-    """Where the measured beat and the input came from, and what the reader found odd."""
+    """Where the measured beat and the input came from."""
     used, source = sum(beat.in_median for beat in result.beats), result.source
     parts = []
     if result.evidence.median_uv is not None:
         ours = result.method.median == "jpeak"
         parts.append(f"Median of {used} of {len(result.beats)} beats." if ours else "The cart's own median beat.")
     parts.append(f"Input: {source.format}" + (f", SHA-256 {source.sha256[:16]}." if source.sha256 else "."))
-    if source.warnings:
-        parts.append(f"On reading: {'; '.join(warning.rstrip('.') for warning in source.warnings)}.")
     return " ".join(parts)

@@ -12,6 +12,7 @@ from jpeak.result import J_LEADS, Result
 
 _TITLE_MM = 5.0
 _CAPTION_MM = 4.0
+_SCALE_BAR_MM = 4.0
 _PLOTTED_LEADS = 3  # more kinds of mark than this cannot be told apart in black and white
 _SMALLEST_VIEW_UV = 50.0  # keeps a flat loop from being enlarged without end
 
@@ -61,7 +62,7 @@ def draw_loop(sheet: Sheet, area: Box, result: Result) -> None:
     _draw_view(sheet, half, loop.xy_uv, loop.xy_uv, span)
     enlarged = replace(half, left=body.right - half.width)
     _draw_view(sheet, enlarged, loop.xy_uv, span, span)
-    sheet.text(enlarged.right - 1.2, enlarged.top + 3.2, "enlarged", NOTE, "right")
+    sheet.text(enlarged.right - 1.2, enlarged.bottom - 1.1, "enlarged", NOTE, "right")
     size = f"{bite.amplitude_uv:.0f} µV deep, {bite.duration_ms:.0f} ms"
     _caption(sheet, area, f"End-QRS bite (shaded): {size}, in the plane that shows it largest.")
 
@@ -71,7 +72,8 @@ def draw_beats(sheet: Sheet, area: Box, result: Result) -> None:
     body = _titled(sheet, area, "Jp beat by beat")
     series = _series(result)
     if not series:
-        _say_empty(sheet, body, "No J wave to follow from beat to beat." if result.beats else "No beats were measured.")
+        has_j_wave = any(lead.shape != "none" for lead in result.leads.values())
+        _say_empty(sheet, body, "Too few beats to follow the J wave." if has_j_wave else "No J wave was measured.")
         return
     plot = Box(body.left + 8, body.top, body.width - 20, body.height - 4)
     rr_ms, jp_uv = zip(*(point for points in series.values() for point in points), strict=True)
@@ -136,14 +138,15 @@ def _draw_view(sheet: Sheet, box: Box, loop_uv: Signal, subject_uv: Signal, bite
     """The loop at the scale at which `subject_uv` fills the box, with a scale bar."""
     low, high = subject_uv.min(axis=1), subject_uv.max(axis=1)
     wide_uv, tall_uv = np.maximum(high - low, _SMALLEST_VIEW_UV)
-    mm_per_uv = min((box.width - 10) / wide_uv, (box.height - 10) / tall_uv)
+    window = replace(box, height=box.height - _SCALE_BAR_MM)
+    mm_per_uv = min((window.width - 8) / wide_uv, (window.height - 6) / tall_uv)
 
     def placed(xy_uv: Signal) -> tuple[Signal, Signal]:
         x, y = (xy_uv - (low + high)[:, None] / 2) * mm_per_uv
-        return box.centre[0] + x, box.centre[1] - 1 - y
+        return window.centre[0] + x, window.centre[1] - y
 
     accent = sheet.palette.accent
-    with sheet.clipped(box):
+    with sheet.clipped(window):
         x, y = placed(loop_uv)
         if bite_uv is not None:
             sheet.shape(list(zip(*placed(bite_uv), strict=True)), 0.12, accent, (0.8, 0.8, 0.8))
@@ -163,10 +166,10 @@ def _series(result: Result) -> dict[str, list[tuple[float, float]]]:
         name: [(beat.rr_ms, beat.jp_uv[name]) for beat in result.beats if beat.rr_ms and name in beat.jp_uv]
         for name in J_LEADS
     }
-    first = (*result.affected_leads.get("pause_augmentation", ()),), pattern_leads(result)
+    pattern = pattern_leads(result)
 
-    def rank(name: str) -> tuple[bool, bool, float]:
-        return name not in first[0], name not in first[1], -float(np.median([jp for _, jp in series[name]]))
+    def rank(name: str) -> tuple[bool, float]:
+        return name not in pattern, -float(np.median([jp for _, jp in series[name]]))
 
     ranked = sorted((name for name in series if series[name]), key=rank)
     return {name: series[name] for name in ranked[:_PLOTTED_LEADS]}

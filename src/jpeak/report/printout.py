@@ -1,13 +1,13 @@
 """The cart printout: 3 x 4 leads and a rhythm strip on millimetre paper, with the J waves marked."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from jpeak.model import ROW, Ecg, Signal
 from jpeak.report import labels
-from jpeak.report.sheet import INK, NOTE, SMALL, WHITE, WIDTH_MM, Box, Point, Sheet, Style
+from jpeak.report.sheet import BODY, INK, NOTE, SMALL, WHITE, WIDTH_MM, Box, Point, Sheet, Style
 from jpeak.report.statements import pattern_leads
 from jpeak.result import ANALYSIS_HZ, Result
 
@@ -22,10 +22,14 @@ LEAD_ROWS = (("I", "aVR", "V1", "V4"), ("II", "aVL", "V2", "V5"), ("III", "aVF",
 
 _TRACE_LEFT_MM = 10.0
 _TRACE_MM = 0.22
+# Arrowheads that stop short of their target. The first stands in the free space between the R and T waves.
+_FROM_ABOVE = ((0.55, -0.95), (1.0, -3.45), (2.3, -2.8))
+_FROM_BELOW = ((0.0, 0.9), (-0.72, 3.35), (0.72, 3.35))
 _POINTER_MM = 2.6  # how far a J-wave mark reaches to the right
 _SEQUENTIAL_FROM_S = 9.0  # a shorter strip would leave the last column too short to hold a beat
 _FASTEST_DRAWN_HZ = 1000.0  # 40 points a millimetre are more than any printer shows
-_TALLEST_BEAT_MM = 70.0  # two rows; past this the leads cannot be told apart, so the gain drops as on a cart
+_ROW_MM = 35.0  # a quarter of the usual grid
+_TALLEST_BEAT_MM = 55.0  # past this the rows run into each other, so the gain drops as on a cart
 _LABEL = Style(9.0, bold=True)
 
 
@@ -89,12 +93,14 @@ def draw_printout(sheet: Sheet, grid: Box, ecg: Ecg, result: Result, rhythm_lead
 def _strip(ecg: Ecg, result: Result) -> _Strip:
     evidence = result.evidence
     onsets_s = tuple(beat.onset_s for beat in result.beats if beat.in_median)
+    start = round((result.source.analysed_s or (0.0, 0.0))[0] * ecg.sampling_hz)
     if evidence.strip_uv is not None and evidence.strip_uv.size:
         hum_hz = result.method.mains_removed_hz
         removed = f"baseline wander and {hum_hz:g} Hz hum" if hum_hz else "baseline wander"
-        return _Strip(evidence.strip_uv, ANALYSIS_HZ, onsets_s, f"Drawn with {removed} removed.")
+        return _Strip(
+            _with_gaps(evidence.strip_uv, ecg, start), ANALYSIS_HZ, onsets_s, f"Drawn with {removed} removed."
+        )
     if ecg.uv.size:
-        start = round((result.source.analysed_s or (0.0, 0.0))[0] * ecg.sampling_hz)
         step = math.ceil(ecg.sampling_hz / _FASTEST_DRAWN_HZ)
         uv = ecg.uv[:, start : start + round(PAGE_S * ecg.sampling_hz) : step]
         return _Strip(uv, ecg.sampling_hz / step, onsets_s, "Drawn as recorded.")
@@ -106,13 +112,23 @@ def _strip(ecg: Ecg, result: Result) -> _Strip:
     return _Strip(ecg.cart.median.uv[:, ::step], ecg.cart.median.sampling_hz / step, (), caption, is_rhythm=False)
 
 
+def _with_gaps(strip_uv: Signal, ecg: Ecg, start: int) -> Signal:
+    """The analysis bridges missing samples with a line, which on paper would pass for a pause."""
+    if not ecg.uv.size:
+        return strip_uv
+    columns = start + np.rint(np.arange(strip_uv.shape[1]) * (ecg.sampling_hz / ANALYSIS_HZ)).astype(int)
+    return np.where(np.isnan(ecg.uv.take(columns, axis=1, mode="clip")), np.nan, strip_uv)
+
+
 def _gain_mm_per_mv(strip: _Strip, result: Result) -> float:
-    """The standard gain, halved until the tallest beat fits. The median decides, so that an artefact does not."""
+    """The standard gain, or for very tall beats halved until they fit a row. The median decides, not an artefact."""
     beats = strip.uv if result.evidence.median_uv is None else result.evidence.median_uv
     spans_mv = [np.ptp(known) / 1000 for row in beats if (known := row[np.isfinite(row)]).size]
     # The third tallest lead, since one or two faulty electrodes should not shrink all the others.
-    excess = max(sorted(spans_mv)[:-2], default=0.0) * MM_PER_MV / _TALLEST_BEAT_MM
-    return float(MM_PER_MV / 2 ** math.ceil(math.log2(excess))) if 1 < excess < math.inf else MM_PER_MV
+    tall_mm = max(sorted(spans_mv)[:-2], default=0.0) * MM_PER_MV
+    if not _TALLEST_BEAT_MM < tall_mm < math.inf:
+        return MM_PER_MV
+    return float(MM_PER_MV / 2 ** math.ceil(math.log2(tall_mm / _ROW_MM)))
 
 
 def _cell(strip: _Strip, lead: str, at_s: float, start_s: float, length_s: float, gain: float) -> _Cell:
@@ -130,7 +146,7 @@ def _baselines(rows: list[list[_Cell]], grid: Box) -> list[float]:
     """Baselines on bold lines, spaced by what each row needs, so that tall complexes overlap least."""
 
     def reach(cell: _Cell, sign: int, least_mm: float) -> float:
-        return float(min(np.fmax.reduce(sign * cell.rise_mm, initial=least_mm), _TALLEST_BEAT_MM / 2))
+        return float(min(np.fmax.reduce(sign * cell.rise_mm, initial=least_mm), _ROW_MM))
 
     # Above a baseline stand the pulse and the label, whatever the trace does.
     ups = [np.array([reach(cell, 1, MM_PER_MV + 2) for cell in row]) for row in rows]
@@ -183,16 +199,18 @@ def _draw_j_marks(sheet: Sheet, cell: _Cell, y: Signal, strip: _Strip, result: R
     columns = (round((onset_s + finding.jp_ms / 1000 - cell.start_s) * strip.sampling_hz) for onset_s in strip.onsets_s)
     last = y.size - _POINTER_MM / MM_PER_S * strip.sampling_hz  # a later mark would stand in the next lead
     tips = [(cell.x[column], y[column]) for column in columns if 0 <= column < last and np.isfinite(y[column])]
-    for tip in tips:
-        _draw_pointer(sheet, tip, solid)
+    for tip_x, tip_y in tips:
+        beside = (cell.x > tip_x + 0.5) & (cell.x < tip_x + _POINTER_MM)
+        if (y[beside] < tip_y - 0.7 - 0.5 * (cell.x[beside] - tip_x - 0.5)).any():  # the trace rises through that space
+            _draw_pointer(sheet, (tip_x, float(np.nanmax(y[np.abs(cell.x - tip_x) < 1]))), solid, _FROM_BELOW)
+        else:
+            _draw_pointer(sheet, (tip_x, tip_y), solid, _FROM_ABOVE)
     return {solid} if tips else set()
 
 
-def _draw_pointer(sheet: Sheet, target: Point, solid: bool) -> None:
-    """An arrowhead that stops short of its target, in the free space between the R and T waves."""
-    x, y = target[0] + 0.55, target[1] - 0.95
+def _draw_pointer(sheet: Sheet, target: Point, solid: bool, outline: tuple[Point, ...]) -> None:
     accent = sheet.palette.accent
-    sheet.shape([(x, y), (x + 0.45, y - 2.5), (x + 1.75, y - 1.85)], 0.18, accent, accent if solid else WHITE)
+    sheet.shape([(target[0] + x, target[1] + y) for x, y in outline], 0.18, accent, accent if solid else WHITE)
 
 
 def _draw_caption(sheet: Sheet, top: float, speed: str, gain: float, bandwidth: str, notes: list[str]) -> None:
@@ -204,10 +222,10 @@ def _draw_caption(sheet: Sheet, top: float, speed: str, gain: float, bandwidth: 
 
 
 def _draw_legend(sheet: Sheet, top: float, marked: set[bool]) -> None:
-    right, style = WIDTH_MM, replace(SMALL, size_pt=8.0)
+    right = WIDTH_MM
     for solid in sorted(marked):
         text = "J wave of the pattern" if solid else "J wave, not counted as a pattern"
-        sheet.text(right, top + 3.7, text, style, "right")
-        right -= sheet.width_of(text, style) + 3.4
-        _draw_pointer(sheet, (right, top + 4.8), solid)
+        sheet.text(right, top + 3.7, text, BODY, "right")
+        right -= sheet.width_of(text, BODY) + 3.4
+        _draw_pointer(sheet, (right, top + 4.8), solid, _FROM_ABOVE)
         right -= 4

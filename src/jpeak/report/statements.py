@@ -74,10 +74,15 @@ def interpretation(result: Result, statements: Statements | None = None) -> tupl
     return tuple(sentences)
 
 
-def lead_sentence(finding: LeadFinding, statements: Statements | None = None) -> str:
+def lead_sentence(result: Result, name: str, statements: Statements | None = None) -> str:
     """Why one lead counts or does not."""
-    accepted = "second_look" if finding.second_look else "counts"
-    code = accepted if finding.qualifies else finding.rejection or "not_measured"
+    finding = result.leads.get(name, LeadFinding())
+    if not finding.qualifies:
+        code = finding.rejection or "not_measured"
+    elif name in pattern_leads(result):
+        code = "second_look" if finding.second_look else "counts"
+    else:
+        code = "alone" if result.verdict in ("positive", "negative") else "no_verdict"
     return (statements or _packaged()).tables["lead"][code].format()
 
 

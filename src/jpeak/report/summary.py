@@ -35,7 +35,8 @@ def summary(name: str, ecg: Ecg, result: Result, statements: Statements | None =
             text = click.style(text, fg="red", bold=True)
         lines.append(click.style(text, bold=True) if statement.kind == "verdict" else text)
     lines += (_INDENT * 2 + row for row in _j_waves(result, statements))
-    lines += (paragraph(f"On reading: {warning}") for warning in result.source.warnings)
+    if warnings := labels.reading_warnings(result.source):
+        lines.append(paragraph(warnings))
     return "\n".join(lines)
 
 
@@ -48,7 +49,7 @@ def _measurements(measured: Measurements) -> str:
     def shown(value: float | None, unit: str = "") -> str:
         return "-" if value is None else f"{value:z.0f}{unit}"
 
-    axes = " ".join(map(shown, (measured.p_axis_deg, measured.qrs_axis_deg, measured.t_axis_deg)))
+    axes = "/".join(map(shown, (measured.p_axis_deg, measured.qrs_axis_deg, measured.t_axis_deg)))
     intervals = {"PR": measured.pr_ms, "QRS": measured.qrs_ms, "QT": measured.qt_ms, "QTcB": measured.qtc_bazett_ms}
     parts = [f"{name} {shown(value, ' ms')}" for name, value in intervals.items()]
     return " | ".join((f"Rate {shown(measured.hr_bpm, ' bpm')}", *parts, f"P-R-T axes {axes}"))
@@ -59,5 +60,5 @@ def _j_waves(result: Result, statements: Statements | None) -> Iterator[str]:
     for name, lead in result.leads.items():
         if lead.shape != "none" and lead.jp_uv is not None:
             slope = f"ST {lead.st_type.replace('_', '/')}" if lead.st_type else ""
-            why = one_line(lead_sentence(lead, statements))
+            why = one_line(lead_sentence(result, name, statements))
             yield f"{name:<4} {lead.shape:<6} Jp {lead.jp_uv / 1000:.3f} mV  {slope:<25} {why}"
