@@ -4,6 +4,7 @@ import csv
 import sys
 import time
 
+import psutil
 from click.testing import CliRunner
 
 from jpeak.cli import main
@@ -39,3 +40,14 @@ def wait_for(condition, deadline_s=180):
         assert time.monotonic() < end, "gave up waiting"
         time.sleep(0.01)
     return value
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def lines_in(path):
+    return path.read_bytes().count(b"\n") if path.exists() else 0

@@ -74,7 +74,7 @@ def validate(
 
         with batch.writing(out):
             (out / "scores.json").write_text(figures + "\n", encoding="utf-8")
-            pictures = tqdm(draw_validation(run, out, labelled_by), unit=" pictures", disable=None, leave=False)
+            pictures = tqdm(draw_validation(run, out, labelled_by, jobs), unit=" pictures", disable=None, leave=False)
             report.write_page(out / "report.html", heading, [*tables, *pictures])
         click.echo(f"Wrote {out / 'report.html'}", err=True)
     if run.not_read:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from jpeak.files import safe_stem
 from jpeak.research.cohort import TITLES, Figures
@@ -60,10 +60,14 @@ def prevalence_plot(title: str, prevalence: Prevalence) -> Figure:
             axes.barh(names, values, xerr=errors, color=BLUE, alpha=0.6, capsize=3, height=0.6)
             axes.invert_yaxis()
             axes.set_xlim(left=0)
-            axes.xaxis.set_major_formatter(PercentFormatter(1))
+            axes.xaxis.set_major_formatter(_percent)
         axes.set_title(f"by {TITLES[grouping]}", fontsize=11)
         axes.tick_params(labelsize=9)
     return figure
+
+
+def _percent(share: float, _position: float) -> str:
+    return f"{100 * share:.3g}%"
 
 
 def _with_errors(shares: Sequence[Share]) -> tuple[list[float], list[list[float]]]:
@@ -78,8 +82,8 @@ def _by_sex_and_age(axes: Axes, groups: Mapping[str, Share]) -> None:
             values, errors = _with_errors(list(shares.values()))
             axes.errorbar(list(shares), values, errors, color=colour, marker="o", capsize=3, label=sex)
     axes.set_xticks(range(len(BANDS)), BANDS)
-    axes.set_ylim(bottom=0)
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.set(xlim=(-0.4, len(BANDS) - 0.6), ylim=(0, None))
+    axes.yaxis.set_major_formatter(_percent)
     axes.legend()
 
 
@@ -125,5 +129,5 @@ def survival_plot(title: str, linked: "Linked", event: str, time_label: str) -> 
         axes.set(title=f"{pattern} pattern", xlabel=literal(time_label))
         axes.legend(loc="lower left", fontsize=9)
     grid[0].set(ylabel="free of the event", xlim=(0, None))
-    grid[0].yaxis.set_major_formatter(PercentFormatter(1))
+    grid[0].yaxis.set_major_formatter(_percent)
     return figure

@@ -2,6 +2,7 @@
 
 import hmac
 import os
+import re
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -19,9 +20,12 @@ MIN_SHIFT_S, MAX_SHIFT_S = 366 * 86_400, 3653 * 86_400  # dates move back by one
 
 # A reader's message may quote the file, so only these words are passed on.
 _KNOWN_CAUSES = (
-    *("not a 12-lead ECG", "no waveform", "too large", "empty", "encrypted", "zip file", "CRC", "checksum"),
-    *("sampling rate", "unit", "truncated", "not well-formed", "format", "cannot be opened"),
+    *("not a supported ECG format", "not a 12-lead ECG", "no waveform", "the file is empty", "too large", "cut off"),
+    *("encrypted", "damaged", "malformed", "over the limit", "sampling rate", "amplitude scale", "unit", "missing"),
+    *("simultaneous", "zip file", "not supported", "cannot be opened", "cannot open the file"),
 )
+# What scrubbing tools leave in place of an ID. It must not make one patient of many.
+_PLACEHOLDER = re.compile(r"[x*?]{3,}|anon|anonymous|anonymi[sz]ed|unknown|none|null", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,7 @@ class Pseudonyms:
 
     def patient(self, patient_id: str) -> str:
         # The letter keeps a spreadsheet from taking the digits for a number.
-        return f"P{self.digest('patient', patient_id)[:DIGITS]}" if patient_id else ""
+        return f"P{self.digest('patient', patient_id)[:DIGITS]}" if real_id(patient_id) else ""
 
     def file(self, path: str, member: str) -> str:
         return "E" + self.digest("file", f"{path}\0{member}")[:DIGITS]
@@ -65,6 +69,11 @@ class Pseudonyms:
         return time.replace(tzinfo=None, microsecond=0) - shift  # a zone would show the season
 
 
+def real_id(patient_id: str) -> str:
+    """The ID, or nothing for a placeholder."""
+    return "" if _PLACEHOLDER.fullmatch(patient_id) else patient_id
+
+
 def result_of(hidden: Ecg, result: Result) -> Result:
     """The result with the identity of its pseudonymised ECG."""
     source = replace(
@@ -84,7 +93,7 @@ def without_quotes(failure: Failure) -> Failure:
     if failure.reason == "missing_extra":
         return Failure(failure.reason, "install the research extra")
     cause = next((words for words in _KNOWN_CAUSES if words in failure.detail), None)
-    return Failure(failure.reason, f"{f'concerns: {cause}; ' if cause else ''}the message may identify, so is withheld")
+    return Failure(failure.reason, f"{f'{cause}; ' if cause else ''}the full message is withheld")
 
 
 def load_pseudonyms(key_file: Path | None) -> Pseudonyms:

@@ -1,12 +1,14 @@
 """Bland-Altman plots, and the median beats of each ECG on which jpeak and the labels disagree."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from jpeak.errors import JpeakError
 from jpeak.files import safe_stem
 from jpeak.model import ROW
 from jpeak.research.corpus import CorpusRun
@@ -15,13 +17,16 @@ from jpeak.research.labels import REFERENCES, Label
 from jpeak.research.report import Picture
 from jpeak.research.scoring import Case, Disagreement, by_reference, disagreement, paired
 from jpeak.research.stats import TRIMMED_PERCENT, Z_95, trimmed_spread
+from jpeak.research.workers import map_locally
 from jpeak.result import ANALYSIS_HZ, J_LEADS, LeadFinding, Result
+
+Dispute = tuple[Picture, Label, Result, Disagreement]
 
 WINDOW_MS = (-20.0, 200.0)  # from QRS onset: the QRS and the start of the ST segment
 ZOOM_UV = (-250.0, 650.0)  # the lower row, where a 10 uV notch can be seen
 
 
-def draw_validation(run: CorpusRun, folder: Path, labelled_by: str | None) -> Iterator[Picture]:
+def draw_validation(run: CorpusRun, folder: Path, labelled_by: str | None, jobs: int | None) -> Iterator[Picture]:
     """Write each picture into `folder`."""
     for stale in folder.glob("disagreements/*/[0-9][0-9][0-9][0-9]-*.png"):
         stale.unlink()
@@ -31,6 +36,14 @@ def draw_validation(run: CorpusRun, folder: Path, labelled_by: str | None) -> It
             picture = Picture(f"Bland-Altman plot: {name}", f"bland-altman-{name}.png")
             save(figure, folder / picture.file)
             yield picture
+    for (picture, *_), failure in map_locally(partial(_draw_dispute, folder), _disputes(run, labelled_by), jobs):
+        if failure:
+            raise JpeakError(f"cannot draw {folder / picture.file}: {failure.detail}")
+        yield picture
+
+
+def _disputes(run: CorpusRun, labelled_by: str | None) -> Iterator[Dispute]:
+    """Wrong verdicts first, then ECGs with only a wrong lead."""
     for criteria, cases in run.cases.items():
         found = [(one, label, result) for label, result in cases if result and (one := disagreement(label, result))]
         found.sort(key=lambda item: not item[0].wrong_verdict)
@@ -41,8 +54,12 @@ def draw_validation(run: CorpusRun, folder: Path, labelled_by: str | None) -> It
                 f"{criteria} says {result.verdict}{f' ({codes})' if codes else ''}"
             )
             picture = Picture(title, f"disagreements/{criteria}/{count:04}-{safe_stem(label.record)}.png")
-            save(median_beats(title, label, result, one), folder / picture.file)
-            yield picture
+            yield picture, label, result, one
+
+
+def _draw_dispute(folder: Path, dispute: Dispute) -> None:
+    picture, label, result, difference = dispute
+    save(median_beats(picture.title, label, result, difference), folder / picture.file)
 
 
 def bland_altman(cases: Sequence[Case], name: str) -> Figure | None:

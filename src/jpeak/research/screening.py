@@ -55,7 +55,7 @@ class Job:
         """What a resumed job must share with its start."""
         return asdict(self.analysis) | {
             "columns": list(self.columns),
-            "pdfs": self.pdf_folder is not None,
+            "pdfs": self.pdf_folder and hashlib.sha256(bytes(self.pdf_folder.resolve())).hexdigest()[:8],
             "pseudonym key": self.pseudonyms and self.pseudonyms.digest("key", "")[:8],
         }
 

@@ -61,11 +61,8 @@ class Row:
         text = self.value(column)
         if not text:
             return None
-        if decimal_mark is None:
-            unusual = "." if self.delimiter == ";" else ","
-            if _GROUPED[unusual].fullmatch(text):
-                raise self.error(column, "this could be thousands or decimals; write it without a thousands separator")
-            decimal_mark = _decimal_mark(text) or "."
+        if decimal_mark is None and any(pattern.fullmatch(text) for pattern in _GROUPED.values()):
+            raise self.error(column, "this could be thousands or decimals; use one decimal mark in the column")
         number = parse_number(text, decimal_mark)
         if number is None:
             raise self.error(column, "write a plain number, without a unit")
@@ -95,15 +92,17 @@ def read_sheet(path: Path, key_columns: Collection[str], wanted: Collection[str]
 def numbers(rows: Sequence[Row], column: str) -> list[float | None]:
     """A column of numbers. Its unambiguous values show whether the decimal mark is a point or a comma."""
     marks = {mark for row in rows if (mark := _decimal_mark(row.value(column)))}
+    if rows and not marks:
+        usual, unusual = ",." if rows[0].delimiter == ";" else ".,"
+        # 850 beside 1.234, and never 12.5, is the look of whole numbers with a thousands separator.
+        has_hundreds = any(re.fullmatch(r"\d{3}", row.value(column)) for row in rows)
+        for row in rows:
+            if _GROUPED[unusual].fullmatch(text := row.value(column)) or (
+                has_hundreds and _GROUPED[usual].fullmatch(text)
+            ):
+                raise row.error(column, "this could be thousands or decimals; write it without a thousands separator")
+        marks = {usual}
     decimal_mark = marks.pop() if len(marks) == 1 else None
-    if decimal_mark is None and not marks and rows:
-        usual = "," if rows[0].delimiter == ";" else "."
-        filled = [text for row in rows if (text := row.value(column))]
-        if any(usual in text for text in filled) and any(text.isdigit() and len(text) == 3 for text in filled):
-            # 850 beside 1.234, and never 12.5: the look of whole numbers with a thousands separator.
-            grouped = [row for row in rows if usual in row.value(column)]
-            if len(grouped) < 0.9 * len(filled):
-                raise grouped[0].error(column, "this could be thousands or decimals; write it without a separator")
     return [row.number(column, decimal_mark) for row in rows]
 
 

@@ -13,6 +13,7 @@ from jpeak.errors import ConfigError
 from jpeak.model import parse_sex
 from jpeak.research.columns import TABLE_VERSION
 from jpeak.research.extras import require
+from jpeak.research.pseudonyms import real_id
 from jpeak.research.sheets import Row, fold, read_sheet
 from jpeak.research.table_files import PARQUET_SUFFIXES
 from jpeak.result import J_LEADS, Verdict
@@ -23,7 +24,7 @@ _USED = {
     *_REQUIRED,
     *_QUALIFIES.values(),
     *("criteria", "patient_id", "patient_id_issuer", "acquired_at", "age_years", "sex", "sha256"),
-    *("morphology_type", "st_type", "table_version"),
+    *("morphology_type", "st_type", "format", "table_version"),
 }
 _VERDICTS = get_args(Verdict)
 
@@ -72,7 +73,8 @@ def read_cohorts(path: Path, *, per_ecg: bool = False) -> dict[str, Cohort]:
     for row in _parquet_rows(path) if is_parquet else read_sheet(path, ("verdict",), _USED):
         subject = _subject(row)
         # Without a patient ID, only copies of one file are known to be one patient's.
-        same_file = ("", row.text("sha256") or subject.ecg_id)
+        # A WFDB record's hash covers only its header, which two records can share.
+        same_file = ("", (row.text("format") != "wfdb" and row.text("sha256")) or subject.ecg_id)
         key = (subject.patient_id, subject.issuer) if subject.patient_id and not per_ecg else same_file
         groups[row.text("criteria") or "unnamed"].add(key, subject)
     if not groups:
@@ -130,7 +132,7 @@ def _subject(row: Row) -> Subject:
         verdict=sys.intern(verdict),
         inferior=bool(row.flag("inferior")),
         lateral=bool(row.flag("lateral")),
-        patient_id=row.text("patient_id"),
+        patient_id=real_id(row.text("patient_id")),
         issuer=sys.intern(row.text("patient_id_issuer")),
         acquired_at=_time(row),
         age_years=row.number("age_years", "," if "," in row.text("age_years") else "."),  # never thousands

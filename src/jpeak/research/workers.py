@@ -52,7 +52,7 @@ class _Child:
             [sys.executable, "-P", "-W", "ignore", "-c", f"from {__name__} import _serve; _serve({os.getpid()})"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(entry or os.curdir for entry in sys.path)},
             start_new_session=True,  # Ctrl-C is for the parent, which then ends its children
         )
 

@@ -1,0 +1,27 @@
+"""A task for worker processes that goes wrong on request."""
+
+import os
+import re
+import signal
+import time
+from pathlib import Path
+
+from jpeak.errors import ReadError
+
+
+def obey(task):
+    if isinstance(task, Path):  # says who it is, then hangs
+        task.write_text(str(os.getpid()))
+        time.sleep(3600)
+    if task == "crash":
+        os.kill(os.getpid(), signal.SIGKILL)
+    if task == "hang":
+        re.fullmatch("(a+)+b", "a" * 99)
+    if task == "refuse":
+        raise ReadError("not\nan ECG")
+    if task == "bug":
+        raise KeyError("lead")
+    if task == "threads":
+        return os.environ["OPENBLAS_NUM_THREADS"]
+    print("noise on standard output", flush=True)
+    return task * 2
