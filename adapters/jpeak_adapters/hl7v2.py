@@ -108,7 +108,8 @@ def _check_whole(order: _Order, file: Input) -> None:
     """A file that stops inside its last row has no line end there, and lacks the status that the other rows have."""
     last = order.message.segments[-1]
     closed = file.data.rstrip(b"\0 ")[-1:] in (b"\r", b"\n", b"\x1c") or b"BTS" in file.data[-64:]
-    if not closed and last.name == "OBX" and not last.raw(11) and any(row.raw(11) for row in order.rows):
+    with_status = len(order.rows) == 1 or any(row.raw(11) for row in order.rows)
+    if not closed and last.name == "OBX" and last.get(2) != "ED" and not last.raw(11) and with_status:
         raise ReadError("the file is cut off in its last OBX row")
 
 

@@ -202,7 +202,8 @@ def _summed(values: np.ndarray, differences: int) -> np.ndarray:
         samples[1] -= 2 * samples[0]
     for _ in range(differences):
         samples = samples.cumsum()
-    return samples
+    # A writer's 16-bit differences wrap round at a huge step, such as to the marker of a missing sample.
+    return samples.astype(np.int16) if differences and np.abs(values).max(initial=0) > 2**13 else samples
 
 
 def _tagged(body: bytes) -> list[tuple[int, bytes]]:

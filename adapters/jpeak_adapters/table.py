@@ -26,8 +26,7 @@ _SPELLING = str.maketrans({"\u2212": "-", "\u2013": "-", **dict.fromkeys(" \xa0\
 _CLOCK = re.compile(r"(?:\d{4}-\d\d-\d\d[T ])?\[?(?:(\d+):)?(\d+):(\d+(?:[.,]\d*)?)(?:Z|[+-]\d\d:?\d\d)?\]?")
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|N?V$|##+$)")  # but not a spreadsheet's #DIV/0! or #N/A
 _RATE = r"sampl(?:e|ing)[ _-]?(?:rate|freq(?:uency)?|hz)|fs"
-_BARE_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|N?V$|##+$)")  # but not a spreadsheet's #DIV/0! or #N/A
-_RATE = re.compile(r"(?<![\d.,-])(\d+(?:[.,]\d+)?) ?(k?)hz\b", re.IGNORECASE)
+_BARE_RATE = re.compile(r"(?<![\d.,-])(\d+(?:[.,]\d+)?) ?(k?)hz\b", re.IGNORECASE)
 _FILTER_WORD = re.compile(r"filter|pass|notch|mains|band|cut|\b[hl]pf?\b|\bac\b", re.IGNORECASE)
 
 
