@@ -24,6 +24,7 @@ LIMB_WEIGHTS = {"III": (-1.0, 1.0), "aVR": (-0.5, -0.5), "aVL": (1.0, -0.5), "aV
 
 MIN_SAMPLING_HZ = 100.0  # below this a QRS complex is a handful of samples
 MAX_SAMPLING_HZ = 32_000.0  # the fastest front ends sample pacemaker pulses at this rate
+MAX_SAMPLE_UV = 1e12  # beyond any mix-up of units, and small enough that sums of squares cannot overflow
 DAYS_PER_YEAR = 365.2425
 
 
@@ -218,8 +219,8 @@ def _frozen(uv: Signal) -> Signal:
     copy = np.array(uv, dtype=np.float64, order="C")
     if copy.ndim != 2 or len(copy) != len(LEADS):
         raise ReadError(f"expected 12 rows of samples, not an array of shape {copy.shape}")
-    if np.isinf(copy).any():
-        raise ReadError("a lead holds an infinite sample")
+    if (np.abs(copy) > MAX_SAMPLE_UV).any():
+        raise ReadError("a lead holds an infinite or impossibly large sample")
     copy.flags.writeable = False
     return copy
 

@@ -108,9 +108,9 @@ def _with_beat(known: Examination, ecg: Ecg, recorded_uv: Signal, median_uv: Sig
             "brugada_type_1": lookalikes.brugada_leads(beat, unusable),
         }
         cautions |= {code: leads for code, leads in shapes.items() if leads}
-    if cables_swapped(beat, unusable):
-        cautions["lead_reversal"] = ()
     paced = ecg.cart.paced or conduction.is_paced(beats, beat)
+    if not paced and cables_swapped(beat, unusable):  # a paced QRS points away from the chest leads by itself
+        cautions["lead_reversal"] = ()
     bite, loop = find_bite(beat.uv[:, beat.qrs.onset : beat.qrs.end + 1])
     return replace(
         known,

@@ -5,7 +5,7 @@ import numpy as np
 from jpeak.beats.median import Beats
 from jpeak.dsp import INDEPENDENT_ROWS, Mask, quantile
 from jpeak.measure.beat import MeasuredBeat
-from jpeak.model import LEADS, ROW, Signal
+from jpeak.model import LEADS, LIMB_WEIGHTS, ROW, Signal
 
 FLAT_QRS_UV = 40.0  # peak to peak; the smallest real QRS in a lead at right angles to the heart is larger
 FLAT_TO_NOISE = 5.0  # noise alone spans about four standard errors within a QRS
@@ -21,18 +21,23 @@ UNUSABLE_UV = 70.0  # and here ripples of the size of a J wave
 MIN_LARGEST_QRS_UV = 450.0  # low voltage means under 1 mV in the chest leads; under half of that is a wrong gain
 MAX_LARGEST_QRS_UV = 10_000.0
 MAX_TYPICAL_QRS_UV = 5_500.0  # of the middle lead
-LIMB_LEADS = LEADS[:6]
-DERIVED_WITHIN_UV = 25.0  # III is II minus I this closely when it was computed, not recorded
+AUGMENTED_LEADS = ("aVR", "aVL", "aVF")
+LOST_LEAD_FAULTS = ("flat_lead", "clipped_lead")
+DERIVED_WITHIN_UV = 40.0  # a lead computed from I and II agrees with them this closely, even in a median beat
 
 
 def lead_faults(recorded_uv: Signal, sampling_hz: float, beats: Beats | None, beat: MeasuredBeat) -> dict[str, str]:
     """The fault of each lead that has one: `flat_lead`, `clipped_lead` or `noise`."""
     flat = (_qrs_sizes_uv(beat) < FLAT_QRS_UV) | _drops_out(beats, beat)
+    # An augmented lead that follows from I and II is flat because it lies square to the heart, not by a fault.
+    for name in AUGMENTED_LEADS:
+        if flat[ROW[name]] and _follows_from_i_and_ii(beat, name):
+            flat[ROW[name]] = False
     clipped = np.zeros(len(LEADS), dtype=bool)
     if recorded_uv.size:
         flat |= np.isnan(recorded_uv).mean(axis=1) > MAX_MISSING_SHARE
         clipped = _clipped(recorded_uv, sampling_hz)
-    noisy = (beat.noise_uv > NOISY_UV) | (_qrs_sizes_uv(beat) < FLAT_TO_NOISE * beat.noise_uv)
+    noisy = (beat.noise_uv > NOISY_UV) | _drowned(beat)
     faults = {}
     for code, leads in (("noise", noisy), ("clipped_lead", clipped), ("flat_lead", flat)):
         faults |= {LEADS[row]: code for row in np.flatnonzero(leads)}
@@ -41,17 +46,23 @@ def lead_faults(recorded_uv: Signal, sampling_hz: float, beats: Beats | None, be
 
 def unusable_leads(faults: dict[str, str], beat: MeasuredBeat) -> set[str]:
     """The leads whose shape says nothing. A lead that is only somewhat noisy is still measured."""
-    unusable = {
-        name
-        for name, code in faults.items()
-        if code != "noise"
-        or beat.noise_uv[ROW[name]] > min(UNUSABLE_UV, _qrs_sizes_uv(beat)[ROW[name]] / FLAT_TO_NOISE)
-    }
-    one, two, three = beat.uv[:3]
-    broken_source = any(faults.get(name) in ("flat_lead", "clipped_lead") for name in ("I", "II"))
-    if broken_source and np.abs(two - one - three).max() < DERIVED_WITHIN_UV:
-        unusable |= set(LIMB_LEADS[2:])
+    hopeless = (beat.noise_uv > UNUSABLE_UV) | _drowned(beat)
+    unusable = {name for name, code in faults.items() if code != "noise" or hopeless[ROW[name]]}
+    if any(faults.get(name) in LOST_LEAD_FAULTS for name in ("I", "II")):
+        unusable |= {name for name in LIMB_WEIGHTS if _follows_from_i_and_ii(beat, name)}
     return unusable
+
+
+def _drowned(beat: MeasuredBeat) -> Mask:
+    """The recorded leads in which no QRS stands out from the noise."""
+    drowned: Mask = _qrs_sizes_uv(beat) < FLAT_TO_NOISE * beat.noise_uv
+    drowned[[ROW[name] for name in LIMB_WEIGHTS]] = False
+    return drowned
+
+
+def _follows_from_i_and_ii(beat: MeasuredBeat, name: str) -> bool:
+    qrs_uv = beat.uv[:, beat.qrs.onset : beat.qrs.end + 1]
+    return bool(np.abs(np.array(LIMB_WEIGHTS[name]) @ qrs_uv[:2] - qrs_uv[ROW[name]]).max() < DERIVED_WITHIN_UV)
 
 
 def implausible_gain(beat: MeasuredBeat) -> bool:

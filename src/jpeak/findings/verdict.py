@@ -10,6 +10,7 @@ from jpeak.findings import observations
 from jpeak.findings.examine import Examination, Flags
 from jpeak.findings.leads import JudgedLead, judge_leads
 from jpeak.findings.pattern import morphology_type, overall_st_type, pattern_leads, territories
+from jpeak.findings.quality import LOST_LEAD_FAULTS
 from jpeak.measure.beat import MeasuredBeat
 from jpeak.measure.moilanen import is_fragmented
 from jpeak.model import LEADS, Signal
@@ -19,6 +20,7 @@ from jpeak.result import (
     EXCLUSION_REASONS,
     J_LEADS,
     REVIEW_REASONS,
+    TERRITORY_LEADS,
     Beat,
     Evidence,
     Result,
@@ -98,7 +100,7 @@ def _decisive_faults(
         decisive = set() if pattern_leads(qualifying - unsure, criteria) else unsure & qualifying
     else:
         # "Negative" says that all eight leads were looked at, so it cannot rest on one that was not recorded.
-        lost = {name for name in leads if exam.faults.get(name) in ("flat_lead", "clipped_lead")}
+        lost = {name for name in leads if exam.faults.get(name) in LOST_LEAD_FAULTS}
         decisive = lost | unsure.intersection(pattern_leads(qualifying | unsure, criteria))
     return {name: code for name, code in exam.faults.items() if name in decisive}
 
@@ -130,13 +132,16 @@ def _with_flags(result: Result, verdict: Verdict, reasons: Flags, cautions: Flag
 
 
 def _described(result: Result, names: tuple[str, ...]) -> Result:
-    pattern = {name: result.leads[name] for name in names}
+    found = territories(names)
+    pattern = {
+        name: result.leads[name] for each in found for name in TERRITORY_LEADS[each] if result.leads[name].qualifies
+    }
     st_type = overall_st_type(pattern)
     return replace(
         result,
-        territories=territories(names),
+        territories=found,
         st_type=st_type,
-        morphology_type=morphology_type([finding for finding in result.leads.values() if finding.qualifies]),
+        morphology_type=morphology_type(pattern.values()),
         observations=observations.observe(pattern, st_type, result.t_r_ratio, result.beats),
         shanghai_ecg_points=observations.shanghai_points(pattern),
     )

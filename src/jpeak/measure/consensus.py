@@ -27,12 +27,19 @@ STEEP_SPAN_MS = 10  # the R wave's steepness is its best fall over this span
 STEEP_WITHIN_MS = 16  # that ends this soon before Jp: a slur is an abrupt change
 MIN_STEEP_UV_PER_MS = 15.0  # an R wave that falls more slowly is all slur and has no corner
 SLUR_SPAN_MS = 10
-SLUR_SHARE = 0.45  # of the R wave's steepness, over that span
-CORNER_SHARE = 0.3  # of the R wave's steepness, at Jp itself
+SLUR_SHARE = 0.5  # of the R wave's steepness, over that span
 BODY_MS = 6  # this long after Jp a slur is still above the ST level
 BODY_UV = 40.0  # by this much; a drop onto a raised ST segment is not
-SHOULDER_SHARE = 0.9  # a slur that keeps this share of its first slope for its whole span is a shoulder
-SHOULDER_CORNER_SHARE = 0.3
+# A gentle slur goes on slowing, as the smooth foot of any R wave does. It must be much slower at Jp already.
+GENTLE_SHARE = 0.3  # of the R wave's steepness
+GENTLE_UV_PER_MS = 10.0  # the foot of a tall R wave still falls faster than this at 0.1 mV
+# A shoulder keeps its slope, or falls faster again, which a smooth foot never does.
+STRAIGHT_SHARE = 0.8  # of its first slope, over its span
+SHOULDER_SHARE = 0.25  # of the R wave's steepness, at Jp
+KINK_SHARE = 0.5  # or of the steepness just before Jp,
+RAMP_MS = 20  # if a straight ramp this long follows
+KINK_SPAN_MS = 4
+SHOULDER_UV_PER_MS = 20.0  # a faster fall is over before it can be seen as a shoulder
 
 
 def find_wave(trace: Trace, criteria: Criteria) -> Wave:
@@ -82,10 +89,13 @@ def _slur(trace: Trace, peak: int, stop: int, criteria: Criteria) -> Wave | None
     onward = (uv[at] - uv[at + SLUR_SPAN_MS]) / SLUR_SPAN_MS
     drawn = MM_PER_UV / MM_PER_MS
     turn_deg = np.degrees(np.arctan(steep * drawn) - np.arctan(now * drawn))
-    corner = (turn_deg >= criteria.min_slur_angle_deg) & (now <= CORNER_SHARE * steep)
+    gentle = (turn_deg >= criteria.min_slur_angle_deg) & (now <= np.minimum(GENTLE_SHARE * steep, GENTLE_UV_PER_MS))
     # On a tall R wave even a plain shoulder is drawn almost upright, so the angle alone would miss it.
-    shoulder = (onward >= SHOULDER_SHARE * now) & (now <= SHOULDER_CORNER_SHARE * steep)
-    slow = (corner | shoulder) & (onward <= SLUR_SHARE * steep) & (steep >= MIN_STEEP_UV_PER_MS)
+    just_before = (uv[np.maximum(at - KINK_SPAN_MS, peak)] - uv[at]) / KINK_SPAN_MS
+    ramp = (uv[at] - uv[at + RAMP_MS]) / RAMP_MS >= STRAIGHT_SHARE * now
+    abrupt = (now <= SHOULDER_SHARE * steep) | (ramp & (now <= KINK_SHARE * just_before))
+    shoulder = abrupt & (onward >= STRAIGHT_SHARE * now) & (now <= SHOULDER_UV_PER_MS)
+    slow = (gentle | shoulder) & (onward <= SLUR_SHARE * steep) & (steep >= MIN_STEEP_UV_PER_MS)
     half_uv = LOWER_HALF * float(uv[peak])
     onset = slow & (uv[at] <= half_uv) & (uv[at] >= MIN_REPORTED_JP_UV) & (uv[at + BODY_MS] >= trace.st_uv + BODY_UV)
     onset[1:] &= ~slow[:-1]
