@@ -10,7 +10,7 @@ from samples.writers import write_muse
 @pytest.fixture(scope="session")
 def ecgs():
     """One simulated ECG for each verdict."""
-    plain = simulate(Scenario("notch", jp_uv=40, seed=2))  # far under the threshold
+    plain = simulate(Scenario(seed=2))
     flat = plain.uv.copy()
     flat[-3:] = 0
     return {

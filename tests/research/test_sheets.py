@@ -78,3 +78,9 @@ def test_text_never_starts_a_formula_and_reads_back(tmp_path_factory, text):
     write_sheet(path, ("id", "text", "number"), [("a", text, -1.5)])
     (row,) = read_sheet(path, ["id"])
     assert row.cells == {"id": "a", "text": text.strip(), "number": "-1.5"}
+
+
+def test_a_misspelt_label_column_is_named(tmp_path, caplog):
+    (tmp_path / "labels.csv").write_text("record,er_lable\na,positive\n")
+    assert read_labels(tmp_path / "labels.csv") == (Label("a"),)
+    assert "not used: er_lable" in caplog.text

@@ -107,6 +107,9 @@ def _mapper(scheduler: str | None, jobs: int | None, timeout_s: float) -> "Mappe
     if scheduler is None:
         return partial(map_locally, jobs=jobs, timeout_s=timeout_s)
     require("distributed", "cluster", "--scheduler")
+    import logging
+
     from jpeak.research.cluster import map_on_cluster
 
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # a lost scheduler is reported in one line
     return partial(map_on_cluster, address=scheduler, threads=jobs, timeout_s=timeout_s)

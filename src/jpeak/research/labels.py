@@ -1,5 +1,6 @@
 """A corpus's labels.csv. Only the column that names the record is required."""
 
+import logging
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -48,6 +49,9 @@ def read_labels(path: Path) -> tuple[Label, ...]:
     if not rows:
         raise ConfigError(f"{path.name} has no rows below its header")
     record_column = next(column for column in RECORD_COLUMNS if column in rows[0].cells)
+    known = {record_column, "er_label", "measured_by", "conditions", *REFERENCES, *map(fold, J_LEADS)}
+    if unused := [column for column in rows[0].cells if column not in known]:  # one may be a misspelt label
+        logging.getLogger(__name__).warning("%s: columns not used: %s", path.name, ", ".join(unused))
     references = {column: numbers(rows, column) for column in REFERENCES}
     labels: dict[str, Label] = {}
     for index, row in enumerate(rows):

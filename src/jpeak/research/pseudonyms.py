@@ -51,7 +51,7 @@ class Pseudonyms:
             patient=Patient(
                 id=patient_id,
                 issuer=issuer and f"I{self.digest('issuer', issuer)[:8]}",
-                family_name="Pseudonymised",
+                family_name="Pseudonymised (date shifted)",
                 age_years=None if age is None else min(float(int(age)), OLDEST_AGE_YEARS),
                 sex=ecg.patient.sex,
             ),

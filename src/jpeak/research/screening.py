@@ -126,7 +126,8 @@ def screen_archives(
                 shown = tqdm(outcomes, total=resumed + remaining, initial=resumed, unit="ECG", disable=None)
                 _record(shown, job, ledger, tables)
         if paths.is_parquet:
-            write_parquet(paths.table, job.columns, (row for entry in ledger.entries() for row in entry["rows"]))
+            rows = (row for entry in ledger.entries() for row in entry["rows"])
+            write_parquet(paths.table, job.columns, rows, tables.verdicts.total())
         ledger.commit(finished=True)
     return Summary(tables.ecgs, resumed, tables.failures, tables.verdicts)
 

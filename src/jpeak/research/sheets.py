@@ -27,9 +27,7 @@ _BYTE_ORDER_MARKS = (
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")  # the guard itself is guarded, so that it can be undone
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "."}
-_YES_NO = dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "y"), True) | dict.fromkeys(
-    ("0", "0.0", "0,0", "false", "no", "n"), False
-)
+_YES_NO = dict.fromkeys(("1", "true", "yes", "y"), True) | dict.fromkeys(("0", "false", "no", "n"), False)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+") for mark in ".,"}
 
@@ -52,9 +50,11 @@ class Row:
 
     def flag(self, column: str) -> bool | None:
         text = self.value(column).casefold()
-        if text and text not in _YES_NO:
+        if not text or text in _YES_NO:
+            return _YES_NO.get(text)
+        if (number := parse_number(text)) not in (0, 1):
             raise self.error(column, "write 1 or 0")
-        return _YES_NO.get(text)
+        return number == 1
 
     def number(self, column: str, decimal_mark: str | None = None) -> float | None:
         """The cell as a number. `decimal_mark` settles values such as 1,234."""

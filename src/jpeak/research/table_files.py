@@ -1,6 +1,7 @@
 """The files of a screening job: the table, the manual-review list and the failures."""
 
 import csv
+import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -15,7 +16,8 @@ from jpeak.research.workers import Failure
 
 PARQUET_SUFFIXES = (".parquet", ".pq")
 ROWS_PER_BATCH = 250  # held as Python values
-BATCHES_PER_GROUP = 80  # held as Arrow arrays: about 40 MB
+MIN_GROUP_ROWS = 2000  # held as Arrow arrays
+GROUP_COST_ROWS = 100  # until the file closes, each row group takes about as much memory as this many rows
 
 
 @dataclass(frozen=True)
@@ -86,17 +88,18 @@ def open_tables(paths: Paths, columns: Sequence[str], earlier: Iterable[Mapping[
         yield tables
 
 
-def write_parquet(path: Path, columns: Mapping[str, type], rows: Iterator[Sequence[Cell]]) -> None:
+def write_parquet(path: Path, columns: Mapping[str, type], rows: Iterator[Sequence[Cell]], count: int) -> None:
     """Parquet cannot be appended to, so it is written in one go when the job ends."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 
     types = {str: pa.string(), bool: pa.bool_(), int: pa.int32(), float: pa.float64()}
     schema = pa.schema([(name, types[kind]) for name, kind in columns.items()])
+    group_rows = max(MIN_GROUP_ROWS, math.isqrt(GROUP_COST_ROWS * count))  # the least memory for the two together
     chunks = iter(lambda: list(islice(rows, ROWS_PER_BATCH)), [])
     batches = (pa.record_batch(list(zip(*chunk, strict=True)), schema=schema) for chunk in chunks)
     with _staged(path).open("wb") as file, pq.ParquetWriter(file, schema) as writer:
-        while group := list(islice(batches, BATCHES_PER_GROUP)):
+        while group := list(islice(batches, group_rows // ROWS_PER_BATCH)):
             writer.write_table(pa.Table.from_batches(group))
             del group
     _staged(path).replace(path)
