@@ -66,7 +66,8 @@ def main() -> None:
         line = f"{kind:<12}{len(both or pairs):>6}{statistics.median(ours for ours, _ in both or pairs):>8.1f}"
         if both:
             ratios = [peer_ms / ours_ms for ours_ms, peer_ms in both]
-            line += f"{statistics.median(peer for _, peer in both):>8.1f}{statistics.median(ratios):>9.2f}x{min(ratios):>7.2f}x"
+            line += f"{statistics.median(peer for _, peer in both):>8.1f}"
+            line += f"{statistics.median(ratios):>9.2f}x{min(ratios):>7.2f}x"
         print(line if both else f"{line}  the peer reads none")
 
 

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from pydicom import Dataset
 
 MAX_ELEMENTS = 100_000  # a cart that annotates every beat writes about 2,000
+MAX_ITEMS = 10_000  # of all sequences; that cart writes about 250
 MAX_NESTING = 32  # sequences within sequences; a waveform needs 3
 
 _PREAMBLE_BYTES = 128
@@ -140,13 +141,15 @@ def _walk(body: bytes, explicit: bool, order: str) -> int:
     """Where the data set ends, before any padding. pydicom has no limits and reads a cut-off file in silence."""
     item_tag = struct.pack(order + "HH", _ITEM_GROUP, _ITEM)
     ends: list[int] = []  # of the open sequences and items
-    at = 0
+    at = items = 0
     for _ in range(MAX_ELEMENTS):
         while ends and ends[-1] <= at:
             ends.pop()
         if not ends and at and not body[at : at + 8].strip(b"\0\r\n"):
             return at
         group, element, vr, length, at = _header(body, at, explicit, order)
+        if (items := items + ((group, element) == (_ITEM_GROUP, _ITEM))) > MAX_ITEMS:
+            break
         if group == _ITEM_GROUP and element != _ITEM:
             if ends and ends[-1] == _UNDEFINED:
                 ends.pop()
@@ -169,4 +172,4 @@ def _walk(body: bytes, explicit: bool, order: str) -> int:
                 raise ReadError(f"the DICOM sequences are nested deeper than the limit of {MAX_NESTING}")
         else:
             at += length
-    raise ReadError(f"the DICOM file is over the limit of {MAX_ELEMENTS:,} elements")
+    raise ReadError(f"the DICOM file is over the limit of {MAX_ELEMENTS:,} elements or {MAX_ITEMS:,} sequence items")

@@ -5,32 +5,35 @@ from itertools import groupby
 
 from jpeak.errors import ReadError
 from jpeak.model import Ecg, Patient
-from jpeak.wire.hl7 import Segment
+from jpeak.wire.hl7 import Segment, unescape
 from jpeak.wire.input import Input
 from jpeak.wire.samples import from_base64
 
-MAX_ATTACHMENTS = 32  # a message has the ECG and perhaps a printout or two
+MAX_ATTACHMENTS = 8  # in one file, besides printouts: a message has the ECG in one or two formats
+MAX_PARTS = 2000  # of one attachment; the largest file makes 500 parts of the 64 kB that a field may hold
 
+_PRINTOUTS = ("PDF", "JPEG", "PNG", "TIFF", "GIF", "RTF", "HTML")
 _UNSUPPORTED = "not a supported ECG format"
 
 
-def embedded_ecgs(rows: list[Segment], file: Input) -> list[Ecg]:
-    """The ECGs among the attachments. Printouts are passed over, but a damaged ECG is an error."""
-    attachments = [row for row in rows if row.get(2) == "ED" and row.raw(5)]
-    # A long file may be split over repetitions, or over consecutive rows of one kind.
-    runs = [list(run) for _, run in groupby(attachments, key=lambda row: (row.get(3), row.get(5, 2), row.get(5, 3)))]
-    if len(runs) > MAX_ATTACHMENTS:
-        raise ReadError(f"the message is over the limit of {MAX_ATTACHMENTS} attachments")
+def attachments(rows: list[Segment]) -> list[list[Segment]]:
+    """The ED rows of each attachment that is not a printout. A long file may be split over consecutive rows."""
+    filled = (row for row in rows if row.get(2) == "ED" and row.raw(5) and row.get(5, 3).upper() not in _PRINTOUTS)
+    return [list(run) for _, run in groupby(filled, key=lambda row: (row.get(3), row.get(5, 2), row.get(5, 3)))]
+
+
+def embedded_ecgs(runs: list[list[Segment]], file: Input) -> list[Ecg]:
+    """The ECGs among the attachments. Other files are passed over, but a damaged ECG is an error."""
     outcomes = [outcome for run in runs for outcome in _read_run(run, file)]
     for outcome in outcomes:
         if isinstance(outcome, ReadError) and not str(outcome).startswith((_UNSUPPORTED, "no waveform")):
-            raise ReadError(f"the embedded file cannot be read: {outcome}") from outcome.__cause__
+            raise ReadError(f"the embedded file cannot be read: {outcome}")
     return [outcome for outcome in outcomes if isinstance(outcome, Ecg)]
 
 
 def _read_run(rows: list[Segment], file: Input) -> list[Ecg | ReadError]:
-    if rows[0].get(5, 3).upper() in ("PDF", "JPEG", "PNG", "TIFF", "GIF", "RTF", "HTML"):
-        return []
+    if sum(row.repetitions(5) for row in rows) > MAX_PARTS:
+        raise ReadError(f"an attachment is over the limit of {MAX_PARTS:,} parts")
     parts = [part for row in rows for part in _parts(row)]
     alone = [_attempt([part], file) for part in parts] if 1 < len(parts) <= MAX_ATTACHMENTS else []
     if any(isinstance(outcome, Ecg) for outcome in alone[1:]):
@@ -43,8 +46,8 @@ def _parts(row: Segment) -> list[tuple[str, str]]:
     """The encoding and the data of each repetition."""
     parts = []
     for repetition in row.raw(5).split(row.delimiters.repetition):
-        # The repetition is put in a segment of its own, so that the codec unescapes it.
-        fields = Segment(f"OBX{row.delimiters.field}{repetition}", row.delimiters, row.codec).components(1)
+        raw = repetition.split(row.delimiters.component, 7)
+        fields = [unescape(text, row.delimiters, row.codec) for text in raw]
         # Senders often drop or add a leading component, so the encoding is found by its name.
         at = next((at for at, name in enumerate(fields[:-1]) if name.upper() in ("BASE64", "HEX")), None)
         if at is None and len(fields) >= 5 and fields[3].upper() == "A":
@@ -58,7 +61,7 @@ def _attempt(parts: list[tuple[str, str]], file: Input) -> Ecg | ReadError:
     try:
         return file.read_embedded(_decoded(parts[0][0], [text for _, text in parts]))
     except ReadError as error:
-        return error
+        return ReadError(str(error))  # without the traceback, which would keep the whole file in memory
 
 
 def _decoded(encoding: str, texts: list[str]) -> bytes:

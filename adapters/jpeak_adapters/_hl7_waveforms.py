@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from jpeak.errors import ReadError
-from jpeak.model import Signal
+from jpeak.model import LEADS, Signal
 from jpeak.wire.hl7 import Segment
 from jpeak.wire.input import check_length
 from jpeak.wire.samples import from_text
@@ -61,6 +61,17 @@ class _Chapter7Group:
     has_samples: bool = False
 
 
+def check_size(rows: list[Segment]) -> None:
+    """Refuse from the delimiters alone what twelve leads within the limit could not fill."""
+    values = 0
+    for row in rows:
+        if (kind := row.get(2)) in ("NA", "MA"):
+            repetitions = row.repetitions(5)
+            held = row.raw(5).count(row.delimiters.component) + repetitions
+            values += max(held, len(LEADS) * repetitions) if kind == "MA" else held
+    check_length(values // len(LEADS))
+
+
 def pieces(rows: list[Segment], order_start_s: float | None) -> Iterator[_leads.Group]:
     """Each run of one lead's samples in the OBX rows of one order."""
     if any(row.get(2) == "CD" for row in rows):
@@ -108,7 +119,7 @@ def _channels(row: Segment, earlier: list[Channel]) -> list[Channel]:
 
 def _channel(row: Segment, place: int, first: Channel | None) -> Channel:
     def part(component: int, subcomponent: int = 1) -> str:
-        return row.get(5, component, subcomponent, repetition=place).strip()
+        return row.get(5, component, subcomponent, repetition=place).strip()[:80]
 
     def value(component: int, subcomponent: int, inherited: float | None) -> float | None:
         text = part(component, subcomponent)
@@ -149,9 +160,9 @@ def _matrix(row: Segment, channels: int) -> list[Signal]:
         if row.repetitions(5) != channels:
             raise ReadError(f"an NA row holds {row.repetitions(5)} of the {channels} channels defined for it")
         return [from_text(text, "a WAV row", within) for text in row.raw(5).split(between)]
-    check_length(row.repetitions(5))
     instants = row.raw(5).rstrip(between).split(between)
     widths = [instant.count(within) + 1 for instant in instants]
+    check_length(len(instants) * channels // len(LEADS))
     if max(widths) != channels:
         raise ReadError(f"an MA row holds {max(widths)} values an instant for {channels} channels")
     # HL7 lets a sender leave off empty components at the end.

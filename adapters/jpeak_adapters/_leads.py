@@ -24,6 +24,7 @@ INT16_FILLERS = (-32768, 32767)
 
 MAX_BEAT_S = 2.5  # median beats are 1.2 s; the longest buffer seen is 2.4 s
 MIN_BEAT_S = 0.2
+MAX_BEAT_UV = 20_000.0  # in all chest leads at once, this is a filler such as 32767 counts
 MAX_SKEW_S = 0.004  # leads sampled in turn by one converter differ by less than a sample at 250 Hz
 MAX_JITTER_S = 0.05  # between the time stamps of consecutive blocks; a lost block is far longer
 MAX_COLUMN_S = 6.0  # a column of a printout is 2.5 or 5 s
@@ -183,7 +184,9 @@ def median_beat(beat: Group | None, file: Input) -> MedianBeat | None:
     if beat is None or not any(map(len, beat.leads.values())):
         return None
     try:
-        uv = without_fill(twelve(beat.leads), beat.sampling_hz)
+        uv = twelve(beat.leads)
+        uv[:, (np.abs(uv[6:]) > MAX_BEAT_UV).all(axis=0)] = np.nan
+        uv = without_fill(uv, beat.sampling_hz)
         if not (np.abs(uv) > 0).any():
             return None  # carts write an empty beat when they found no QRS
         whole = np.flatnonzero(~np.isnan(uv).any(axis=0))

@@ -13,7 +13,7 @@ from jpeak_adapters import _fields, _leads
 MAX_TITLE_LINES = 200
 MAX_HEADER_CHARS = 4096
 
-_LINE = re.compile(r"([^\r\n]*)(?:\r\n?|\n|\Z)")
+LINE = re.compile(r"([^\r\n]*)(?:\r\n?|\n|\Z)")
 _DELIMITERS = ",;\t| "
 _WITH_UNIT = re.compile(r"(.+?)(?: ?[(\[]([^()\[\]]*)[)\]]|(?:[ _/,-]+| in )([^ _/,-]+))")
 _TIME_NAME = re.compile(r"(?:elapsed[ _]?)?time(?:[ _]?stamp)?|t|zeit|temps|tiempo|tempo", re.IGNORECASE)
@@ -46,7 +46,7 @@ def find_header(text: str) -> Header | None:
     """The line with the most lead names, if any has two. Of equals it is the last, since a title may list the leads."""
     lines = []
     best: tuple[int, int, str] = (1, -1, "")
-    for index, line in enumerate(islice(_LINE.finditer(text, 0, HEAD_BYTES), MAX_TITLE_LINES)):
+    for index, line in enumerate(islice(LINE.finditer(text, 0, HEAD_BYTES), MAX_TITLE_LINES)):
         lines.append(line)
         if len(line[1]) <= MAX_HEADER_CHARS and re.search("[IiVv]", line[1]):
             for delimiter in _DELIMITERS[::-1]:

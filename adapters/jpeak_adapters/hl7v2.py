@@ -1,6 +1,7 @@
 """HL7 v2 messages: chapter 7 waveforms, IHE WCM waveforms, or an ED field with a file of any supported format."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, field, fields, replace
 from typing import TypeVar
 
@@ -8,7 +9,7 @@ from jpeak.errors import ReadError
 from jpeak.model import Acquisition, Cart, Ecg, Filters, Order, Patient, parse_sex
 from jpeak.wire import hl7
 from jpeak.wire.hl7 import Message, Segment
-from jpeak.wire.input import MAX_HL7_MESSAGES, Input
+from jpeak.wire.input import MAX_HL7_MESSAGES, Input, check_length
 from jpeak_adapters import _fields, _hl7_attachments, _hl7_waveforms, _leads
 from jpeak_adapters._fields import number
 
@@ -19,6 +20,7 @@ _Record = TypeVar("_Record", Patient, Order, Acquisition)
 _MDC_PARTITION = 2**16
 _STATEMENT_ROW = re.compile(r"^(?:8601-7|18844-1|208\.0)\b|impression|interpretation|diagnos", re.IGNORECASE)
 _BANDWIDTH = re.compile(r"(\d*\.?\d+) ?(?:Hz)? ?(?:-|to) ?(\d+)", re.IGNORECASE)
+_SEVERAL_PATIENTS = "the file holds ECGs of more than one patient: split it into one message a file"
 _SEVERAL = "the file holds more than one ECG: split it into one message a file"
 
 
@@ -41,35 +43,47 @@ def recognises(file: Input) -> bool:
 
 def read(file: Input) -> Ecg:
     orders = _orders(file)
-    embedded: list[tuple[_Order, Ecg]] = []
-    for order in orders:
-        embedded += [(order, ecg) for ecg in _hl7_attachments.embedded_ecgs(order.rows, file)]
-        if any(
-            other.message is not embedded[0][0].message or not _same_signal(ecg, embedded[0][1])
-            for other, ecg in embedded[1:]
-        ):
-            raise ReadError(_SEVERAL)
-        start_s = _fields.epoch_s(_fields.timestamp(order.get("OBR", 7)))
-        order.pieces = list(_hl7_waveforms.pieces(order.rows, start_s))
+    embedded = _embedded(orders, file)
+    _find_pieces(orders)
     carriers = [order for order in orders if order.pieces]
-    holders = [order for order, _ in embedded] + carriers
+    holders = [embedded[0], *carriers] if embedded else carriers
     if not holders:
         attached = any(row.get(2) == "ED" for order in orders for row in order.rows)
         raise ReadError(f"no waveform: the HL7 message holds no ECG samples{', nor do its attachments' * attached}")
     if len({_patient_key(order) for order in holders}) > 1:
-        raise ReadError("the file holds ECGs of more than one patient: split it into one message a file")
+        raise ReadError(_SEVERAL_PATIENTS)
     if embedded and any(order.message is not holders[0].message for order in carriers):
         raise ReadError(_SEVERAL)
     for warning in holders[0].message.warnings:
         file.warn(warning)
     if embedded:
-        return _with_envelope(*embedded[0], file)
-    if len(
-        {order.get("OBR", 2) for order in carriers if order.message is not carriers[0].message}
-        - {"", carriers[0].get("OBR", 2)}
-    ):
-        raise ReadError(_SEVERAL)
+        return _with_envelope(*embedded, file)
     return _from_rows(carriers, orders, file)
+
+
+def _embedded(orders: list[_Order], file: Input) -> tuple[_Order, Ecg] | None:
+    """The one ECG among the attachments, with the order that carries it."""
+    runs = [(order, _hl7_attachments.attachments(order.rows)) for order in orders]
+    if sum(len(attachments) for _, attachments in runs) > _hl7_attachments.MAX_ATTACHMENTS:
+        raise ReadError(f"the file is over the limit of {_hl7_attachments.MAX_ATTACHMENTS} attachments")
+    found = [(order, ecg) for order, attachments in runs for ecg in _hl7_attachments.embedded_ecgs(attachments, file)]
+    if len({_patient_key(order) for order, _ in found}) > 1:
+        raise ReadError(_SEVERAL_PATIENTS)
+    for order, ecg in found[1:]:
+        if not _same_signal(ecg, found[0][1]):
+            raise ReadError(_SEVERAL)
+        _with_envelope(order, ecg, file)  # each copy must be the patient's
+    return found[0] if found else None
+
+
+def _find_pieces(orders: list[_Order]) -> None:
+    _hl7_waveforms.check_size([row for order in orders for row in order.rows])
+    lengths: Counter[str] = Counter()
+    for order in orders:
+        for piece in _hl7_waveforms.pieces(order.rows, _fields.epoch_s(_fields.timestamp(order.get("OBR", 7)))):
+            lengths.update({name: len(uv) for name, uv in piece.leads.items()})
+            check_length(max(lengths.values()))
+            order.pieces.append(piece)
 
 
 def _orders(file: Input) -> list[_Order]:

@@ -77,8 +77,9 @@ def _strip(root: xml.Element) -> _leads.Group | None:
     labels = _labels(root)
     length = round((number(xml.text(stored, "@durationperchannel")) or 0) * sampling_hz / 1000)
     check_length(length)
-    method = xml.text(stored, "@compression", "@compressmethod")
-    if xml.text(stored, "@compressflag").lower() == "false" or method.lower() in ("", "none", "uncompressed"):
+    flag = xml.text(stored, "@compressflag").lower()
+    method = xml.text(stored, "@compression", "@compressmethod") or "XLI" * (flag == "true")
+    if flag == "false" or method.lower() in ("", "none", "uncompressed"):
         rows = _uncompressed(root, stored, labels, length)
     elif method.upper() == "XLI":
         wanted = max((index + 1 for index, label in enumerate(labels) if label), default=0)
@@ -153,6 +154,8 @@ def _beat(root: xml.Element, strip: _leads.Group | None, file: Input) -> _leads.
     stated_uv = number(xml.text(beats, "@resolution"))
     leads: _leads.Leads = {}
     try:
+        if xml.text(beats, "@compression").lower() not in ("", "none", "uncompressed"):
+            raise ReadError("it is compressed")
         for beat in xml.find_all(beats, "repbeat"):
             if (name := _leads.lead_of(xml.text(beat, "@leadname"))) and (text := xml.text(beat, "waveform", ".")):
                 counts = _counts(text, xml.text(beats, "@dataencoding"), f"lead {name}")

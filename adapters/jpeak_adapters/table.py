@@ -1,7 +1,6 @@
 """CSV and TSV tables with one column a lead, as spreadsheets and research exports save them."""
 
 import csv
-import io
 import math
 import re
 import unicodedata
@@ -17,9 +16,10 @@ from jpeak.model import MAX_SAMPLING_HZ, MIN_SAMPLING_HZ, Ecg, Order, Patient, S
 from jpeak.wire.input import MAX_SAMPLES_PER_LEAD, Input, check_length
 from jpeak_adapters import _leads
 from jpeak_adapters._fields import number
-from jpeak_adapters._table_header import Header, find_header, title_value
+from jpeak_adapters._table_header import LINE, Header, find_header, title_value
 
-MAX_LINES = 2 * MAX_SAMPLES_PER_LEAD + 1000  # leaves room for an empty row after each sample
+MAX_LINES = MAX_SAMPLES_PER_LEAD + 1000  # with room for titles; counted before any row is parsed
+MAX_ROW_CHARS = 2**16
 
 _MISSING = frozenset(("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "."))
 _SPELLING = str.maketrans({"\u2212": "-", "\u2013": "-", **dict.fromkeys(" \xa0\u202f\u2009'\u2019", "")})
@@ -96,11 +96,11 @@ def _scales_uv(header: Header, file: Input) -> list[float]:
 
 def _rows(text: str, header: Header) -> Iterator[tuple[int, list[str]]]:
     """Each row that is not empty or a comment, with its line number."""
-    stream = io.StringIO(text[header.end :], newline=None)
+    lines = _lines(text, header.end)
     if header.delimiter == " ":
-        rows: Iterator[list[str]] = (line.split(None, header.width + 1) for line in stream)
+        rows: Iterator[list[str]] = (line.split(None, header.width + 1) for line in lines)
     else:
-        rows = csv.reader(_short_lines(stream), delimiter=header.delimiter, skipinitialspace=True)
+        rows = csv.reader(lines, delimiter=header.delimiter, skipinitialspace=True)
     try:
         for line, row in enumerate(rows, start=header.lines + 1):
             if row and not _COMMENT.match(row[0]) and "".join(row).strip():
@@ -109,11 +109,11 @@ def _rows(text: str, header: Header) -> Iterator[tuple[int, list[str]]]:
         raise ReadError("the table has a quotation mark that is never closed") from None
 
 
-def _short_lines(stream: io.StringIO) -> Iterator[str]:
-    for line in stream:
-        if len(line) > csv.field_size_limit():
+def _lines(text: str, start: int) -> Iterator[str]:
+    for line in LINE.finditer(text, start):
+        if line.end() - line.start() > MAX_ROW_CHARS:
             raise ReadError("the table has a row far longer than its header")
-        yield line
+        yield line[1]
 
 
 def _body(text: str, header: Header) -> _Body:
@@ -149,8 +149,6 @@ def _body(text: str, header: Header) -> _Body:
                 else [0, 0, _value(cell, set(), line, "the time")]
             )
             times.append(3600 * parts[0] + 60 * parts[1] + parts[2])
-        if len(samples) > MAX_SAMPLES_PER_LEAD * len(cells):
-            check_length(MAX_SAMPLES_PER_LEAD + 1)
     if len(marks) > 1:
         raise ReadError("the table mixes decimal points and commas: save it without thousands separators")
     return _Body(np.asarray(samples).reshape(-1, len(header.columns)).T, np.asarray(times), clock_times)

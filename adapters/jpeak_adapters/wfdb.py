@@ -21,7 +21,7 @@ MAX_SIGNALS = 64  # a 12-lead record has 12 to 18
 _RECORD = re.compile(
     r"(?:[ \t\r]*+(?:#[^\n]*+)?\n)*+[ \t]*[\w.-]+(?P<segments>/\d+)?[ \t]+(?P<signals>\d{1,6})"
     r"(?:[ \t]+(?P<hz>[\d.]+)\S*(?:[ \t]+(?P<length>\d{1,15})(?P<start>[ \t][^\n]*)?)?)?[ \t\r]*\n"
-    r"(?=(?:[ \t\r]*+(?:#[^\n]*+)?\n)*+[ \t]*\S+[ \t]+\d)"
+    r"(?=(?:[ \t\r]*+(?:#[^\n]*+)?\n)*+[ \t]*(?=\S*[a-df-zA-DF-Z_~])\S++[ \t]+\d)"  # a file name, not a number
 )
 _PLAIN_16 = re.compile(r"16(?:x1)?(?::0)?(?:\+(\d{1,9}))?")
 _GAIN = re.compile(r"([^(/]*)(?:\((-?\d+)\))?(?:/(.*))?")

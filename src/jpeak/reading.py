@@ -64,7 +64,7 @@ def read_each(
         try:
             return _read(data, path, sampling_hz, unit)
         except ReadError as error:
-            return error
+            return ReadError(str(error))  # without the traceback, which would keep the whole file in memory
 
     try:
         data, path = _open(source)

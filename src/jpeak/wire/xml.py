@@ -17,7 +17,8 @@ MAX_ATTRIBUTES = 400_000
 
 _QUOTED = r""" "[^"]*+" | '[^']*+' """
 _COMMENT = r"<!--.*?-->"
-_DOCTYPE = rf"""<!DOCTYPE (?: [^>\["']++ | {_QUOTED} )*+ (?: \[ (?: {_COMMENT} | {_QUOTED} | [^\]"'] )*+ \] \s*+ )? >"""
+_SUBSET = rf"""\[ (?: {_COMMENT} | {_QUOTED} | (?!<!--)[^\]"'] )*+ \] \s*+"""
+_DOCTYPE = rf"""<!DOCTYPE (?: [^>\["']++ | {_QUOTED} )*+ (?: {_SUBSET} )? >"""
 # Everything before the root element. The parser never sees it, so it cannot load a DTD or learn an entity.
 _PROLOG = re.compile(rf"(?: [\s\ufeff]++ | <\?.*?\?> | {_COMMENT} | {_DOCTYPE} )*+", re.VERBOSE | re.DOTALL)
 _ROOT = re.compile(r"<(?:[\w.-]+:)?([A-Za-z_][\w.-]*)")
