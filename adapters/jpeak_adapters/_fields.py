@@ -1,6 +1,5 @@
 """Numbers, dates, ages and statements: what the formats share about everything but the signal."""
 
-import math
 import re
 from collections.abc import Iterable, Mapping
 from datetime import UTC, date, datetime, time, timedelta, timezone
@@ -8,6 +7,7 @@ from datetime import UTC, date, datetime, time, timedelta, timezone
 from jpeak.model import DAYS_PER_YEAR, Cart, Filters, Measurements, MedianBeat
 from jpeak.wire.input import Input
 
+MAX_NUMBER = 1e15  # no field comes near, and products of smaller numbers stay finite
 MIN_YEAR = 1850  # earlier years are placeholders, such as 1-1-1
 
 _MEASUREMENT_CODES = {  # SCPECG, MDC and LOINC
@@ -47,7 +47,7 @@ def number(text: str | None) -> float | None:
         value = float((text or "").strip("\0 ").replace(",", "."))
     except ValueError:
         return None
-    return value if math.isfinite(value) else None
+    return value if abs(value) < MAX_NUMBER else None
 
 
 def seconds_per(unit: str) -> float | None:

@@ -15,7 +15,7 @@ from jpeak_adapters import _huffman, _xli
 from samples.writers.philips import pack_codes, xli_chunk
 from samples.writers.scp import scp_record, scp_sections
 from tests.reading.forms import FORMS
-from tests.reading.made import made
+from tests.reading.made import edited, made
 
 FUZZED = [
     "aecg",
@@ -80,6 +80,10 @@ def assert_read_or_refused(data):
 @given(changes=edits, mutate=st.sampled_from([mutated, with_values]))
 def test_a_changed_file(form, changes, mutate):
     assert_read_or_refused(mutate(small(form), changes))
+
+
+def test_a_duration_that_overflows_a_float():
+    assert_read_or_refused(edited(small("philips"), rb'durationperchannel="\d+"', b'durationperchannel="1e308"'))
 
 
 @settings(max_examples=200)
