@@ -10,6 +10,7 @@ from typing import Literal
 
 from jpeak.errors import JpeakError
 from jpeak.service import status
+from jpeak.service.inbound.intake import has_room
 from jpeak.service.inbound.tcp import bind
 from jpeak.service.jobs import make_plan
 from jpeak.service.outbound.folder import probe_folder
@@ -68,7 +69,7 @@ def _probe_state(site: Site) -> str:
             finding += ", in use by the running service" * database.is_served(site.state_dir)
     nearest = next(folder for folder in (site.state_dir, *site.state_dir.parents) if folder.exists())
     free_mb = shutil.disk_usage(nearest).free / MB
-    if free_mb < site.min_free_mb:
+    if not has_room(site, folder=nearest):
         raise JpeakError(f"{free_mb:,.0f} MB free is less than min_free_mb, so every ECG would be refused")
     return f"{finding}, {free_mb:,.0f} MB free"
 

@@ -60,12 +60,12 @@ class Pool:
         except WorkerLostError as lost:
             self._strike(row, lost)
         except STORAGE_ERRORS:
-            worker.kill()  # it may be halfway through the exchange
             raise  # no fault of the ECG, which goes on waiting
         except Exception as error:
             worker.kill()
             self._fail(row, Failed("error", f"internal error: {describe(error)}"))
         finally:
+            worker.release()
             with self._changed:
                 del self._in_flight[row["id"]]
                 self._changed.notify_all()
@@ -80,7 +80,6 @@ class Pool:
         assert isinstance(ecg, Examined)
         if stamp is None and results.store_if_duplicate(state, number, ecg):
             self._report(number, "duplicate")
-            worker.ask(None, timeout_s)
             return
         prior = history.prior_of(state, ecg, self._others_in_flight(number, ecg))
         result = worker.ask(Finish(prior, stamp), timeout_s)

@@ -4,9 +4,10 @@ import os
 import socket
 import subprocess
 import sys
+from contextlib import suppress
 from multiprocessing.connection import Connection
 
-from jpeak.service.jobs import Plan
+from jpeak.service.jobs import Examined, Plan
 
 START_TIMEOUT_S = 300.0  # importing scipy from a cold network disk
 # One ECG is too small to gain from threads, and each worker's pool of them would fight the other workers for cores.
@@ -35,6 +36,7 @@ class Worker:
                 command, pass_fds=[theirs.fileno()], stdin=subprocess.DEVNULL, env=os.environ | _ONE_THREAD
             )
             self._connection = Connection(ours.detach())
+        self._holds_ecg = False
 
     @property
     def alive(self) -> bool:
@@ -43,14 +45,21 @@ class Worker:
     def prepare(self, plan: Plan) -> None:
         self.ask(plan, START_TIMEOUT_S)
 
+    def release(self) -> None:
+        """Tell a worker that has examined an ECG, and was not asked to finish it, to drop it."""
+        if self._holds_ecg:
+            self._holds_ecg = False
+            with suppress(OSError):
+                self._connection.send(None)
+
     def ask(self, question: object, timeout_s: float) -> object:
-        """The worker's answer. None is not answered: it tells the worker to drop the ECG."""
+        """The worker's answer. Raises WorkerLostError."""
         try:
             self._connection.send(question)
-            if question is None:
-                return None
             if self._connection.poll(timeout_s):
-                return self._connection.recv()
+                answer = self._connection.recv()
+                self._holds_ecg = isinstance(answer, Examined)
+                return answer
         except (EOFError, OSError):
             self.kill()
             raise WorkerLostError("crash", f"crashed (exit status {self._process.returncode})") from None

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Protocol
 
 from jpeak.service import status
-from jpeak.service.faults import Loop, log
+from jpeak.service.faults import Loop, describe, log
 from jpeak.service.inbound import dicom, mllp
 from jpeak.service.inbound.folder import HotFolder
 from jpeak.service.inbound.intake import Intake, has_room
@@ -145,3 +145,4 @@ def _start_logging() -> None:
     log.setLevel(logging.INFO)
     logging.getLogger().addHandler(logging.NullHandler())
     warnings.simplefilter("ignore")
+    threading.excepthook = lambda fault: log.error("a thread ended: %s", describe(fault.exc_value or Exception()))

@@ -239,7 +239,7 @@ class Site(Table):
     state_dir: SitePath
     retention_days: Days = 30.0
     history_days: Days = 3650.0
-    min_free_mb: Annotated[float, Field(ge=0)] = 100.0
+    min_free_mb: Annotated[float, Field(ge=0)] | None = None
     analysis: Analysis = Analysis()
     inbound: list[Annotated[Inbound, Field(discriminator="kind")]] = []
     outbound: list[Annotated[Outbound, Field(discriminator="kind")]] = []

@@ -13,6 +13,7 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.requests import ClientDisconnect
 
+from jpeak.service.faults import describe, log
 from jpeak.service.inbound.intake import Intake, NotStoredError
 from jpeak.service.settings import HttpIn
 from jpeak.service.state import inbox
@@ -95,6 +96,11 @@ def make_api(
         return _answer(state, row["ecg_id"], name, _peer(request))
 
     api.include_router(routes)
+
+    @api.exception_handler(Exception)
+    def report(_: Request, error: Exception) -> Response:
+        log.error("inbound %s: %s", link.name, describe(error))
+        return JSONResponse({"detail": "internal error; see the service's log"}, 500)
 
     @api.get("/health", responses={503: {"description": "ECGs cannot be taken or analysed; see `problems`."}})
     def health() -> Response:

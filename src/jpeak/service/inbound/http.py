@@ -1,6 +1,7 @@
 """The HTTP link's server: uvicorn in a thread, behind the same limits as the other listeners."""
 
 import asyncio
+import socket
 import threading
 import time
 from collections.abc import Callable
@@ -39,6 +40,7 @@ class HttpListener:
         config.ssl = server_context(link.tls) if link.tls else None
         self._server = uvicorn.Server(config)
         self._socket = bind(link)
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # connections inherit it
         self.loop = Loop(f"inbound {link.name}", lambda: self._server.run([self._socket]), stopping)
 
     def close(self, deadline: float) -> None:

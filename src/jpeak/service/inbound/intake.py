@@ -4,6 +4,7 @@ import ipaddress
 import shutil
 import threading
 import time
+from pathlib import Path
 
 from jpeak.service.faults import log
 from jpeak.service.metrics import Metrics
@@ -13,15 +14,19 @@ from jpeak.service.state.database import STORAGE_ERRORS, State, audit, storage_f
 
 REPORT_EVERY_S = 60.0  # a peer that is refused in a tight loop must not fill the log and the audit trail
 MAX_REPORTS = 1000
+RESERVE_BYTES = 100 * MB  # the results of a few hundred ECGs
+RESERVE_SHARE = 0.1  # of a volume that is too small for that
 
 
 class NotStoredError(Exception):
     """The input is not stored, and the sender must be told to keep it."""
 
 
-def has_room(site: Site, size: int = 0) -> bool:
+def has_room(site: Site, size: int = 0, folder: Path | None = None) -> bool:
     """Whether the reserve is untouched. It is kept for finishing the ECGs that were acknowledged."""
-    return shutil.disk_usage(site.state_dir).free - size >= site.min_free_mb * MB
+    disk = shutil.disk_usage(folder or site.state_dir)
+    reserve = min(RESERVE_BYTES, disk.total * RESERVE_SHARE) if site.min_free_mb is None else site.min_free_mb * MB
+    return disk.free - size >= reserve
 
 
 class Intake:
@@ -39,7 +44,7 @@ class Intake:
         name = self._link.name
         try:
             if not has_room(self.site, len(data)):
-                raise NotStoredError(f"the disk has less than min_free_mb = {self.site.min_free_mb:g} free")
+                raise NotStoredError("the disk is full, down to the reserve of min_free_mb")
             charset = getattr(self._link, "charset", None)
             number = inbox.receive(self.state, data, name, origin, charset=charset, provisional=provisional)
         except (*STORAGE_ERRORS, NotStoredError) as error:

@@ -11,6 +11,8 @@ from jpeak.service.settings import FolderOut
 from jpeak.service.state.database import storage_fault
 from jpeak.service.state.outbox import Delivery
 
+_STAGED = f".{'[0-9a-f]' * 16}.part"  # what a kill in the middle of `write_atomically` leaves
+
 
 class FolderLink(Link):
     def __init__(self, settings: FolderOut) -> None:
@@ -33,6 +35,8 @@ class FolderLink(Link):
         if not self._seen:  # a folder that vanishes later is a share that has gone, not one to make again
             self._path.mkdir(parents=True, exist_ok=True)
             self._seen = True
+            for leftover in self._path.glob(_STAGED):
+                leftover.unlink(missing_ok=True)
 
 
 def probe_folder(path: Path) -> str:

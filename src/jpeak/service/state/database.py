@@ -18,6 +18,7 @@ LOCK = "serve.lock"
 BUSY_TIMEOUT_S = 30.0  # `jpeak retry` writes from another process
 LOCK_PATIENCE_S = 2.0  # `jpeak status` holds the lock for an instant, and a killed service takes a moment to go
 MAX_IDLE_LOG_BYTES = 16 * 2**20
+_OUR_NAMES = (DATABASE, LOCK, "ecgs", "http-token", "lost+found")
 STORAGE_ERRORS = (OSError, sqlite3.Error)
 
 
@@ -132,7 +133,10 @@ def own(folder: Path) -> Iterator[State]:
     try:
         for private in (folder, folder / "ecgs"):
             private.mkdir(mode=0o700, parents=True, exist_ok=True)
-            private.chmod(0o700)
+        (folder / "ecgs").chmod(0o700)
+        # A folder that is shared with other files keeps its permissions; what we put in it is private anyway.
+        if all(path.name.startswith(_OUR_NAMES) for path in folder.iterdir()):
+            folder.chmod(0o700)
         lock = os.open(folder / LOCK, os.O_CREAT | os.O_RDWR, 0o600)
     except OSError as error:
         raise StateError(f"state_dir {folder} cannot be used: {error.strerror}") from error

@@ -7,12 +7,12 @@ import time
 from collections.abc import Iterable
 from datetime import UTC, datetime
 
-from jpeak.prior import COMPARABLE
 from jpeak.result import Prior
 from jpeak.service.fingerprint import Fingerprint
 from jpeak.service.jobs import Examined
 from jpeak.service.state.database import State
 
+_MEASURED = ("positive", "negative")  # as in jpeak.prior, which would load scipy into the service
 _PLACEHOLDER_ID = re.compile(r"[0xX*?-]+")  # typed for many different patients
 
 
@@ -67,7 +67,7 @@ def prior_of(state: State, ecg: Examined, in_flight: Iterable[Examined] = ()) ->
     known |= {o.fingerprint.waveform: o.as_prior for o in in_flight if (o.patient_id, o.issuer) == patient}
     known.pop(ecg.fingerprint.waveform, None)
     earlier = [prior for prior in known.values() if prior.acquired_at and _moment(prior) < _moment(ecg.as_prior)]
-    return max(earlier, key=lambda prior: (prior.verdict in COMPARABLE, _moment(prior)), default=None)
+    return max(earlier, key=lambda prior: (prior.verdict in _MEASURED, _moment(prior)), default=None)
 
 
 def _moment(prior: Prior) -> datetime:

@@ -8,6 +8,7 @@ be growing: if it cannot be read it is `incomplete`, and the folder's watcher de
 import secrets
 import sqlite3
 import time
+from urllib.parse import quote, unquote
 
 from jpeak.files import write_atomically
 from jpeak.service.state.database import State, audit
@@ -17,12 +18,17 @@ def receive(
     state: State, data: bytes, inbound: str, origin: str, *, charset: str | None = None, provisional: bool = False
 ) -> int:
     """Store an input and return its number. When this returns, the input survives a power cut."""
-    path = state.inputs / f"{secrets.token_hex(16)}.ecg"
+    # The name carries the character set for `recover`: read in another, the patient's name would look corrected.
+    note = "+" + quote(charset, safe="") if charset else ""
+    path = state.inputs / f"{secrets.token_hex(16)}{note}.ecg"
     write_atomically(path, data, durable=True, mode=0o600)
-    # If the commit fails the file stays: the commit may yet have reached the disk, and `recover` copes either way.
-    with state.transaction() as db:
-        number = _insert(db, path.name, inbound, origin, charset, provisional)
-        audit(db, "received", number, inbound if provisional else f"{inbound} from {origin}")
+    try:
+        with state.transaction() as db:
+            number = _insert(db, path.name, inbound, origin, charset, provisional)
+            audit(db, "received", number, inbound if provisional else f"{inbound} from {origin}")
+    except sqlite3.Error:
+        path.unlink()  # the sender will try again and again, and must not fill the disk by that
+        raise
     return number
 
 
@@ -38,7 +44,8 @@ def recover(state: State) -> None:
             if path.suffix == ".part":
                 path.unlink()
             elif path.suffix == ".ecg" and path.name not in known:
-                audit(db, "recovered", _insert(db, path.name, "recovered", "", None, False))
+                charset = unquote(path.stem.partition("+")[2]) or None
+                audit(db, "recovered", _insert(db, path.name, "recovered", "", charset, False))
 
 
 def find(state: State, number: int) -> sqlite3.Row | None:

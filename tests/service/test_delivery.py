@@ -1,0 +1,250 @@
+import socket
+import threading
+import time
+from functools import cache
+
+import pytest
+from pydicom.uid import EncapsulatedPDFStorage
+
+from jpeak import analyze
+from jpeak.outputs import render
+from jpeak.service import faults
+from jpeak.service.outbound import mllp
+from tests.service.harness import LOOPBACK, eventually, jpeak, make_ecg
+from tests.service.peers import Ehr, FhirServer, Pacs, ack
+
+QUICK = {"max_retry_s": 0.05}
+
+
+def started(rig, peer, results=1, documents=None, **settings):
+    service = rig(None, [peer.settings | QUICK | settings])
+    for key in range(1, results + 1):
+        service.add_result(key, documents=documents)
+    return service.deliver()
+
+
+def concluded(service):
+    return eventually(lambda: "queued" not in (states := service.deliveries()) and states)
+
+
+@cache
+def dicom_objects():
+    return render(make_ecg(1), analyze(make_ecg(1)), ["dicom-pdf", "dicom-sr"])
+
+
+@pytest.mark.parametrize(
+    ("code", "outcome", "tries"),
+    [
+        ("AA", "delivered", 1),
+        ("CA", "delivered", 1),
+        ("AE", "parked", 1),
+        ("AR", "parked", 1),
+        ("CR", "parked", 1),
+        ("CE", "parked", 5),
+    ],
+)
+def test_all_six_ack_codes_and_none_blocks_the_queue(rig, code, outcome, tries):
+    with Ehr(lambda m: [ack(m.control_id, code if m.control_id == "R1" else "AA")]) as ehr:
+        assert concluded(started(rig, ehr, 2)) == [outcome, "delivered"]
+    assert [message.control_id for message in ehr.received].count("R1") == tries
+
+
+def test_a_parked_message_shows_its_reason_logs_no_name_and_is_retried_byte_for_byte(rig, caplog):
+    with Ehr(lambda m: [ack(m.control_id, "AE" if len(ehr.received) == 1 else "AA", "no Secretname")]) as ehr:
+        service = started(rig, ehr)
+        concluded(service)
+        assert "AE: no Secretname" in jpeak("status", "--config", service.config).output
+        assert "Requeued 1 message" in jpeak("retry", "--config", service.config).output
+        assert concluded(service) == ["delivered"]
+    assert ehr.received[0].data == ehr.received[1].data
+    assert "Secretname" not in caplog.text + str(service.status(1)["audit"])
+
+
+def test_an_ack_split_over_packets_is_read_to_its_end(rig):
+    def dribble(message):
+        for byte in ack(message.control_id):
+            time.sleep(0.001)
+            yield bytes([byte])
+
+    with Ehr(dribble) as ehr:
+        assert concluded(started(rig, ehr)) == ["delivered"]
+    assert len(ehr.received) == 1
+
+
+def test_an_ack_for_another_message_confirms_nothing(rig, monkeypatch):
+    monkeypatch.setattr(mllp, "STRAY_PATIENCE_S", 0.05)
+    replies = [[ack("OTHER")], [b"\x0bnot HL7\x1c\r"], [ack("R1", "XX")], [ack("OTHER", "AE") + ack("R1")]]
+    with Ehr(lambda _: replies.pop(0)) as ehr:
+        assert concluded(started(rig, ehr)) == ["delivered"]
+    assert [message.control_id for message in ehr.received] == ["R1"] * 4
+
+
+def test_after_a_timeout_the_same_message_goes_on_a_new_connection(rig):
+    with Ehr(lambda m: [ack(m.control_id)] if len(ehr.received) > 1 else []) as ehr:
+        assert concluded(started(rig, ehr, 2, timeout_s=0.5)) == ["delivered"] * 2
+    first, second, *_ = ehr.received
+    assert first.data == second.data
+    assert first.connection != second.connection
+
+
+def test_a_message_that_always_makes_the_receiver_hang_up_lets_the_others_pass(rig):
+    with Ehr(lambda m: [None if m.control_id == "R1" else ack(m.control_id)]) as ehr:
+        service = started(rig, ehr, 3)
+        eventually(lambda: service.deliveries() == ["queued", "delivered", "delivered"])
+        assert [row["result_id"] for row in service.status()["retrying"]] == ["R1"]
+
+
+def test_a_receiver_that_hangs_up_after_each_ack_gets_each_message_once(rig):
+    with Ehr(lambda m: [ack(m.control_id), None]) as ehr:
+        assert concluded(started(rig, ehr, 5)) == ["delivered"] * 5
+    assert [message.control_id for message in ehr.received] == ["R1", "R2", "R3", "R4", "R5"]
+
+
+def test_an_application_error_after_a_commit_ack_parks_that_message_alone(rig):
+    with Ehr(lambda m: [ack(m.control_id, "CA"), ack(m.control_id, "AA" if m.control_id == "R2" else "AE")]) as ehr:
+        service = started(rig, ehr, 3)
+        assert eventually(lambda: service.deliveries() == ["parked", "delivered", "parked"])
+
+
+def test_a_destination_that_is_down_holds_up_no_other_and_later_gets_everything_in_order(rig):
+    down = Ehr()
+    with Ehr() as other:
+        service = rig(None, [down.settings | QUICK, other.settings | {"verdicts": ["positive"]}]).deliver()
+        for key, verdict in enumerate(("positive", "negative", "positive"), 1):
+            service.add_result(key, verdict)
+        eventually(lambda: len(other.received) == 2)
+        assert "cannot connect" in eventually(lambda: service.status()["outbound"][0]["error"])
+        with down:
+            concluded(service)
+    assert [message.control_id for message in down.received] == ["R1", "R2", "R3"]
+    assert [message.control_id for message in other.received] == ["R1", "R3"]
+    assert eventually(lambda: not service.status()["outbound"][0]["error"])
+
+
+def test_the_pause_doubles_up_to_its_limit():
+    assert [faults.backoff_s(failures, 15) for failures in (1, 2, 3, 4, 5, 6, 10**6)] == [0.5, 1, 2, 4, 8, 15, 15]
+
+
+def test_a_restart_ends_every_pause(rig):
+    with Ehr() as ehr:
+        settings = [ehr.settings | {"max_retry_s": 10_000}]
+        service = rig(None, settings)
+        service.add_result(1)
+        service.state.rows("UPDATE deliveries SET failures = 20, not_before = ?", time.time() + 9000)
+        assert concluded(rig(None, settings).deliver()) == ["delivered"]
+
+
+def test_a_confirmed_message_is_not_sent_again_while_our_own_disk_fails(rig):
+    broken = threading.Event()
+
+    def answer(message):
+        broken.wait()
+        return [ack(message.control_id)]
+
+    with Ehr(answer) as ehr:
+        service = started(rig, ehr)
+        service.break_database()
+        broken.set()
+        eventually(lambda: any(getattr(thread, "failures", 0) >= 3 for thread in threading.enumerate()))
+        service.break_database(False)
+        assert concluded(service) == ["delivered"]
+    assert len(ehr.received) == 1
+
+
+def test_dicom_retries_when_out_of_resources_and_parks_on_a_failure(rig):
+    statuses = [0xA700, 0xB000, 0xC000]
+    with Pacs(lambda _: statuses.pop(0)) as pacs:
+        service = started(rig, pacs, documents=dicom_objects())
+        assert concluded(service) == ["delivered", "parked"]
+    assert pacs.datasets[0].SOPInstanceUID == pacs.datasets[1].SOPInstanceUID
+    assert service.status()["parked"][0]["reason"] == "status C000"
+
+
+def test_a_pacs_without_structured_reports_still_gets_the_pdf_and_check_says_so(rig):
+    with Pacs(classes=[EncapsulatedPDFStorage]) as pacs:
+        service = started(rig, pacs, documents=dicom_objects())
+        assert concluded(service) == ["delivered", "parked"]
+        assert "does not accept dicom-sr" in jpeak("check", "--config", service.config).output
+
+
+def test_a_wrong_ae_title_keeps_the_queue_and_is_explained(rig):
+    with Pacs() as pacs:
+        service = started(rig, pacs, documents=dicom_objects(), ae_title="OTHER")
+        assert eventually(lambda: "Called AE title not recognised" in str(service.status()["outbound"][0]["error"]))
+        assert rig().deliveries() == ["queued"] * 2
+
+
+@pytest.mark.parametrize("kind", ["mllp", "dicom", "fhir"])
+def test_a_silent_host_times_out(rig, kind):
+    with socket.create_server((LOOPBACK, 0), backlog=0) as silent:
+        port = silent.getsockname()[1]
+        with socket.create_connection((LOOPBACK, port)):  # fills the backlog, so Linux drops further connections
+            address = {"url": f"http://{LOOPBACK}:{port}"} if kind == "fhir" else {"host": LOOPBACK, "port": port}
+            extra = {"ae_title": "PACS"} if kind == "dicom" else {}
+            service = rig(None, [{"kind": kind, "timeout_s": 0.2} | address | extra])
+            service.add_result(1, documents=dicom_objects())
+            service.deliver()
+            assert eventually(lambda: service.status()["outbound"][0]["error"], patience_s=60)
+            assert set(service.deliveries()) == {"queued"}
+
+
+def test_fhir_retries_what_can_pass_with_a_fresh_token_and_parks_what_cannot(rig, tmp_path):
+    (tmp_path / "token").write_text("old")
+    outcome = {"resourceType": "OperationOutcome", "issue": [{"severity": "error", "diagnostics": "no such patient"}]}
+    failed_entry = {"resourceType": "Bundle", "entry": [{"response": {"status": "400 Bad Request"}}]}
+    answers = [(401, {}), (302, {}), (200, "<html>Sign in"), (503, {}), (200, {}), (422, outcome), (200, failed_entry)]
+
+    def answer(_):
+        (tmp_path / "token").write_text("new")
+        return answers.pop(0)
+
+    with FhirServer(answer) as server:
+        service = started(rig, server, 3, token_file="token")
+        assert concluded(service) == ["delivered", "parked", "parked"]
+    assert [headers["Authorization"] for _, headers, _ in server.requests[:2]] == ["Bearer old", "Bearer new"]
+    assert len({body for *_, body in server.requests[:5]}) == 1
+    assert service.status()["parked"][0]["reason"] == "HTTP 422: no such patient"
+
+
+def test_a_folder_is_written_by_rename_and_waited_for_when_it_has_gone(rig, tmp_path):
+    service = rig(None, [{"kind": "folder", "path": "out", "formats": ["pdf", "json"]} | QUICK]).deliver()
+    service.add_result(1)
+    concluded(service)
+    (tmp_path / "out").rename(tmp_path / "away")
+    service.add_result(2)
+    assert "cannot write" in eventually(lambda: service.status()["outbound"][0]["error"])
+    (tmp_path / "away").rename(tmp_path / "out")
+    concluded(service)
+    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["R1.json", "R1.pdf", "R2.json", "R2.pdf"]
+
+
+class TestAChangeOfSettings:
+    @staticmethod
+    def queues(service):
+        return [(queue["name"], queue["configured"], queue["queued"]) for queue in service.status()["outbound"]]
+
+    def test_a_queue_follows_a_corrected_port_and_a_new_name(self, rig):
+        wrong, right = Ehr().settings, Ehr().settings
+        rig(None, [wrong]).add_result(1)
+        assert self.queues(rig(None, [right])) == [("mllp", True, 1)]
+        assert self.queues(rig(None, [right | {"name": "ehr"}])) == [("ehr", True, 1)]
+
+    def test_a_removed_destinations_queue_is_shown_and_goes_to_no_one_until_it_is_moved(self, rig):
+        first, second = Ehr().settings, Ehr().settings
+        rig(None, [first, second]).add_result(1)
+        service = rig(None, [second, {"kind": "folder", "path": "out"}])
+        removed = f"mllp-127.0.0.1-{first['port']}"
+        assert self.queues(service) == [("mllp", True, 1), ("folder", True, 0), (removed, False, 1)]
+        assert "not in the settings" in jpeak("status", "--config", service.config).output
+        move = ("retry", "--config", service.config, "--destination", removed, "--to")
+        assert jpeak(*move, "folder").exit_code == 2
+        assert jpeak(*move, "mllp").exit_code == 0
+        assert self.queues(service) == [("mllp", True, 2), ("folder", True, 0)]
+
+    def test_a_name_that_now_means_another_kind_does_not_inherit_the_queue(self, rig):
+        rig(None, [Ehr().settings | {"name": "ehr"}]).add_result(1)
+        service = rig(None, [{"kind": "folder", "path": "out", "name": "ehr"}])
+        assert self.queues(service) == [("ehr", True, 0), ("ehr", False, 1)]
+        dismiss = ("retry", "--config", service.config, "--dismiss", "parked", "--all")
+        assert jpeak(*dismiss).output == "Dismissed 0.\n"
+        assert jpeak(*dismiss, "--destination", "ehr").output == "Dismissed 1.\n"
