@@ -47,9 +47,10 @@ def magnitude(rows: Signal) -> Signal:
     return rms
 
 
-def quantile(values: Signal, share: float) -> Signal:
+def quantile(values: Signal | Indices, share: float) -> Signal:
     """The nearest-rank quantile along the last axis; several times quicker than numpy's on short rows."""
-    return np.sort(values, axis=-1)[..., round(share * (values.shape[-1] - 1))]
+    ranked: Signal = np.sort(values, axis=-1)[..., round(share * (values.shape[-1] - 1))].astype(np.float64)
+    return ranked
 
 
 def peaks(values: Signal) -> Indices:

@@ -1,6 +1,7 @@
 """The one ECG model that every adapter fills and every later stage reads."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime
@@ -18,6 +19,7 @@ LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V
 INDEPENDENT_LEADS = ("I", "II", "V1", "V2", "V3", "V4", "V5", "V6")
 ROW = {name: row for row, name in enumerate(LEADS)}
 _BY_FOLDED_NAME = {name.casefold(): name for name in LEADS}
+_PLACEHOLDER_ID = re.compile(r"[0x*?-]+|anon|anonymous|anonymi[sz]ed|unknown|none|null", re.IGNORECASE)
 
 # The other limb leads as weights of I and II (Einthoven and Goldberger).
 LIMB_WEIGHTS = {"III": (-1.0, 1.0), "aVR": (-0.5, -0.5), "aVL": (1.0, -0.5), "aVF": (-0.5, 1.0)}
@@ -181,6 +183,11 @@ class Ecg:
 def lead_name(label: str) -> str | None:
     """The standard spelling of a lead's name, whatever its case; None for any other label."""
     return _BY_FOLDED_NAME.get(label.strip().casefold())
+
+
+def is_placeholder_id(patient_id: str) -> bool:
+    """Whether an ID is of the kind that is typed for many different patients, and so identifies none."""
+    return bool(_PLACEHOLDER_ID.fullmatch(patient_id.strip()))
 
 
 def parse_sex(text: str | None) -> Sex | None:

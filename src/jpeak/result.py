@@ -17,6 +17,7 @@ ANALYSIS_HZ = 500.0  # every signal in `Evidence` has this rate
 Verdict = Literal["positive", "negative", "excluded", "manual_review"]
 Shape = Literal["notch", "slur", "none"]
 StType = Literal["ascending", "horizontal_descending"]
+SlurForm = Literal["shoulder", "gentle"]
 Territory = Literal["inferior", "lateral"]
 MorphologyType = Literal["A", "B", "C"]
 
@@ -90,7 +91,7 @@ class LeadFinding:
     st_type: StType | None = None
     rejection: str | None = None  # one of LEAD_REJECTIONS when the lead does not qualify
     second_look: bool = False  # qualified only under Moilanen's relaxed limits
-    slur_form: Literal["shoulder", "gentle"] | None = None
+    slur_form: SlurForm | None = None
     jp_interval_uv: tuple[float, float] | None = None  # 95%, from the spread of the beats
     jo_ms: float | None = None
     jp_ms: float | None = None

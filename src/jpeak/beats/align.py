@@ -25,8 +25,8 @@ def align_beats(uv: Signal, beats: Indices) -> tuple[Indices, Mask]:
     sizes = quantile(np.sqrt(np.einsum("blt,blt->lb", slopes, slopes)), 0.75)
     slopes /= np.maximum(sizes, max(float(quantile(sizes, 0.5)), 1.0))[:, None]
 
-    centred = np.full(len(beats), MAX_SHIFT)
-    shifts = _best_shifts(slopes, _shapes(slopes, centred)[_most_typical(_shapes(slopes, centred))])
+    as_marked = slopes[..., MAX_SHIFT:-MAX_SHIFT]
+    shifts = _best_shifts(slopes, as_marked[_most_typical(as_marked)])
     family = _dominant_family(_shapes(slopes, shifts))
     # Keep the family's marks where the detector put them on average: near the middle of the QRS.
     template = _shapes(slopes, (shifts - int(quantile(shifts[family], 0.5)) + MAX_SHIFT).clip(0, 2 * MAX_SHIFT))
@@ -35,14 +35,16 @@ def align_beats(uv: Signal, beats: Indices) -> tuple[Indices, Mask]:
 
 
 def _shapes(slopes: Signal, starts: Indices) -> Signal:
-    return np.stack([beat[:, at : at + 2 * QRS_REACH] for beat, at in zip(slopes, starts.tolist(), strict=True)])
+    return np.array([beat[:, at : at + 2 * QRS_REACH] for beat, at in zip(slopes, starts.tolist(), strict=True)])
 
 
 def _best_shifts(slopes: Signal, template: Signal) -> Indices:
-    # One matrix product gives every pair of samples; the sums along its diagonals are the cross-correlation.
-    pairs = template.T @ slopes
-    diagonals = sliding_window_view(pairs, 2 * MAX_SHIFT + 1, axis=2)
-    best: Indices = np.einsum("btts->bs", diagonals).argmax(axis=1)
+    padded = np.zeros((len(template), template.shape[1] + 4 * MAX_SHIFT))
+    padded[:, 2 * MAX_SHIFT : -2 * MAX_SHIFT] = template
+    # The template at every shift, as rows: one matrix product is then the cross-correlation of all beats.
+    shifted = sliding_window_view(padded, slopes.shape[2], axis=1)[:, ::-1].transpose(1, 0, 2)
+    shifted = shifted.reshape(2 * MAX_SHIFT + 1, -1)
+    best: Indices = (slopes.reshape(len(slopes), -1) @ shifted.T).argmax(axis=1)
     return best
 
 

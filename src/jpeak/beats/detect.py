@@ -41,8 +41,8 @@ def detect_multilead(uv: Signal) -> Indices:
 def pick_beats(envelope: Signal, step_ms: float, min_height: float) -> Indices:
     """The peaks of a detector's output that are beats."""
     highest_near = ndimage.maximum_filter1d(envelope, 2 * round(REFRACTORY_MS / step_ms) - 1, mode="nearest")
-    found = peaks(envelope)
-    found = found[envelope[found] >= highest_near[found]]
+    tops = peaks(envelope)
+    found: Indices = tops[envelope[tops] >= highest_near[tops]]
     if not found.size:
         return found
     floor = float(quantile(envelope, 0.2))
@@ -61,4 +61,5 @@ def pick_beats(envelope: Signal, step_ms: float, min_height: float) -> Indices:
     keep = np.ones(len(found), dtype=bool)
     keep[1:] &= (gaps_ms >= REFRACTORY_MS) & ((gaps_ms > T_WAVE_WITHIN_MS) | (heights[1:] >= weak_below[:-1]))
     keep[:-1] &= (gaps_ms > P_WAVE_WITHIN_MS) | (heights[:-1] >= weak_below[1:])
-    return found[keep]
+    beats: Indices = found[keep]
+    return beats

@@ -5,6 +5,7 @@ QRS complexes, and that sine is subtracted everywhere.
 """
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,39 +18,49 @@ from jpeak.result import ANALYSIS_HZ
 Phasors = NDArray[np.complex128]
 
 MAINS_HZ = (50.0, 60.0)
-HARMONICS = (1, 2, 3)
+HARMONICS = (2, 3)
 BLOCK = 50  # samples: 100 ms holds whole cycles of both frequencies
 BLOCK_HZ = ANALYSIS_HZ / BLOCK
 TREND_DEGREE = 4  # a polynomial of this degree absorbs P and T waves within a block
 QRS_REACH_MS = 60.0  # blocks this near a beat are left out of the fit
 MAX_DRIFT_HZ = 0.6  # of the grid, or of the cart's clock
-SPECTRUM_BINS = 512
+SPECTRUM_BINS = 256
+OFFSETS_HZ = np.fft.fftfreq(SPECTRUM_BINS, 1 / BLOCK_HZ)
 MIN_HUM_UV = 3.0  # peak; less cannot make or hide a 10 uV notch
 MIN_PEAK_RATIO = 3.5  # over the median of the spectrum within 5 Hz; noise alone reaches about 3
 MIN_BLOCKS = 8
 FOLLOW_S = 0.6  # standard deviation of the window over which the hum's size and phase may change
 
 
+class _Line(NamedTuple):
+    hz: float  # nominal
+    drift_hz: float
+    size_uv: float
+    phasors: Phasors  # leads x blocks
+
+
 def remove_mains(uv: Signal, beats: Indices) -> tuple[Signal, float | None]:
     """The strip without hum and the mains frequency; the strip itself and None when there is no hum."""
     count = uv.shape[1] // BLOCK
     centres = (np.arange(count) + 0.5) * BLOCK
-    usable = (np.abs(centres[:, None] - beats) > BLOCK / 2 + samples(QRS_REACH_MS)).all(axis=1).astype(np.float64)
+    near_beat = np.abs(centres[:, None] - beats) <= BLOCK / 2 + samples(QRS_REACH_MS)
+    usable: Signal = np.where(near_beat.any(axis=1), 0.0, 1.0)
     if usable.sum() < MIN_BLOCKS:
         return uv, None
-    blocks = uv[:, : count * BLOCK].reshape(len(uv), count, BLOCK)
-    mains_hz = None
-    for nominal_hz in MAINS_HZ:
-        for harmonic in HARMONICS:
-            hz = nominal_hz * harmonic
-            phasors = (blocks @ _fit(hz)).view(np.complex128)[..., 0] * usable
-            drift_hz = _spectral_peak(phasors, float(usable.sum()), MAX_DRIFT_HZ * harmonic)
-            if drift_hz is not None:
-                uv = uv - _hum(phasors, usable, hz, drift_hz, uv.shape[1])
-                mains_hz = mains_hz or nominal_hz
-            elif harmonic == 1:
-                break
-    return uv, mains_hz
+    blocks = uv[:, : count * BLOCK].reshape(-1, BLOCK)
+
+    def find(hz: float, harmonic: int) -> _Line | None:
+        phasors = (blocks @ _fit(hz * harmonic)).view(np.complex128).reshape(len(uv), count) * usable
+        peak = _spectral_peak(phasors, float(usable.sum()), MAX_DRIFT_HZ * harmonic)
+        return _Line(hz * harmonic, *peak, phasors) if peak else None
+
+    # Strong hum leaks a little into the fit at the other frequency, so only the larger line is believed.
+    hum = max(filter(None, (find(hz, 1) for hz in MAINS_HZ)), key=lambda line: line.size_uv, default=None)
+    if hum is None:
+        return uv, None
+    for line in filter(None, [hum, *(find(hum.hz, harmonic) for harmonic in HARMONICS)]):
+        uv = uv - _hum(line, usable, uv.shape[1])
+    return uv, hum.hz
 
 
 @cache
@@ -61,25 +72,29 @@ def _fit(hz: float) -> Signal:
     return np.ascontiguousarray(np.linalg.pinv(design)[:2].T)
 
 
-def _spectral_peak(phasors: Phasors, blocks: float, max_drift_hz: float) -> float | None:
-    """How far from nominal the hum is, if any lead shows a clear spectral line."""
-    if np.abs(phasors).sum(axis=1).max() < MIN_HUM_UV * blocks:
+def _spectral_peak(phasors: Phasors, blocks: float, max_drift_hz: float) -> tuple[float, float] | None:
+    """How far from nominal the hum is, and its size, if any lead shows a clear spectral line."""
+    large = np.abs(phasors).sum(axis=1) >= MIN_HUM_UV * blocks  # no line can be higher than this sum
+    if not large.any():
         return None
-    spectra_uv = np.abs(np.fft.fft(phasors, SPECTRUM_BINS)) / blocks
-    offsets_hz = np.fft.fftfreq(SPECTRUM_BINS, 1 / BLOCK_HZ)
-    near = np.abs(offsets_hz) <= max_drift_hz
+    spectra_uv = np.abs(np.fft.fft(phasors[large], SPECTRUM_BINS)) / blocks
+    near = np.abs(OFFSETS_HZ) <= max_drift_hz
     lines_uv = spectra_uv[:, near]
-    clear = lines_uv.max(axis=1) >= np.maximum(MIN_HUM_UV, MIN_PEAK_RATIO * quantile(spectra_uv[:, ::4], 0.5))
-    return float(offsets_hz[near][lines_uv[clear].sum(axis=0).argmax()]) if clear.any() else None
+    clear = lines_uv.max(axis=1) >= np.maximum(MIN_HUM_UV, MIN_PEAK_RATIO * quantile(spectra_uv[:, ::2], 0.5))
+    pooled_uv = lines_uv[clear].sum(axis=0)
+    return (float(OFFSETS_HZ[near][pooled_uv.argmax()]), float(pooled_uv.max())) if clear.any() else None
 
 
-def _hum(phasors: Phasors, usable: Signal, hz: float, drift_hz: float, length: int) -> Signal:
+def _hum(line: _Line, usable: Signal, length: int) -> Signal:
+    hz, phasors = line.hz + line.drift_hz, line.phasors
     centres_s = (np.arange(len(usable)) * BLOCK + (BLOCK - 1) / 2) / ANALYSIS_HZ
-    steady = phasors * np.exp(-2j * np.pi * (hz + drift_hz) * centres_s)
+    steady = phasors * np.exp(-2j * np.pi * hz * centres_s)
     sigma = FOLLOW_S * BLOCK_HZ
     weight = np.maximum(ndimage.gaussian_filter1d(usable, sigma, mode="constant"), 1e-6)
     envelope = ndimage.gaussian_filter1d(steady, sigma, mode="constant") / weight
     envelope = np.concatenate([envelope, envelope[:, -1:]], axis=1)  # covers a last, partial block
-    carrier = np.exp(2j * np.pi * (hz + drift_hz) * np.arange(envelope.shape[1] * BLOCK) / ANALYSIS_HZ)
-    hum: Signal = (envelope[:, :, None] * carrier.reshape(-1, BLOCK)).real.reshape(len(phasors), -1)
-    return hum[:, :length]
+    turn = 2j * np.pi * hz / ANALYSIS_HZ  # of the phase, each sample
+    starts = envelope * np.exp(turn * BLOCK * np.arange(envelope.shape[1]))
+    one_block = np.exp(turn * np.arange(BLOCK))
+    hum: Signal = starts.view(np.float64).reshape(-1, 2) @ np.array([one_block.real, -one_block.imag])
+    return hum.reshape(len(phasors), -1)[:, :length]

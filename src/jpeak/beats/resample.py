@@ -23,7 +23,8 @@ def to_analysis_rate(uv: Signal, sampling_hz: float) -> Signal:
     resampled: Signal = resample_poly(
         uv - offset_uv, ratio.numerator, ratio.denominator, axis=1, window=("kaiser", KAISER_BETA), padtype="edge"
     )
-    return resampled + offset_uv
+    resampled += offset_uv
+    return resampled
 
 
 def _bridge_gaps(uv: Signal) -> Signal:

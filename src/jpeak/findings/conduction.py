@@ -19,7 +19,7 @@ MIN_PACED_BEATS = 2
 MIN_PACED_SHARE = 0.3  # of the beats must have a pulse
 LARGE_PULSE_UV = 400.0  # unless the pulses are this large: then a pacemaker that seldom fires shows too
 
-SHORT_PR_MS = 124.0  # the textbook 120, and the error of our PR
+SHORT_PR_MS = 128.0  # the textbook 120, and twice the error of our PR
 MIN_PRE_EXCITED_QRS_MS = 100.0
 DELTA_WAVE_MS = 38.0  # from the onset until the QRS reaches half its top speed; ordinarily about 25
 

@@ -46,8 +46,7 @@ class Examination:
     exclusions: Flags = field(default_factory=dict)
     beat: MeasuredBeat | None = None
     measurements: Measurements = field(default_factory=Measurements)
-    faults: dict[str, str] = field(default_factory=dict)  # by lead
-    unusable: frozenset[str] = frozenset()
+    faults: quality.LeadFaults = field(default_factory=quality.LeadFaults)
     bite: Bite | None = None
     loop: Loop | None = None
 
@@ -99,7 +98,7 @@ def _with_beat(known: Examination, ecg: Ecg, recorded_uv: Signal, median_uv: Sig
         beat = replace(beat, p_wave=None)  # what is left of atrial waves in the median is no P wave
 
     faults = quality.lead_faults(recorded_uv, ecg.sampling_hz, beats, beat)
-    unusable = quality.unusable_leads(faults, beat)
+    unusable = faults.unusable
     if quality.implausible_gain(beat):
         reviews["implausible_gain"] = ()
     else:
@@ -120,7 +119,6 @@ def _with_beat(known: Examination, ecg: Ecg, recorded_uv: Signal, median_uv: Sig
         beat=beat,
         measurements=global_measurements(beat.uv, beat.qrs, beat.p_wave, beat.t_end, mean_rr_ms),
         faults=faults,
-        unusable=frozenset(unusable),
         bite=bite,
         loop=loop,
     )

@@ -51,7 +51,7 @@ def judge_leads(exam: Examination, beat: MeasuredBeat, criteria: Criteria) -> tu
     st_j_uv = j_point_levels_uv(replace(beat, uv=uv)).round().tolist()
     leads = {}
     for name, trace, wave in zip(J_LEADS, traces, waves, strict=True):
-        if name in exam.unusable:
+        if name in exam.faults.unusable:
             leads[name] = JudgedLead(LeadFinding(rejection="bad_signal"), -1.0, float("inf"))
             continue
         finding = LeadFinding(
@@ -119,17 +119,18 @@ def _with_st(finding: LeadFinding, trace: Trace, uv: Signal, beat: MeasuredBeat,
 def _judged(
     finding: LeadFinding, name: str, wave: Wave, exam: Examination, beat: MeasuredBeat, criteria: Criteria
 ) -> JudgedLead:
-    assert finding.jp_uv is not None
+    jp_uv = finding.jp_uv
+    assert jp_uv is not None
     each_uv = half_uv = None
     if exam.beats and len(exam.beats.cuts_uv):
-        each_uv = jp_in_each_beat_uv(exam.beats.cuts_uv[:, ROW[name]], beat.qrs, wave.jp, finding.jp_uv)
+        each_uv = jp_in_each_beat_uv(exam.beats.cuts_uv[:, ROW[name]], beat.qrs, wave.jp, jp_uv)
         half_uv = half_interval_uv(each_uv)
     if half_uv is not None:
-        interval_uv = (_uv(finding.jp_uv - max(1, half_uv)), _uv(finding.jp_uv + max(1, half_uv)))
+        interval_uv = (_uv(jp_uv - max(1, half_uv)), _uv(jp_uv + max(1, half_uv)))
         finding = replace(finding, jp_interval_uv=interval_uv)
     if wave.shape == "slur" and not criteria.count_slurs:
         return JudgedLead(replace(finding, rejection="slurs_not_counted"), -float("inf"), 0.0, each_uv)
-    over_uv = finding.jp_uv - criteria.min_jp_uv
+    over_uv = jp_uv - criteria.min_jp_uv
     rejection = wave.rejection or ("low_jp" if over_uv < 0 else None)
     reading_uv = NOTCH_READING_UV if wave.shape == "notch" else SLUR_READING_UV
     finding = replace(finding, qualifies=rejection is None, rejection=rejection)

@@ -29,7 +29,9 @@ def j_point_levels_uv(beat: MeasuredBeat) -> Signal:
     return levels_uv
 
 
-def st_elevation_leads(beat: MeasuredBeat, age_years: float | None, sex: Sex | None, skip: set[str]) -> tuple[str, ...]:
+def st_elevation_leads(
+    beat: MeasuredBeat, age_years: float | None, sex: Sex | None, skip: frozenset[str]
+) -> tuple[str, ...]:
     """Contiguous leads that meet the infarction thresholds. An unknown age or sex gets the lower threshold."""
     v2_v3_uv = V2_V3_WOMEN_UV
     if sex == "M":
@@ -43,7 +45,7 @@ def st_elevation_leads(beat: MeasuredBeat, age_years: float | None, sex: Sex | N
     return tuple(name for name in LEADS if name in paired)
 
 
-def brugada_leads(beat: MeasuredBeat, skip: set[str]) -> tuple[str, ...]:
+def brugada_leads(beat: MeasuredBeat, skip: frozenset[str]) -> tuple[str, ...]:
     """Which of V1 and V2 show a coved elevation of 0.2 mV that falls into a negative T wave."""
     return tuple(name for name in ("V1", "V2") if name not in skip and _is_coved(beat.uv[ROW[name]], beat))
 

@@ -21,7 +21,7 @@ LEG_SWAPPED_BELOW = -1.3  # a leftward axis alone mirrors the QRS in II, so all 
 T_WITHOUT_END = samples(240)
 
 
-def cables_swapped(beat: MeasuredBeat, unusable: set[str]) -> bool:
+def cables_swapped(beat: MeasuredBeat, unusable: frozenset[str]) -> bool:
     """Whether the right arm's cable seems to be swapped with the left arm's or the left leg's."""
     chest = [beat.uv[ROW[name]] for name in ("V5", "V6") if name not in unusable]
     if not chest or not unusable.isdisjoint(("I", "II")):

@@ -10,7 +10,6 @@ from jpeak.findings import observations
 from jpeak.findings.examine import Examination, Flags
 from jpeak.findings.leads import JudgedLead, judge_leads
 from jpeak.findings.pattern import morphology_type, overall_st_type, pattern_leads, territories
-from jpeak.findings.quality import LOST_LEAD_FAULTS
 from jpeak.measure.beat import MeasuredBeat
 from jpeak.measure.moilanen import is_fragmented
 from jpeak.model import LEADS, Signal
@@ -50,12 +49,12 @@ def judge(exam: Examination, criteria: Criteria) -> Result:
     leads, median_uv = judge_leads(exam, beat, criteria)
     pattern = pattern_leads({name for name, lead in leads.items() if lead.finding.qualifies}, criteria)
     verdict, reasons = _decide(exam, beat, leads, criteria, bool(pattern))
-    fault_cautions = {code: names for code, names in _by_fault(exam.faults).items() if code not in reasons}
+    fault_cautions = {code: names for code, names in _by_fault(exam.faults.codes).items() if code not in reasons}
     result = replace(
         _with_flags(base, verdict, reasons, exam.cautions | fault_cautions),
         borderline=_is_borderline(verdict, reasons, exam, leads, criteria),
         leads={name: lead.finding for name, lead in leads.items()},
-        t_r_ratio=observations.t_r_ratio(beat, exam.unusable),
+        t_r_ratio=observations.t_r_ratio(beat, exam.faults.unusable),
         shanghai_ecg_points=0.0 if verdict == "negative" else None,
         beats=_beats(exam, beat, leads),
         evidence=_evidence(base.evidence, exam, beat, median_uv),
@@ -69,17 +68,19 @@ def _decide(
     exclusions = dict(exam.exclusions)
     if (exam.measurements.qrs_ms or 0) >= criteria.max_qrs_ms:
         exclusions["wide_qrs"] = ()
-    measurable = len(exam.unusable) <= MAX_UNUSABLE_FOR_QRS and exam.reviews.keys().isdisjoint(UNSAFE_FOR_EXCLUSION)
+    measurable = len(exam.faults.unusable) <= MAX_UNUSABLE_FOR_QRS and exam.reviews.keys().isdisjoint(
+        UNSAFE_FOR_EXCLUSION
+    )
     if exclusions and (measurable or "paced" in exclusions):
         return "excluded", exclusions
     reviews = exam.reviews | _by_fault(_decisive_faults(exam, leads, criteria, found))
-    if exclusions and not reviews:
-        reviews = _by_fault(exam.faults)
+    if exclusions or "no_dominant_beat" in reviews:  # the faults are then why the QRS cannot be measured
+        reviews |= _by_fault(exam.faults.codes)
     if criteria.method == "moilanen":
         if fragmented := tuple(name for name, trace in zip(J_LEADS, beat.traces, strict=True) if is_fragmented(trace)):
             reviews["fragmented_qrs"] = fragmented
         reviews |= _by_fault(
-            {name: code for name, code in exam.faults.items() if code == "flat_lead" and name in leads}
+            {name: code for name, code in exam.faults.codes.items() if code == "flat_lead" and name in leads}
         )
     if reviews:
         return "manual_review", reviews
@@ -93,16 +94,17 @@ def _decisive_faults(
     unsure = {
         name
         for name, lead in leads.items()
-        if name in exam.unusable or (name in exam.faults and abs(lead.margin_uv) < NOISY_DOUBT_FACTOR * lead.doubt_uv)
+        if name in exam.faults.unusable
+        or (name in exam.faults.codes and abs(lead.margin_uv) < NOISY_DOUBT_FACTOR * lead.doubt_uv)
     }
     qualifying = {name for name, lead in leads.items() if lead.finding.qualifies}
     if found:
         decisive = set() if pattern_leads(qualifying - unsure, criteria) else unsure & qualifying
     else:
-        # "Negative" says that all eight leads were looked at, so it cannot rest on one that was not recorded.
-        lost = {name for name in leads if exam.faults.get(name) in LOST_LEAD_FAULTS}
-        decisive = lost | unsure.intersection(pattern_leads(qualifying | unsure, criteria))
-    return {name: code for name, code in exam.faults.items() if name in decisive}
+        # "Negative" says that all eight leads were looked at, so it cannot rest on one that shows nothing.
+        lost = exam.faults.lost.intersection(leads)
+        decisive = unsure.intersection(pattern_leads(qualifying | unsure, criteria)) | lost
+    return {name: code for name, code in exam.faults.codes.items() if name in decisive}
 
 
 def _is_borderline(
@@ -113,7 +115,7 @@ def _is_borderline(
         return near_qrs_limit and set(reasons) == {"wide_qrs"}
     if verdict == "manual_review":
         return False
-    usable = {name: lead for name, lead in leads.items() if name not in exam.unusable}
+    usable = {name: lead for name, lead in leads.items() if name not in exam.faults.unusable}
     surely = pattern_leads({name for name, lead in usable.items() if lead.margin_uv >= lead.doubt_uv}, criteria)
     possibly = pattern_leads({name for name, lead in usable.items() if lead.margin_uv >= -lead.doubt_uv}, criteria)
     return bool(possibly) and (near_qrs_limit or not surely)

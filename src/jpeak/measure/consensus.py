@@ -17,6 +17,7 @@ from jpeak.measure.trace import (
     reversals,
     termination,
 )
+from jpeak.result import SlurForm
 
 LOWER_HALF = 0.5  # of the R wave's height
 S_WAVE_UV = 30.0  # a dip this far under both the baseline and the ST level is an S wave
@@ -103,5 +104,5 @@ def _slur(trace: Trace, peak: int, stop: int, criteria: Criteria) -> Wave | None
         return None
     index = int(onset.argmax())
     jp = int(at[index])
-    form = "shoulder" if shoulder[index] else "gentle"
+    form: SlurForm = "shoulder" if shoulder[index] else "gentle"
     return Wave("slur", half_uv - float(uv[jp]), None, jp, jp, termination(trace, jp), float(turn_deg[index]), form)

@@ -22,9 +22,9 @@ from jpeak.measure.trace import (
 
 MAX_JP_SHARE = 0.5  # of R (3.1.5)
 SLUR_SEARCH_SHARE = 0.52  # of R (3.1.6)
-UNDER_BASELINE_UV = 30.0  # "significantly under the baseline", for an S wave or a notch's end
+UNDER_BASELINE_UV = 50.0  # "significantly under the baseline", for an S wave or a notch's end
 STEEPNESS_SPAN_MS = 4
-SUDDEN_CHANGE_SHARE = 0.25  # of the greatest steepness
+SUDDEN_CHANGE_SHARE = 0.18  # of the greatest steepness
 SHOULDER_END_FACTOR = 1.5  # a shoulder ends where the fall is this much steeper than at its flattest
 MIN_SHOULDER_UV_PER_MS = 2.0  # and steeper by at least this
 MIN_SLUR_MS = 10

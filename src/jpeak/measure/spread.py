@@ -5,12 +5,13 @@ import math
 import numpy as np
 from scipy.special import stdtrit
 
-from jpeak.dsp import SAMPLE_MS, quantile, samples
+from jpeak.dsp import SAMPLE_MS, magnitude, quantile, samples
 from jpeak.measure.baseline import onset_level_uv
 from jpeak.measure.qrs import Qrs
 from jpeak.model import Signal
 
 NOISE_SPAN = samples(50)  # from the QRS end: the nearest stretch to a J wave where timing jitter does not show
+RIPPLE_SPAN = (samples(16), samples(140))  # after the QRS end
 MIDDLE_MEAN_ERROR = 1.1  # its standard error, against the plain mean's
 CONFIDENCE = 0.95
 MIN_BEATS_FOR_INTERVAL = 3
@@ -28,6 +29,14 @@ def standard_error_uv(cuts_uv: Signal, median_uv: Signal, qrs: Qrs) -> Signal:
     typical_uv = np.sqrt(quantile(np.einsum("blt,blt->lb", residuals, residuals), 0.65) / residuals.shape[2])
     error_uv: Signal = MIDDLE_MEAN_ERROR * typical_uv / math.sqrt(count - 1)
     return error_uv
+
+
+def ripple_uv(median_uv: Signal, qrs: Qrs) -> Signal:
+    """For each lead, the rms of the fast noise that is left in the median beat's ST segment."""
+    st_uv = median_uv[:, qrs.end + RIPPLE_SPAN[0] : qrs.end + RIPPLE_SPAN[1]]
+    # A second difference over 4 ms steps answers most to ripples as wide as the smallest notch.
+    bends_uv = st_uv[:, 4:] - 2 * st_uv[:, 2:-2] + st_uv[:, :-4]
+    return magnitude(bends_uv.T) / math.sqrt(6)
 
 
 def jp_in_each_beat_uv(lead_cuts_uv: Signal, qrs: Qrs, jp_ms: float, jp_uv: float) -> Signal:

@@ -2,14 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from jpeak.dsp import J_ROWS, SAMPLE_MS, first, peaks, samples, smooth
 from jpeak.measure.qrs import Qrs
 from jpeak.model import Signal
-from jpeak.result import Shape
+from jpeak.result import Shape, SlurForm
 
 MM_PER_MS = 0.025  # angles are those of the standard printout: 25 mm/s
 MM_PER_UV = 0.01  # and 10 mm/mV
@@ -63,7 +62,7 @@ class Wave:
     jp: int = 0
     jt: int = 0
     angle_deg: float | None = None
-    form: Literal["shoulder", "gentle"] | None = None
+    form: SlurForm | None = None
 
 
 def j_lead_traces(median_uv: Signal, qrs: Qrs, noise_uv: Signal) -> list[Trace]:
