@@ -30,6 +30,7 @@ QRS_DOUBT_MS = 6.0  # about the SD of our QRS duration against the references
 NOISY_DOUBT_FACTOR = 1.5  # in a noisy lead, ripples make and unmake shapes as well as shifting levels
 UNSAFE_FOR_EXCLUSION = ("implausible_gain", "too_few_beats", "no_dominant_beat")
 MAX_UNUSABLE_FOR_QRS = 4  # leads; with more lost, the QRS duration is no ground for exclusion
+MAX_FAULTY_FOR_QRS = 9  # nor is it when nearly all are noisy
 
 
 def judge(exam: Examination, criteria: Criteria) -> Result:
@@ -68,9 +69,8 @@ def _decide(
     exclusions = dict(exam.exclusions)
     if (exam.measurements.qrs_ms or 0) >= criteria.max_qrs_ms:
         exclusions["wide_qrs"] = ()
-    measurable = len(exam.faults.unusable) <= MAX_UNUSABLE_FOR_QRS and exam.reviews.keys().isdisjoint(
-        UNSAFE_FOR_EXCLUSION
-    )
+    few_faults = len(exam.faults.unusable) <= MAX_UNUSABLE_FOR_QRS and len(exam.faults.codes) <= MAX_FAULTY_FOR_QRS
+    measurable = few_faults and exam.reviews.keys().isdisjoint(UNSAFE_FOR_EXCLUSION)
     if exclusions and (measurable or "paced" in exclusions):
         return "excluded", exclusions
     reviews = exam.reviews | _by_fault(_decisive_faults(exam, leads, criteria, found))

@@ -4,7 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jpeak.dsp import INDEPENDENT_ROWS, SAMPLE_MS, first, magnitude, quantile, samples, slope, smooth, until_still
+from jpeak.dsp import (
+    INDEPENDENT_ROWS,
+    SAMPLE_MS,
+    bends_uv,
+    first,
+    magnitude,
+    quantile,
+    samples,
+    slope,
+    smooth,
+    until_still,
+)
 from jpeak.model import Signal
 
 SLOPE_SIGMA_MS = 3.0
@@ -16,7 +27,8 @@ END_PEAK_SHARE = 0.01
 MAX_PEAK_SHARE = 0.12  # a low-voltage QRS gets lower limits
 NOISE_FACTOR = 3.2  # over the speed of the stillest quarter of the search: noise, or a steep ST segment
 MAX_NOISE_SHARE = 0.12  # of the peak; in a fast rhythm no part of the beat is still
-DELTA_WAVE_UV_PER_MS = 3.0  # the onset limit never rises above this, or a delta wave would be cut off
+DELTA_WAVE_UV_PER_MS = 3.0  # a higher onset limit would cut off a delta wave, so only ripple may raise it further:
+RIPPLE_UV_PER_MS = 0.3  # for each microvolt rms, which is about 2.5 times the speed of the ripple itself
 ONSET_STILL_MS = 6.0
 END_STILL_MS = 10.0  # longer than the pause at the top of a notch, so the end falls after it
 PLATEAU_MS = 44.0  # the top of a broad J wave, or the terminal wave of a bundle branch block, is still this long
@@ -50,7 +62,8 @@ def find_qrs(median_uv: Signal, middle: int) -> Qrs:
     peak = float(around.max())
     core = np.flatnonzero(around >= CORE_SHARE * peak) + core_start
     noise = min(NOISE_FACTOR * float(quantile(speed, 0.25)), MAX_NOISE_SHARE * peak)
-    onset_limit = max(min(ONSET_UV_PER_MS, MAX_PEAK_SHARE * peak), min(noise, DELTA_WAVE_UV_PER_MS))
+    ripple = RIPPLE_UV_PER_MS * float(quantile(magnitude(bends_uv(rows)), 0.5))
+    onset_limit = max(min(ONSET_UV_PER_MS, MAX_PEAK_SHARE * peak), min(noise, max(DELTA_WAVE_UV_PER_MS, ripple)))
     end_limit = max(min(END_UV_PER_MS + END_PEAK_SHARE * peak, MAX_PEAK_SHARE * peak), noise)
     onset = start + float(core[0]) - until_still(speed[core[0] :: -1], onset_limit, samples(ONSET_STILL_MS))
     end = start + _end(magnitude(rows - rows[:, round(onset) - start, None]), speed, int(core[-1]), end_limit)
