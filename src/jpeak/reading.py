@@ -1,8 +1,9 @@
 """Read an ECG file of any supported format. The adapter is chosen by content, never by file name."""
 
+import codecs
 import hashlib
 import os
-import re
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
@@ -15,7 +16,7 @@ import numpy as np
 
 from jpeak import strip
 from jpeak.errors import ReadError
-from jpeak.model import DAYS_PER_YEAR, Ecg, Patient, Source
+from jpeak.model import DAYS_PER_YEAR, Ecg, Patient, Source, is_placeholder_id
 from jpeak.wire import hl7, xml
 from jpeak.wire.input import MAX_FILE_BYTES, MAX_HL7_MESSAGES, Input
 
@@ -64,21 +65,55 @@ def read_each(
         try:
             return _read(data, path, sampling_hz, unit)
         except ReadError as error:
-            return ReadError(str(error))  # without the traceback, which would keep the whole file in memory
+            return error
 
     try:
         data, path = _open(source)
     except ReadError as error:
         yield error
         return
-    whole = attempt(data, path)
-    # Messages that continue one recording are read as one, so a batch is split only where that fails.
-    if isinstance(whole, ReadError) and hl7.looks_like_hl7(data):
+    messages = _batch(data)
+    if not messages:
+        yield attempt(data, path)
+        return
+    patients = list(map(_patient_fields, messages))
+    by_patient: dict[object, list[bytes]] = defaultdict(list)
+    for patient, message in zip(patients, messages, strict=True):
+        by_patient[patient].append(message)
+    joined = set()
+    for patient, message in zip(patients, messages, strict=True):
+        # A patient's messages may continue one recording, so they are read one by one only where that fails.
+        if len(own := by_patient.pop(patient, [])) > 1:
+            rest = (one.removeprefix(codecs.BOM_UTF8) for one in own[1:])
+            whole = attempt(data if len(own) == len(messages) else b"".join([own[0], *rest]), None)
+            if isinstance(whole, Ecg):
+                joined.add(patient)
+                yield whole
+        if patient not in joined:
+            yield attempt(message, None)
+
+
+def _batch(data: bytes) -> list[bytes]:
+    """The messages of an HL7 file that holds several and is within the limits; else nothing."""
+    if len(data) > MAX_FILE_BYTES or not hl7.looks_like_hl7(data):
+        return []
+    try:
         messages = list(islice(hl7.split_messages(data), MAX_HL7_MESSAGES + 1))
-        if 1 < len(messages) <= MAX_HL7_MESSAGES:
-            yield from (attempt(message, None) for message in messages)
-            return
-    yield whole
+    except ReadError:
+        return []
+    if not 1 < len(messages) <= MAX_HL7_MESSAGES:
+        return []
+    if data.endswith(messages[-1][:-1].removeprefix(codecs.BOM_UTF8)):
+        messages[-1] = messages[-1][:-1]  # an added line end would hide a cut
+    return messages
+
+
+def _patient_fields(message: bytes) -> object:
+    """What tells one patient's messages from another's."""
+    try:
+        return tuple((one.raw(2), one.raw(3)) for one in hl7.parse(message).segments if one.name == "PID")
+    except ReadError:
+        return object()
 
 
 def _open(source: object) -> tuple[bytes, Path | None]:
@@ -206,6 +241,6 @@ def _plausible_patient(ecg: Ecg, file: Input) -> Patient:
     if patient.age_years is not None and not 0 <= patient.age_years <= MAX_AGE_YEARS:
         file.warn("the stated age is impossible and was left out")
         patient = replace(patient, age_years=None)
-    if re.fullmatch(r"[xX*?]{3,}", patient.id):
+    if is_placeholder_id(patient.id):
         file.warn("the patient ID looks like a placeholder")
     return patient

@@ -156,10 +156,11 @@ def test_blocks_are_joined_only_without_a_gap():
 
 
 def test_a_batch_gives_each_ecg_to_its_own_patient():
-    data = batch(write_hl7v2(made()), results_only(), write_hl7v2_embedded(of(id="T-2"), write_dicom(of(id="T-2"))))
+    embedded = write_hl7v2_embedded(of(id="T-2"), write_dicom(of(id="T-2")))
+    data = batch(write_hl7v2(of(id="T-1")), results_only(), embedded)
     assert "more than one patient" in refusal(data)
     first, error, last = read_each(data)
-    assert (first.patient.id, type(error), last.patient.id) == ("T-0042", ReadError, "T-2")
+    assert (first.patient.id, type(error), last.patient.id) == ("T-1", ReadError, "T-2")
     assert first.source.sha256 != last.source.sha256
 
 
@@ -171,3 +172,19 @@ def test_read_each_gives_one_outcome_for_any_other_file(tmp_path):
 def test_two_patients_in_one_message_are_refused():
     second = b"PID" + write_hl7v2(of(id="T-2")).partition(b"PID")[2]
     assert "more than one patient" in refusal(write_hl7v2(made()) + second)
+
+
+def test_the_interleaved_blocks_of_two_patients_give_two_ecgs():
+    pairs = zip(hl7_blocks(made()), hl7_blocks(of(id="T-2")), strict=True)
+    ecgs = read_each(batch(*(message for pair in pairs for message in pair)))
+    assert [(ecg.patient.id, ecg.duration_s) for ecg in ecgs] == [("T-0042", 2), ("T-2", 2)]
+
+
+def test_another_patients_message_without_an_ecg_is_not_passed_over():
+    _, error = read_each(write_hl7v2(of(id="T-2")) + results_only())
+    assert "no waveform" in str(error)
+
+
+def test_a_batch_that_is_cut_off_loses_only_its_last_ecg():
+    ecg, error = read_each(write_hl7v2(made()) + write_hl7v2(of(id="T-2"), "ma")[:-2000])
+    assert (ecg.patient.id, "cut off" in str(error)) == ("T-0042", True)

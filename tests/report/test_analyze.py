@@ -262,3 +262,18 @@ def test_every_vendor_file_yields_three_outputs_or_is_rightly_given_no_verdict(t
         pdf_tools.run("qpdf", "--check", pdf)
         assert pdf.stat().st_size < 300_000
         assert all(sentence in pdf_tools.text(pdf.read_bytes(), 1) for sentence in result["statements"]), path
+
+
+def test_each_ecg_of_a_batch_gets_its_own_files(put, here):
+    messages = [write_hl7v2(replace(NOTCH, patient=replace(NOTCH.patient, id=name))) for name in "ABC"]
+    (here / "day.hl7").write_bytes(messages[0] + messages[1][:9000] + b"\r" + messages[2])
+    done = analyze("day.hl7", put("day_3.dcm", id="D"), "--out", "out", "--formats", "json")
+    assert done.exit_code == 1
+    assert done.stderr.startswith("Error: day.hl7#2: ")
+    assert patients(here / "out") == {"day_1.json": "A", "day_3-2.json": "C", "day_3.json": "D"}
+
+
+def test_one_stem_never_holds_two_patients_results(put, here):
+    analyze(put("one/ecg.dcm", id="ONE"), "--out", "out")
+    analyze(put("two/ecg.dcm", id="TWO"), "--out", "out", "--formats", "json")
+    assert names(here / "out") == ["ecg.earlier-1.hl7", "ecg.earlier-1.json", "ecg.earlier-1.pdf", "ecg.json"]

@@ -16,7 +16,7 @@ import pytest
 import jpeak
 from jpeak.model import Acquisition, Order, Patient
 from jpeak.research.ledger import is_unfinished, open_ledger
-from samples.writers import write_dicom, write_muse
+from samples.writers import write_dicom, write_hl7v2, write_muse
 from tests.research.made import JPEAK, is_gone, lines_in, rows_of, run, wait_for
 
 KEY = "a key of more than sixteen bytes"
@@ -194,3 +194,28 @@ def test_csv_and_prevalence_need_no_extra(archive, tmp_path):
     ):
         refused = call(*arguments)
         assert (refused.returncode, f"pip install 'jpeak[{extra}]'" in refused.stderr) == (1, True)
+
+
+@pytest.mark.parametrize("options", [(), ("--pseudonymise",)])
+def test_each_ecg_of_a_batch_gets_its_row_once(tmp_path, ecgs, options):
+    messages = [write_hl7v2(replace(ecgs["positive"], patient=Patient(name))) for name in "ABC"]
+    (tmp_path / "day.hl7").write_bytes(messages[0] + messages[1][:9000] + b"\r" + messages[2])
+    out, pdfs = tmp_path / "results.csv", tmp_path / "pdfs"
+    for summary in ("2 ECGs in", "2 ECGs (2 from an earlier run)"):
+        call = ("screen", tmp_path / "day.hl7", "--out", out, "--pdfs", pdfs, "-j", 1, *options)
+        assert summary in run(*call, status=1, env={"JPEAK_PSEUDONYM_KEY": KEY}).stdout
+        rows = rows_of(out)
+        assert [row["id"][-2:] for row in rows] == ["#1", "#3"]
+        assert len({row["patient_id"] for row in rows}) == 2
+        assert sorted(path.name for path in pdfs.iterdir()) == [row["pdf"] for row in rows]
+        assert [row["id"][-2:] for row in rows_of(tmp_path / "results.failures.csv")] == ["#2"]
+
+
+@pytest.mark.parametrize("options", [(), ("--pseudonymise",)])
+def test_placeholder_ids_are_not_one_patient(tmp_path, ecgs, options):
+    (tmp_path / "in").mkdir()
+    for name in ("positive", "negative"):
+        (tmp_path / "in" / name).write_bytes(write_muse(replace(ecgs[name], patient=Patient("000000000"))))
+    out = tmp_path / "results.csv"
+    run("screen", tmp_path / "in", "--out", out, "-j", 1, *options, env={"JPEAK_PSEUDONYM_KEY": KEY})
+    assert json.loads(run("cohort", out, "--json").stdout)["criteria"]["consensus"]["patients"] == 2

@@ -73,10 +73,10 @@ def analyze(
     still done); 2 for a wrong call.
     """
     from jpeak import outputs, pipeline, reading
-    from jpeak.cli.analyze_files import list_inputs, output_stems
+    from jpeak.cli.analyze_files import Stems, list_inputs
     from jpeak.criteria import load_criteria
     from jpeak.report.summary import one_line, summary
-    from jpeak.research.sources import load
+    from jpeak.research.sources import load_each, numbered
 
     names = _format_names(formats, out)
     criteria_set = load_criteria(criteria)
@@ -86,26 +86,30 @@ def analyze(
     except ReadError as error:
         raise ReadError(one_line(f"the prior ECG {prior}: {error}")) from error
     inputs = list_inputs(paths, out)
-    stems = output_stems(inputs, _made(out), [str(prior)] if prior else []) if out else []
+    stems = Stems(inputs, _made(out), [str(prior)] if prior else []) if out else None
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the console cannot show must not stop the run
         sys.stdout.reconfigure(errors="backslashreplace")
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else None  # whole sentences, for grep
 
     failed = False
-    for index, file in enumerate(inputs):
+    found = ((file, *one) for file in inputs for one in load_each(file, sampling_hz, unit))
+    for index, (file, number, ecg) in enumerate(found):
+        name = numbered(file.name, number)
+        stem = stems.take(file, number) if stems else ""
         try:
-            ecg = load(file, sampling_hz, unit)
+            if isinstance(ecg, ReadError):
+                raise ecg
             result = pipeline.analyze(ecg, criteria_set, median=median, detector=detector, mains=mains, prior=earlier)
             if as_json:
                 text = outputs.to_json(result, templates.statements)
             else:
-                text = "\n" * bool(index) + summary(file.name, ecg, result, templates.statements, width)
+                text = "\n" * bool(index) + summary(name, ecg, result, templates.statements, width)
             if out:
-                written = _write(ecg, result, names, templates, out, stems[index])
+                written = _write(ecg, result, names, templates, out, stem)
                 text += "" if as_json else f"\n  Wrote {one_line(', '.join(map(str, written)))}"
         except Exception as error:  # whatever one file does, the others are still done
             failed = True
-            click.echo(one_line(f"Error: {file.name}: {_cause(error, out)}"), err=True)
+            click.echo(one_line(f"Error: {name}: {_cause(error, out)}"), err=True)
         else:
             click.echo(text)
     if failed:

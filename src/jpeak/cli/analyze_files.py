@@ -3,7 +3,8 @@
 import os
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, count
 from pathlib import Path
 
@@ -31,26 +32,31 @@ def list_inputs(paths: Iterable[str], out: Path | None) -> list[EcgFile]:
     return inputs
 
 
-def output_stems(inputs: Sequence[EcgFile], out: Path, kept: Iterable[str]) -> list[str]:
-    """A stem for each input whose files are neither an input, nor in `kept`, nor another input's.
+class Stems:
+    """Gives each ECG a stem whose files are neither an input, nor in `kept`, nor another ECG's.
 
     Names are compared as Windows and macOS compare them, since results get copied there.
     """
-    own = [_stem(file) for file in inputs]
-    reserved = {_folded(stem) for stem in own}  # so that a numbered stem never takes another input's own
-    protected = {_identity(path) for path in chain((file.path for file in inputs), kept)} - {None}
-    taken: set[str] = set()
-    numbers = {folded: count(2) for folded in reserved}
-    stems = []
-    for stem in own:
-        numbered = (name for n in numbers[_folded(stem)] if _folded(name := f"{stem}-{n}") not in reserved)
-        for candidate in chain([stem], numbered):
-            names = [candidate + suffix for suffix in FORMATS.values()]
-            if not any(_folded(name) in taken or _identity(out / name) in protected for name in names):
-                taken.update(map(_folded, names))
-                stems.append(candidate)
-                break
-    return stems
+
+    def __init__(self, inputs: Sequence[EcgFile], out: Path, kept: Iterable[str]) -> None:
+        self._out = out
+        self._reserved = {_folded(_stem(file)) for file in inputs}  # a made-up stem never takes an input's own
+        self._protected = {_identity(path) for path in chain((file.path for file in inputs), kept)} - {None}
+        self._taken: set[str] = set()
+        self._counters: dict[str, Iterator[int]] = defaultdict(lambda: count(2))
+
+    def take(self, file: EcgFile, number: int | None) -> str:
+        """`number` is the ECG's place in a batch."""
+        own = _stem(file) if number is None else f"{_stem(file)}_{number}"
+        stem = own
+        while True:
+            names = [stem + suffix for suffix in FORMATS.values()]
+            if (stem == _stem(file) or _folded(stem) not in self._reserved) and not any(
+                _folded(name) in self._taken or _identity(self._out / name) in self._protected for name in names
+            ):
+                self._taken.update(map(_folded, names))
+                return stem
+            stem = f"{own}-{next(self._counters[_folded(own)])}"
 
 
 def write_outputs(out: Path, stem: str, rendered: Mapping[str, bytes], marks: Sequence[str | None]) -> list[Path]:
@@ -59,11 +65,13 @@ def write_outputs(out: Path, stem: str, rendered: Mapping[str, bytes], marks: Se
     The stem always names the latest result. What is there already is replaced only if jpeak wrote it for the
     same input, which the `marks` quoted in it show; anything else is kept as STEM.earlier-N.
     """
-    paths = {name: out / (stem + FORMATS[name]) for name in rendered}
+    paths = {name: out / (stem + suffix) for name, suffix in FORMATS.items()}
     there = {name: path.read_bytes() for name, path in paths.items() if path.is_file()}
     marked = {name for name, data in there.items() if any(mark and mark.encode() in data for mark in marks)}
     # Not every format quotes a mark, so a marked file vouches for the other jpeak files of its stem.
-    others = [name for name, data in there.items() if name not in marked and not (marked and b"jpeak" in data)]
+    ours = {name for name, data in there.items() if b"jpeak" in data}
+    # Another input's results go aside in every format, or they would stand under one stem with this patient's.
+    others = [name for name in there if name not in marked and (not marked if name in ours else name in rendered)]
     for number in count(1):
         aside = {name: out / f"{stem}.earlier-{number}{suffix}" for name, suffix in FORMATS.items()}
         if not others or not any(map(os.path.lexists, aside.values())):

@@ -97,7 +97,7 @@ def screen(
     if any(verdict == "manual_review" for _, verdict in summary.verdicts):
         click.echo(f"For manual review: {paths.manual_review}")
     if summary.failures:
-        raise click.ClickException(f"{summary.failures} file(s) could not be screened: see {paths.failures}")
+        raise click.ClickException(f"{summary.failures} input(s) could not be screened: see {paths.failures}")
 
 
 def _mapper(scheduler: str | None, jobs: int | None, timeout_s: float) -> "Mapper":

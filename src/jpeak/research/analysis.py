@@ -1,4 +1,4 @@
-"""How each file of a batch is read and analysed. It travels to the workers."""
+"""How each of many files is read and analysed. It travels to the workers."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -8,7 +8,6 @@ from typing import Literal
 from jpeak.criteria import Criteria, builtin_names, load_criteria
 from jpeak.errors import ConfigError
 from jpeak.model import Ecg
-from jpeak.research.sources import EcgFile, load
 from jpeak.result import Result
 
 
@@ -21,12 +20,11 @@ class Analysis:
     sampling_hz: float | None = None  # for tables that state none
     unit: str | None = None
 
-    def run(self, file: EcgFile) -> tuple[Ecg, list[Result]]:
-        """The ECG, and its result under each criteria set."""
+    def run(self, ecg: Ecg) -> list[Result]:
+        """The ECG's result under each criteria set."""
         from jpeak.pipeline import analyze_each  # only workers pay for scipy
 
-        ecg = load(file, self.sampling_hz, self.unit)
-        return ecg, analyze_each(ecg, self.criteria, median=self.median, detector=self.detector, mains=self.mains)
+        return analyze_each(ecg, self.criteria, median=self.median, detector=self.detector, mains=self.mains)
 
 
 def criteria_sets(requests: Iterable[str]) -> tuple[Criteria, ...]:

@@ -11,7 +11,7 @@ from tqdm import tqdm
 from jpeak.research.analysis import Analysis
 from jpeak.research.labels import Label
 from jpeak.research.scoring import Case, disagreement
-from jpeak.research.sources import EcgFile, find
+from jpeak.research.sources import EcgFile, find, load
 from jpeak.research.workers import Failure, map_locally
 from jpeak.result import Evidence, Result
 
@@ -47,7 +47,7 @@ def _analyze(analysis: Analysis, task: tuple[Label, EcgFile]) -> list[Result]:
         replace(
             one, beats=(), evidence=replace(one.evidence, strip_uv=None) if disagreement(label, one) else Evidence()
         )
-        for one in analysis.run(file)[1]
+        for one in analysis.run(load(file, analysis.sampling_hz, analysis.unit))
     ]
 
 

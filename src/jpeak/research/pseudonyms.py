@@ -2,13 +2,12 @@
 
 import hmac
 import os
-import re
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
 from jpeak.errors import ConfigError
-from jpeak.model import Acquisition, Cart, Ecg, Patient, Source
+from jpeak.model import Acquisition, Cart, Ecg, Patient, Source, is_placeholder_id
 from jpeak.research.workers import Failure
 from jpeak.result import Result
 
@@ -24,8 +23,6 @@ _KNOWN_CAUSES = (
     *("encrypted", "damaged", "malformed", "over the limit", "sampling rate", "amplitude scale", "unit", "missing"),
     *("simultaneous", "zip file", "not supported", "cannot be opened", "cannot open the file"),
 )
-# What scrubbing tools leave in place of an ID. It must not make one patient of many.
-_PLACEHOLDER = re.compile(r"[x*?]{3,}|anon|anonymous|anonymi[sz]ed|unknown|none|null", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -70,8 +67,8 @@ class Pseudonyms:
 
 
 def real_id(patient_id: str) -> str:
-    """The ID, or nothing for a placeholder."""
-    return "" if _PLACEHOLDER.fullmatch(patient_id) else patient_id
+    """The ID, or nothing for a placeholder, which must not make one patient of many."""
+    return "" if is_placeholder_id(patient_id) else patient_id
 
 
 def result_of(hidden: Ecg, result: Result) -> Result:

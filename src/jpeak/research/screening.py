@@ -13,23 +13,24 @@ from typing import Any
 
 from tqdm import tqdm
 
-from jpeak.errors import ConfigError
+from jpeak.errors import ConfigError, ReadError
 from jpeak.files import safe_stem, write_atomically
+from jpeak.model import Ecg
 from jpeak.research.analysis import Analysis
 from jpeak.research.columns import DETAILED, MANUAL_REVIEW, SHORT, as_row, result_cells
 from jpeak.research.ledger import Ledger, open_ledger, state_path
 from jpeak.research.pseudonyms import Pseudonyms, result_of, without_quotes
 from jpeak.research.sheets import write_sheet
-from jpeak.research.sources import EcgFile, find
+from jpeak.research.sources import EcgFile, find, load_each, numbered
 from jpeak.research.table_files import Paths, Tables, open_tables, write_parquet
-from jpeak.research.workers import Failure
+from jpeak.research.workers import Failure, failure_of
 
 COMMIT_EVERY_S = 0.5  # the most work that a kill can cost
 
 
 @dataclass(frozen=True)
 class Screened:
-    """One file's outcome. The entry holds its `rows`, its `review` rows and the names of its `pdfs`."""
+    """One file's outcome. The entry holds its `rows`, `review` rows, the names of its `pdfs`, and `failures`."""
 
     entry: dict[str, Any]
     pdfs: dict[str, bytes]
@@ -60,8 +61,29 @@ class Job:
         }
 
     def __call__(self, file: EcgFile) -> Screened:
-        ecg, results = self.analysis.run(file)
-        ecg_id = self.ecg_id(file)
+        whole = Screened({"rows": [], "review": [], "pdfs": [], "failures": []}, {})
+        for number, ecg in load_each(file, self.analysis.sampling_hz, self.analysis.unit):
+            try:
+                if isinstance(ecg, ReadError):
+                    raise ecg
+                part = self._screen(ecg, file, number)
+            except Exception as error:
+                if number is None:
+                    raise
+                # One bad message must not cost a batch its other ECGs.
+                part = Screened({"failures": [self.failure_row(file, failure_of(error), number)]}, {})
+            whole.pdfs.update(part.pdfs)
+            for kind, items in part.entry.items():
+                whole.entry[kind] += items
+        return whole
+
+    def failure_row(self, file: EcgFile, failure: Failure, number: int | None = None) -> list[str]:
+        failure = without_quotes(failure) if self.pseudonyms else failure
+        return [numbered(self.ecg_id(file), number), failure.reason, failure.detail]
+
+    def _screen(self, ecg: Ecg, file: EcgFile, number: int | None) -> Screened:
+        results = self.analysis.run(ecg)
+        ecg_id = numbered(self.ecg_id(file), number)
         if self.pseudonyms:
             ecg = self.pseudonyms.ecg(ecg, ecg_id)
             results = [result_of(ecg, result) for result in results]
@@ -71,7 +93,7 @@ class Job:
             if self.pdf_folder and result.verdict == "positive":
                 from jpeak.report.pdf import render_pdf
 
-                pdf_name = f"{self._pdf_stem(file)}.{result.criteria}.pdf"
+                pdf_name = f"{self._pdf_stem(file)}{f'-{number}' if number else ''}.{result.criteria}.pdf"
                 pdfs[pdf_name] = render_pdf(ecg, result)
             cells = result_cells(ecg_id, ecg, result, pdf_name)
             rows.append(as_row(cells, self.columns))
@@ -148,7 +170,7 @@ def _record(outcomes: Iterable[tuple[EcgFile, Screened | Failure]], job: Job, le
     committed_s = 0.0
     for file, outcome in outcomes:
         if isinstance(outcome, Failure):
-            tables.add_failure(job.ecg_id(file), without_quotes(outcome) if job.pseudonyms else outcome)
+            tables.add_failures([job.failure_row(file, outcome)])
         else:
             for name, pdf in outcome.pdfs.items():  # before the row that names it
                 assert job.pdf_folder

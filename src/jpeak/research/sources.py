@@ -1,5 +1,6 @@
 """The ECG files in folders, globs and zip files, found one at a time and read wherever a worker runs."""
 
+import lzma
 import os
 import posixpath
 import stat
@@ -7,20 +8,23 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from fnmatch import fnmatch
 from functools import cache, lru_cache
+from itertools import chain, islice
 from pathlib import Path, PurePosixPath
 
 from jpeak.errors import ConfigError, ReadError
 from jpeak.model import Ecg
+from jpeak.wire.input import MAX_FILE_BYTES
 
 HEADER_SUFFIX = ".hea"
 MAX_HEADER_BYTES = 1 << 16
 # Beside a WFDB header of the same stem, any other suffix is that record's samples or annotations.
 _OWN_SUFFIXES = {HEADER_SUFFIX, ".xml", ".dcm", ".dicom", ".scp", ".hl7", ".csv", ".tsv", ".zip", ""}
 _SYSTEM_FILES = {"__macosx", "thumbs.db", "desktop.ini", "dicomdir"}
-_ZIP_ERRORS = (OSError, EOFError, RuntimeError, ValueError, zipfile.BadZipFile, zlib.error)
+_ZIP_ERRORS = (OSError, EOFError, RuntimeError, ValueError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 
 
 @dataclass(frozen=True)
@@ -51,23 +55,55 @@ def find(archive: str) -> Iterator[EcgFile]:
 
 def load(file: EcgFile, sampling_hz: float | None = None, unit: str | None = None) -> Ecg:
     """Read one candidate. Raises ReadError."""
-    from jpeak.reading import MAX_FILE_BYTES, read  # the parent process lists files and needs no reader
+    from jpeak.reading import read  # the parent process lists files and needs no reader
 
+    with _source(file) as source:
+        return read(source, sampling_hz=sampling_hz, unit=unit)
+
+
+def load_each(
+    file: EcgFile, sampling_hz: float | None = None, unit: str | None = None
+) -> Iterator[tuple[int | None, Ecg | ReadError]]:
+    """Each ECG of a candidate, or the error in its place. Only those of an HL7 batch have a number, from 1."""
+    from jpeak.reading import read_each
+
+    try:
+        with _source(file) as source:
+            outcomes = read_each(source, sampling_hz=sampling_hz, unit=unit)
+            first = list(islice(outcomes, 2))
+    except ReadError as error:
+        yield None, error
+        return
+    except OSError as error:
+        yield None, ReadError(f"cannot be unpacked from the zip file: {error.strerror}")
+        return
+    yield from enumerate(chain(first, outcomes), 1) if len(first) > 1 else [(None, first[0])]
+
+
+def numbered(name: str, number: int | None) -> str:
+    """The name of one ECG of a file."""
+    return name if number is None else f"{name}#{number}"
+
+
+@contextmanager
+def _source(file: EcgFile) -> Iterator[str | Path | bytes]:
     if file.problem:
         raise ReadError(file.problem)
     if not file.member:
-        return read(file.path, sampling_hz=sampling_hz, unit=unit)
+        yield file.path
+        return
     member = PurePosixPath(file.member)
     if member.suffix.lower() == ".zip":
         raise ReadError("a zip file inside a zip file: unpack the outer one")
-    data = _unzip(file.path, file.member, MAX_FILE_BYTES)
+    data = _unzip(file.path, file.member)
     if member.suffix.lower() != HEADER_SUFFIX:
-        return read(data, sampling_hz=sampling_hz, unit=unit)
+        yield data
+        return
     with tempfile.TemporaryDirectory(prefix="jpeak-") as folder:  # wfdb reads only from a folder
         for name in _signal_files(data):
-            Path(folder, name).write_bytes(_unzip(file.path, str(member.with_name(name)), MAX_FILE_BYTES))
+            Path(folder, name).write_bytes(_unzip(file.path, str(member.with_name(name))))
         Path(folder, member.name).write_bytes(data)
-        return read(Path(folder, member.name), sampling_hz=sampling_hz, unit=unit)
+        yield Path(folder, member.name)
 
 
 def printable(name: str) -> str:
@@ -203,15 +239,15 @@ def _open_zip(path: str) -> zipfile.ZipFile:
     return zipfile.ZipFile(path)
 
 
-def _unzip(path: str, member: str, max_bytes: int) -> bytes:
+def _unzip(path: str, member: str) -> bytes:
     try:
         with _open_zip(path).open(member) as file:
-            data = file.read(max_bytes + 1)
+            data = file.read(MAX_FILE_BYTES + 1)
     except KeyError as error:
         raise ReadError(f"the zip file lacks {member}") from error
     except _ZIP_ERRORS as error:
         cause = "it is encrypted" if "encrypted" in str(error) else error
         raise ReadError(f"cannot be unpacked from the zip file: {cause}") from error
-    if len(data) > max_bytes:
-        raise ReadError(f"too large: over {max_bytes} bytes when unpacked")
+    if len(data) > MAX_FILE_BYTES:
+        raise ReadError(f"too large: over {MAX_FILE_BYTES} bytes when unpacked")
     return data

@@ -12,7 +12,6 @@ from typing import Any, TextIO, cast
 
 from jpeak.research.columns import FAILURES, MANUAL_REVIEW, TABLE_VERSION
 from jpeak.research.sheets import Cell, csv_cells
-from jpeak.research.workers import Failure
 
 PARQUET_SUFFIXES = (".parquet", ".pq")
 ROWS_PER_BATCH = 250  # held as Python values
@@ -55,12 +54,14 @@ class Tables:
     def add(self, entry: Mapping[str, Any]) -> None:
         self._write("rows", entry["rows"])
         self._write("review", entry["review"])
-        self.ecgs += 1
+        self.add_failures(entry.get("failures", ()))
+        self.ecgs += len({row[0] for row in entry["rows"]})
         self.verdicts.update((row[self._criteria], row[self._verdict]) for row in entry["rows"])
 
-    def add_failure(self, ecg_id: str, failure: Failure) -> None:
-        self._write("failures", [(ecg_id, failure.reason, failure.detail, TABLE_VERSION)])
-        self.failures += 1
+    def add_failures(self, failures: Sequence[Sequence[str]]) -> None:
+        """Each is an ID, a reason and a detail."""
+        self._write("failures", [(*failure, TABLE_VERSION) for failure in failures])
+        self.failures += len(failures)
 
     def flush(self) -> None:
         for file in self._files.values():

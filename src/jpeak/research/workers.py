@@ -158,7 +158,7 @@ def in_order(
         yield from zip(batch, wait(), strict=True)
 
 
-def _failure(error: Exception) -> Failure:
+def failure_of(error: Exception) -> Failure:
     detail = " ".join(str(error).split())
     if isinstance(error, JpeakError):
         missing = isinstance(error, MissingExtraError) or isinstance(error.__cause__, ImportError)
@@ -189,7 +189,7 @@ def _serve(parent_pid: int) -> None:
                     function = pickle.loads(payload)
                 reply = pickle.dumps(None if kind == "load" else function(payload))
             except Exception as error:
-                reply = pickle.dumps(_failure(error))
+                reply = pickle.dumps(failure_of(error))
             faulthandler.cancel_dump_traceback_later()
             out.write(reply)
             out.flush()
