@@ -34,6 +34,18 @@ def test_a_file_is_removed_only_once_its_copy_has_been_read(rig, tmp_path):
     assert service.inputs() == [b"whole"]
 
 
+def test_a_restart_does_not_copy_a_waiting_file_again(rig, tmp_path):
+    first = rig(QUICK).listen()
+    (tmp_path / "in" / "a.xml").write_bytes(b"a")
+    eventually(first.inputs)
+    service = rig(QUICK).listen()
+    (tmp_path / "in" / "b.xml").write_bytes(b"b")
+    eventually(lambda: b"b" in service.inputs())
+    assert service.inputs() == [b"a", b"b"]
+    finish(service, 1, "done")
+    assert eventually(lambda: not (tmp_path / "in" / "a.xml").exists())
+
+
 def test_a_writer_that_pauses_loses_nothing_and_causes_no_quarantine(rig, tmp_path):
     service = rig(QUICK | {"incomplete_s": 1000}).listen()
     path = tmp_path / "in" / "a.xml"

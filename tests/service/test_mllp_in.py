@@ -1,3 +1,4 @@
+import errno
 import os
 import time
 
@@ -100,6 +101,16 @@ def test_a_disk_below_its_reserve_gives_a_negative_ack(rig):
     assert send_hl7(service.port, message())[1] == "AR"
     assert send_hl7(service.port, message(modes="AL|NE"))[1] == "CE"
     assert service.inputs() == []
+
+
+def test_a_disk_that_fills_in_mid_write_gives_a_negative_ack_and_leaves_nothing(rig, monkeypatch):
+    def no_space(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    service = rig().listen()
+    monkeypatch.setattr(os, "fsync", no_space)
+    assert send_hl7(service.port, message())[1:] == ["AR", "C1", "not stored: No space left on device"]
+    assert not list(service.state.inputs.iterdir())
 
 
 def test_a_failing_database_gives_a_negative_ack_until_it_works_again(rig):

@@ -3,7 +3,6 @@
 import os
 import sys
 
-import psutil
 import pytest
 
 from samples.writers import write_hl7v2
@@ -87,20 +86,6 @@ def test_workers_die_with_the_service_and_an_ecg_in_flight_is_not_blamed(tmp_pat
                 service.start()
             assert service.settled()["quarantined"] == []
     assert [message.patient_id for message in ehr.received] == ["P1"]
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux can limit another process's files")
-def test_writes_that_the_system_refuses_give_a_negative_ack_and_the_service_recovers(poisoned):
-    with Ehr() as ehr:
-        service, port = poisoned(ehr)
-        with service:
-            process, unlimited = psutil.Process(service.process.pid), psutil.RLIM_INFINITY
-            process.rlimit(psutil.RLIMIT_FSIZE, (50_000, unlimited))
-            assert send_hl7(port, write_hl7v2(make_ecg(1)))[1] == "AR"
-            process.rlimit(psutil.RLIMIT_FSIZE, (unlimited, unlimited))
-            assert send_hl7(port, write_hl7v2(make_ecg(1)))[1] == "AA"
-            assert service.settled()["counts"]["duplicates"] == 0
-    assert len(ehr.received) == 1
 
 
 def test_a_sites_character_sets_and_a_rebuild_after_the_profile_is_mended(tmp_path):

@@ -2,6 +2,7 @@
 
 import sqlite3
 import threading
+import time
 from collections import Counter
 
 from jpeak.service.faults import Loop, describe, log
@@ -14,7 +15,7 @@ from jpeak.service.state.database import STORAGE_ERRORS, State
 POLL_S = 0.5  # how soon `jpeak retry` is noticed
 # How often an ECG may lose a worker before it is blamed. A worker can be killed from outside, and a hang costs time.
 STRIKES = {"crash": 3, "hang": 2}
-ORDER_PATIENCE_S = 2.0  # an ECG waits this long for earlier arrivals, any of which could be its prior
+ORDER_PATIENCE_S = 2.0  # an earlier arrival could be the prior, so it gets this long to be read before it is passed
 
 
 class Pool:
@@ -22,6 +23,7 @@ class Pool:
         self._state, self._plan, self._metrics, self._stopping = state, plan, metrics, stopping
         self._changed = threading.Condition()
         self._in_flight: dict[int, Examined | None] = {}
+        self._started_at: dict[int, float] = {}
         # Kept in memory on purpose: a kill of the whole service says nothing about the ECGs that were in flight.
         self._strikes: Counter[int] = Counter()
         self._workers: dict[int, Worker] = {}
@@ -51,6 +53,7 @@ class Pool:
             row = next((row for row in rows if row["id"] not in self._in_flight), None)
             if row is not None:
                 self._in_flight[row["id"]] = None
+                self._started_at[row["id"]] = time.monotonic()
         if row is None:
             self._state.wait(commits, POLL_S)
             return
@@ -67,7 +70,7 @@ class Pool:
         finally:
             worker.release()
             with self._changed:
-                del self._in_flight[row["id"]]
+                del self._in_flight[row["id"]], self._started_at[row["id"]]
                 self._changed.notify_all()
 
     def _process(self, worker: Worker, row: sqlite3.Row) -> None:
@@ -98,9 +101,11 @@ class Pool:
         with self._changed:
             self._in_flight[number] = ecg
             self._changed.notify_all()
-            self._changed.wait_for(
-                lambda: all(other for earlier, other in self._in_flight.items() if earlier < number), ORDER_PATIENCE_S
-            )
+            while unread := [earlier for earlier, other in self._in_flight.items() if earlier < number and not other]:
+                left_s = max(self._started_at[earlier] for earlier in unread) + ORDER_PATIENCE_S - time.monotonic()
+                if left_s <= 0:
+                    break
+                self._changed.wait(left_s)
             return [other for other in self._in_flight.values() if other]
 
     def _wait_for_earlier_copies(self, number: int, ecg: Examined) -> None:

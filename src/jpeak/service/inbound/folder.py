@@ -136,7 +136,8 @@ class HotFolder:
             if _signature(os.fstat(stream.fileno())) != file.signature or len(data) != file.signature[1]:
                 return
         origin = path.name.encode(errors="replace").decode()
-        file.number, file.trouble = self._intake.store(data, origin, provisional=True), None
+        known = inbox.waiting_copy(self._state, data, self._link.name, origin)
+        file.number, file.trouble = known or self._intake.store(data, origin, provisional=True), None
 
     def _conclude(self, path: Path, file: _File, number: int) -> bool:
         """Remove the file if its copy has been dealt with. True while the copy waits for a worker."""

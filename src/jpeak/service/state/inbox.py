@@ -8,6 +8,7 @@ be growing: if it cannot be read it is `incomplete`, and the folder's watcher de
 import secrets
 import sqlite3
 import time
+from contextlib import suppress
 from urllib.parse import quote, unquote
 
 from jpeak.files import write_atomically
@@ -54,6 +55,18 @@ def find(state: State, number: int) -> sqlite3.Row | None:
 
 def waiting(state: State, limit: int) -> list[sqlite3.Row]:
     return state.rows("SELECT * FROM ecgs WHERE state = 'waiting' ORDER BY id LIMIT ?", limit)
+
+
+def waiting_copy(state: State, data: bytes, inbound: str, origin: str) -> int | None:
+    """The number of a copy of this very file that is still waiting, as after a restart."""
+    rows = state.rows(
+        "SELECT id, file FROM ecgs WHERE state = 'waiting' AND inbound = ? AND origin = ?", inbound, origin
+    )
+    for row in rows:
+        with suppress(FileNotFoundError):
+            if (state.inputs / row["file"]).read_bytes() == data:
+                return int(row["id"])
+    return None
 
 
 def settle(db: sqlite3.Connection, number: int, outcome: str, reason: str | None = None) -> None:

@@ -1,0 +1,94 @@
+"""The pool's decisions, with stand-ins for the worker processes so that the test sets their pace."""
+
+import threading
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from types import SimpleNamespace
+
+from jpeak.export.stamp import Stamp
+from jpeak.service import pool
+from jpeak.service.jobs import Job, Rendered, make_plan
+from jpeak.service.state import inbox
+from tests.service.harness import PATIENCE_S, eventually, make_ecg
+from tests.service.rig import examined
+
+
+@contextmanager
+def running(service, monkeypatch, ecgs, before_rendering):
+    """Two workers on the ECGs. `before_rendering(index, finish)` runs in the worker's place."""
+
+    def make_worker():
+        held = []
+
+        def ask(question, _):
+            if isinstance(question, Job):
+                held[:] = question.path.read_bytes()
+                return examined(ecgs[held[0]], jp_uv=held[0])
+            before_rendering(held[0], question)
+            documents = {route.document: b"message" for route in service.routes}
+            return Rendered(Stamp(f"R{held[0]}", datetime.now(UTC)), "positive", (), documents, {})
+
+        return SimpleNamespace(alive=True, ask=ask, prepare=lambda _: None, release=lambda: None)
+
+    monkeypatch.setattr(pool, "Worker", make_worker)
+    monkeypatch.setattr(pool, "ORDER_PATIENCE_S", PATIENCE_S)
+    for index in range(len(ecgs)):
+        inbox.receive(service.state, bytes([index]), "test", "test")
+    stopping = threading.Event()
+    loops = pool.Pool(service.state, make_plan(service.site, service.config.parent), service.metrics, stopping).loops
+    for loop in loops:
+        loop.start()
+    try:
+        yield
+        eventually(lambda: not inbox.waiting(service.state, 1))
+    finally:
+        stopping.set()
+        service.state.wake()
+        for loop in loops:
+            loop.join(PATIENCE_S)
+
+
+def overtake(service, monkeypatch, ecgs):
+    """The second ECG is rendered while the first is still with its worker. Returns what each was given as prior."""
+    second_done, priors = threading.Event(), {}
+
+    def before_rendering(index, finish):
+        priors[index] = finish.prior
+        if index == 1:
+            second_done.set()
+        second_done.wait(PATIENCE_S)
+
+    with running(service, monkeypatch, ecgs, before_rendering):
+        return priors
+
+
+def test_a_prior_that_is_still_with_another_worker_is_used(rig, monkeypatch):
+    ecgs = [make_ecg(day, patient_id="A", day=day) for day in (1, 2)]
+    priors = overtake(rig(analysis={"workers": 2}), monkeypatch, ecgs)
+    assert priors[0] is None
+    assert priors[1].acquired_at.day == 1
+
+
+def test_two_copies_in_flight_together_make_one_result(rig, monkeypatch):
+    service = rig(analysis={"workers": 2})
+    overtake(service, monkeypatch, [make_ecg(1)] * 2)
+    assert [inbox.find(service.state, number)["state"] for number in (1, 2)] == ["done", "duplicate"]
+
+
+def test_the_later_arrival_is_the_correction_even_if_its_worker_is_quicker(rig, monkeypatch):
+    service = rig(analysis={"workers": 2})
+    overtake(service, monkeypatch, [make_ecg(1, patient_id=name) for name in ("WRONG", "RIGHT")])
+    assert [row["patient_id"] for row in service.status()["corrections"]] == ["RIGHT"]
+
+
+def test_a_result_that_cannot_be_stored_waits_and_is_not_quarantined(rig, monkeypatch):
+    service = rig(analysis={"workers": 2})
+    tries = []
+
+    def before_rendering(*_):
+        tries.append(None)
+        service.break_database(len(tries) < 5)
+
+    with running(service, monkeypatch, [make_ecg(1)], before_rendering):
+        pass
+    assert (len(tries), inbox.find(service.state, 1)["state"]) == (5, "done")
