@@ -47,13 +47,6 @@ def magnitude(rows: Signal) -> Signal:
     return rms
 
 
-def bends_uv(uv: Signal) -> Signal:
-    """What is left of a signal when its waves are taken out: for white noise, a signal of the same rms."""
-    # A second difference over 4 ms steps answers most to ripples as wide as the smallest notch.
-    bends: Signal = (uv[..., 4:] - 2 * uv[..., 2:-2] + uv[..., :-4]) / 6**0.5
-    return bends
-
-
 def quantile(values: Signal | Indices, share: float) -> Signal:
     """The nearest-rank quantile along the last axis; several times quicker than numpy's on short rows."""
     ranked: Signal = np.sort(values, axis=-1)[..., round(share * (values.shape[-1] - 1))].astype(np.float64)

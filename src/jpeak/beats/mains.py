@@ -47,20 +47,22 @@ def remove_mains(uv: Signal, beats: Indices) -> tuple[Signal, float | None]:
     usable: Signal = np.where(near_beat.any(axis=1), 0.0, 1.0)
     if usable.sum() < MIN_BLOCKS:
         return uv, None
-    blocks = uv[:, : count * BLOCK].reshape(-1, BLOCK)
 
     def find(hz: float, harmonic: int) -> _Line | None:
+        blocks = uv[:, : count * BLOCK].reshape(-1, BLOCK)
         phasors = (blocks @ _fit(hz * harmonic)).view(np.complex128).reshape(len(uv), count) * usable
         peak = _spectral_peak(phasors, float(usable.sum()), MAX_DRIFT_HZ * harmonic)
         return _Line(hz * harmonic, *peak, phasors) if peak else None
 
-    # Strong hum leaks a little into the fit at the other frequency, so only the larger line is believed.
-    hum = max(filter(None, (find(hz, 1) for hz in MAINS_HZ)), key=lambda line: line.size_uv, default=None)
-    if hum is None:
+    lines = sorted(filter(None, (find(hz, 1) for hz in MAINS_HZ)), key=lambda line: -line.size_uv)
+    if not lines:
         return uv, None
-    for line in filter(None, [hum, *(find(hum.hz, harmonic) for harmonic in HARMONICS)]):
-        uv = uv - _hum(line, usable, uv.shape[1])
-    return uv, hum.hz
+    uv = uv - _hum(lines[0], usable, uv.shape[1])
+    # Strong hum leaks a little into the fit at the other frequency, so that one is looked for again without it.
+    for hz, harmonic in [(line.hz, 1) for line in lines[1:]] + [(lines[0].hz, harmonic) for harmonic in HARMONICS]:
+        if line := find(hz, harmonic):
+            uv -= _hum(line, usable, uv.shape[1])
+    return uv, lines[0].hz
 
 
 @cache

@@ -3,9 +3,9 @@
 import numpy as np
 
 from jpeak.beats.median import Beats
-from jpeak.dsp import INDEPENDENT_ROWS, SAMPLE_MS, magnitude, quantile, samples, slope
+from jpeak.dsp import INDEPENDENT_ROWS, SAMPLE_MS, quantile, samples
 from jpeak.measure.beat import MeasuredBeat
-from jpeak.measure.qrs import SLOPE_SIGMA_MS
+from jpeak.measure.qrs import spatial_speed
 from jpeak.model import Signal
 
 # A pacing pulse is a kink far sharper than anything around it. Electrode artefacts look the same, so a pulse
@@ -59,5 +59,5 @@ def is_pre_excited(beat: MeasuredBeat) -> bool:
     """A short PR interval that runs into the slow start of a broadened QRS: a delta wave."""
     if beat.p_wave is None or -beat.ms(beat.p_wave[0]) > SHORT_PR_MS or beat.qrs.duration_ms < MIN_PRE_EXCITED_QRS_MS:
         return False
-    speed = magnitude(slope(beat.uv[INDEPENDENT_ROWS, beat.qrs.onset : beat.qrs.end + 1], SLOPE_SIGMA_MS))
+    speed = spatial_speed(beat.uv[:, beat.qrs.onset : beat.qrs.end + 1])
     return bool((speed >= speed.max() / 2).argmax() * SAMPLE_MS >= DELTA_WAVE_MS)

@@ -15,7 +15,7 @@ from jpeak.findings.reversal import cables_swapped
 from jpeak.measure.beat import MeasuredBeat, measure_beat
 from jpeak.measure.intervals import global_measurements
 from jpeak.measure.qrs import Qrs, find_qrs
-from jpeak.measure.spread import standard_error_uv
+from jpeak.measure.spread import noise_alone_uv, standard_error_uv
 from jpeak.measure.vcg import find_bite
 from jpeak.model import LEADS, Ecg, Measurements, Signal
 from jpeak.result import Bite, Loop, Method, Provenance
@@ -86,7 +86,7 @@ def _signals(ecg: Ecg, median: MedianSource) -> tuple[Signal, Signal | None]:
 
 def _with_beat(known: Examination, ecg: Ecg, recorded_uv: Signal, median_uv: Signal) -> Examination:
     beats = known.beats
-    qrs = find_qrs(median_uv, BEFORE)
+    qrs = find_qrs(median_uv, BEFORE, noise_alone_uv(beats.cuts_uv) if beats else None)
     noise_uv, typical_rr_ms, mean_rr_ms = np.zeros(len(LEADS)), None, None
     if beats and beats.median_uv is not None:
         noise_uv = standard_error_uv(beats.cuts_uv, beats.median_uv, qrs)

@@ -5,7 +5,7 @@ import numpy as np
 from jpeak.beats.median import BEFORE, Beats
 from jpeak.dsp import SAMPLE_MS, quantile, samples, slope, smooth
 from jpeak.measure.qrs import Qrs
-from jpeak.model import ROW
+from jpeak.model import ROW, Signal
 
 MIN_INTERVALS = 4
 IRREGULAR_SHARE = 0.05  # mean change from one RR interval to the next, as a share of the usual one
@@ -14,6 +14,8 @@ IRREGULAR_SHARE = 0.05  # mean change from one RR interval to the next, as a sha
 MAX_P_LIKENESS = 0.35
 P_ROWS = np.array([ROW[name] for name in ("I", "II", "aVF", "V1")])
 P_WINDOW = (samples(260), samples(16))  # before the QRS onset
+LONG_PR_WINDOW = (samples(400), samples(200))  # where first-degree block puts the P wave
+LONG_PR_MIN_RR_MS = 850.0  # in a quicker rhythm that window holds the last T wave
 P_SIGMA_MS = 10.0
 
 FLUTTER_STEP = 5  # samples: 100 Hz is ample
@@ -38,11 +40,17 @@ def is_irregular(beats: Beats, qrs: Qrs) -> bool:
         rr_ms = rr_ms[between_ordinary]
     if len(rr_ms) < MIN_INTERVALS or np.abs(np.diff(rr_ms)).mean() < IRREGULAR_SHARE * quantile(rr_ms, 0.5):
         return False
-    slopes = slope(beats.cuts_uv[:, P_ROWS, qrs.onset - P_WINDOW[0] : qrs.onset - P_WINDOW[1]], P_SIGMA_MS)
+    spans = [P_WINDOW, LONG_PR_WINDOW] if quantile(rr_ms, 0.25) >= LONG_PR_MIN_RR_MS else [P_WINDOW]
+    stretches = (beats.cuts_uv[:, P_ROWS, max(0, qrs.onset - start) : qrs.onset - stop] for start, stop in spans)
+    return all(_likeness(cuts_uv) < MAX_P_LIKENESS for cuts_uv in stretches)
+
+
+def _likeness(cuts_uv: Signal) -> float:
+    """The usual correlation between the slopes of two beats."""
+    slopes = slope(cuts_uv, P_SIGMA_MS)
     shapes = (slopes - slopes.mean(axis=2, keepdims=True)).reshape(len(slopes), -1)
     shapes /= np.linalg.norm(shapes, axis=1, keepdims=True) + 1e-9
-    likeness = (shapes @ shapes.T)[~np.eye(len(shapes), dtype=bool)]
-    return bool(likeness.size and quantile(likeness, 0.5) < MAX_P_LIKENESS)
+    return float(quantile((shapes @ shapes.T)[~np.eye(len(shapes), dtype=bool)], 0.5))
 
 
 def has_flutter_waves(beats: Beats, qrs: Qrs, irregular: bool) -> bool:

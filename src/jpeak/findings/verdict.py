@@ -30,7 +30,7 @@ QRS_DOUBT_MS = 6.0  # about the SD of our QRS duration against the references
 NOISY_DOUBT_FACTOR = 1.5  # in a noisy lead, ripples make and unmake shapes as well as shifting levels
 UNSAFE_FOR_EXCLUSION = ("implausible_gain", "too_few_beats", "no_dominant_beat")
 MAX_UNUSABLE_FOR_QRS = 4  # leads; with more lost, the QRS duration is no ground for exclusion
-MAX_FAULTY_FOR_QRS = 9  # nor is it when nearly all are noisy
+MAX_FAULTY_FOR_QRS = 8  # nor is it when most of them are noisy
 
 
 def judge(exam: Examination, criteria: Criteria) -> Result:
@@ -50,9 +50,11 @@ def judge(exam: Examination, criteria: Criteria) -> Result:
     leads, median_uv = judge_leads(exam, beat, criteria)
     pattern = pattern_leads({name for name, lead in leads.items() if lead.finding.qualifies}, criteria)
     verdict, reasons = _decide(exam, beat, leads, criteria, bool(pattern))
-    fault_cautions = {code: names for code, names in _by_fault(exam.faults.codes).items() if code not in reasons}
+    faults = _by_fault(exam.faults.codes)
+    reasons = {code: faults.get(code, names) for code, names in reasons.items()}  # name every lead with that fault
+    cautions = exam.cautions | {code: names for code, names in faults.items() if code not in reasons}
     result = replace(
-        _with_flags(base, verdict, reasons, exam.cautions | fault_cautions),
+        _with_flags(base, verdict, reasons, cautions),
         borderline=_is_borderline(verdict, reasons, exam, leads, criteria),
         leads={name: lead.finding for name, lead in leads.items()},
         t_r_ratio=observations.t_r_ratio(beat, exam.faults.unusable),

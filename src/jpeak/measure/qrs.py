@@ -4,18 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jpeak.dsp import (
-    INDEPENDENT_ROWS,
-    SAMPLE_MS,
-    bends_uv,
-    first,
-    magnitude,
-    quantile,
-    samples,
-    slope,
-    smooth,
-    until_still,
-)
+from jpeak.dsp import INDEPENDENT_ROWS, SAMPLE_MS, first, magnitude, quantile, samples, slope, smooth, until_still
 from jpeak.model import Signal
 
 SLOPE_SIGMA_MS = 3.0
@@ -27,8 +16,8 @@ END_PEAK_SHARE = 0.01
 MAX_PEAK_SHARE = 0.12  # a low-voltage QRS gets lower limits
 NOISE_FACTOR = 3.2  # over the speed of the stillest quarter of the search: noise, or a steep ST segment
 MAX_NOISE_SHARE = 0.12  # of the peak; in a fast rhythm no part of the beat is still
-DELTA_WAVE_UV_PER_MS = 3.0  # a higher onset limit would cut off a delta wave, so only ripple may raise it further:
-RIPPLE_UV_PER_MS = 0.3  # for each microvolt rms, which is about 2.5 times the speed of the ripple itself
+DELTA_WAVE_UV_PER_MS = 3.0  # a higher onset limit would cut off a delta wave, so only true noise may raise it:
+NOISE_ONLY_FACTOR = 2.5  # to this many times its own speed
 ONSET_STILL_MS = 6.0
 END_STILL_MS = 10.0  # longer than the pause at the top of a notch, so the end falls after it
 PLATEAU_MS = 44.0  # the top of a broad J wave, or the terminal wave of a bundle branch block, is still this long
@@ -52,18 +41,26 @@ class Qrs:
     duration_ms: float
 
 
-def find_qrs(median_uv: Signal, middle: int) -> Qrs:
-    """QRS boundaries from the spatial velocity: the first movement in any lead to the last."""
+def spatial_speed(uv: Signal) -> Signal:
+    """How fast the eight independent leads move, taken together, in microvolts per millisecond."""
+    return magnitude(slope(uv[INDEPENDENT_ROWS], SLOPE_SIGMA_MS))
+
+
+def find_qrs(median_uv: Signal, middle: int, noise_uv: Signal | None) -> Qrs:
+    """QRS boundaries from the spatial velocity: the first movement in any lead to the last.
+
+    `noise_uv` is a signal like the noise in the median beat, where there are single beats to tell.
+    """
     start = max(0, middle - samples(SEARCH_MS[0]))
-    rows = median_uv[INDEPENDENT_ROWS, start : middle + samples(SEARCH_MS[1])]
-    speed = magnitude(slope(rows, SLOPE_SIGMA_MS))
+    span = slice(start, middle + samples(SEARCH_MS[1]))
+    rows, speed = median_uv[INDEPENDENT_ROWS, span], spatial_speed(median_uv[:, span])
     core_start = max(0, middle - start - samples(CORE_REACH_MS))
     around = speed[core_start : middle - start + samples(CORE_REACH_MS)]
     peak = float(around.max())
     core = np.flatnonzero(around >= CORE_SHARE * peak) + core_start
     noise = min(NOISE_FACTOR * float(quantile(speed, 0.25)), MAX_NOISE_SHARE * peak)
-    ripple = RIPPLE_UV_PER_MS * float(quantile(magnitude(bends_uv(rows)), 0.5))
-    onset_limit = max(min(ONSET_UV_PER_MS, MAX_PEAK_SHARE * peak), min(noise, max(DELTA_WAVE_UV_PER_MS, ripple)))
+    floor = 0.0 if noise_uv is None else NOISE_ONLY_FACTOR * float(quantile(spatial_speed(noise_uv[:, span]), 0.4))
+    onset_limit = max(min(ONSET_UV_PER_MS, MAX_PEAK_SHARE * peak), min(noise, max(DELTA_WAVE_UV_PER_MS, floor)))
     end_limit = max(min(END_UV_PER_MS + END_PEAK_SHARE * peak, MAX_PEAK_SHARE * peak), noise)
     onset = start + float(core[0]) - until_still(speed[core[0] :: -1], onset_limit, samples(ONSET_STILL_MS))
     end = start + _end(magnitude(rows - rows[:, round(onset) - start, None]), speed, int(core[-1]), end_limit)

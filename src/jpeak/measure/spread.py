@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import stdtrit
 
-from jpeak.dsp import SAMPLE_MS, bends_uv, magnitude, quantile, samples
+from jpeak.dsp import SAMPLE_MS, magnitude, quantile, samples
 from jpeak.measure.baseline import onset_level_uv
 from jpeak.measure.qrs import Qrs
 from jpeak.model import Signal
@@ -15,6 +15,16 @@ RIPPLE_SPAN = (samples(16), samples(140))  # after the QRS end
 MIDDLE_MEAN_ERROR = 1.1  # its standard error, against the plain mean's
 CONFIDENCE = 0.95
 MIN_BEATS_FOR_INTERVAL = 3
+
+
+def noise_alone_uv(cuts_uv: Signal) -> Signal | None:
+    """The beats averaged with alternating signs: the heart cancels, and noise like the median beat's is left."""
+    count = len(cuts_uv) // 2 * 2
+    if not count:
+        return None
+    signs = np.resize([1.0, -1.0], count)
+    noise_uv: Signal = (signs / count) @ cuts_uv[:count].reshape(count, -1)
+    return noise_uv.reshape(cuts_uv.shape[1:])
 
 
 def standard_error_uv(cuts_uv: Signal, median_uv: Signal, qrs: Qrs) -> Signal:
@@ -34,7 +44,9 @@ def standard_error_uv(cuts_uv: Signal, median_uv: Signal, qrs: Qrs) -> Signal:
 def ripple_uv(median_uv: Signal, qrs: Qrs) -> Signal:
     """For each lead, the rms of the fast noise that is left in the median beat's ST segment."""
     st_uv = median_uv[:, qrs.end + RIPPLE_SPAN[0] : qrs.end + RIPPLE_SPAN[1]]
-    return magnitude(bends_uv(st_uv).T)
+    # A second difference over 4 ms steps answers most to ripples as wide as the smallest notch.
+    bends_uv = st_uv[:, 4:] - 2 * st_uv[:, 2:-2] + st_uv[:, :-4]
+    return magnitude(bends_uv.T) / math.sqrt(6)
 
 
 def jp_in_each_beat_uv(lead_cuts_uv: Signal, qrs: Qrs, jp_ms: float, jp_uv: float) -> Signal:
