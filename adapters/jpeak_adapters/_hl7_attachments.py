@@ -4,7 +4,7 @@ import unicodedata
 from itertools import groupby
 
 from jpeak.errors import ReadError
-from jpeak.model import Ecg, Patient
+from jpeak.model import Ecg, Patient, is_placeholder_id
 from jpeak.wire.hl7 import Segment, unescape
 from jpeak.wire.input import Input
 from jpeak.wire.samples import from_base64
@@ -79,12 +79,12 @@ def _decoded(encoding: str, texts: list[str]) -> bytes:
 
 def check_same_patient(stated: Patient, stated_ids: list[str], embedded: Patient, file: Input) -> None:
     """Refuse an attachment that names another patient than PID does."""
-    ids_compared = bool(stated_ids and embedded.id)
+    ids_compared = bool(stated_ids and embedded.id) and not is_placeholder_id(embedded.id)
     ours, theirs = _name_parts(stated), _name_parts(embedded)
     # Carts cut long names short, and people swap the two fields.
     alike = [any(one.startswith(other) or other.startswith(one) for other in theirs) for one in ours]
     differences = {
-        "ID": ids_compared and embedded.id not in stated_ids,
+        "ID": stated_ids and embedded.id and embedded.id not in stated_ids,
         "birth date": stated.birth_date and embedded.birth_date and stated.birth_date != embedded.birth_date,
         # Under one ID, one changed name is a marriage or a spelling; two are another person.
         "name": ours

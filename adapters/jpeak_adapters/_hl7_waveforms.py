@@ -33,7 +33,7 @@ _REFERENCES = ("", "WCT", "CT", "REF")
 _ATTRIBUTES = {
     "rate": re.compile(r"SAMP(LE)?_RATE|^68320\b"),
     "period": re.compile(r"TIME_PD_SAMP|^67981\b"),
-    "resolution": re.compile(r"MSMT_RES|^67945\b"),
+    "resolution": re.compile(r"MSMT_RES|^(?:67945|67917|2381|2327)\b"),
     "marker": re.compile(r"EVT_INOP|DATA_INVALID|DATA_MISSING|^19737[68]\b"),
 }
 _UCUM_SCALE = re.compile(r"(?:(?P<times>\d+(?:\.\d+)?)[.*])?(?P<unit>[^\d/.*]+)(?:/(?P<over>\d+(?:\.\d+)?))?")
@@ -90,7 +90,8 @@ def _chapter7(rows: list[Segment], order_start_s: float | None) -> Iterator[_lea
     for row in rows:
         kind = row.get(2)
         # OBX-4 ties rows to their channels. With one definition in the order there is nothing to confuse.
-        group = groups[row.get(4) if len(defined) > 1 else ""]
+        series = row.get(4) if len(defined) > 1 else ""
+        group = groups[series]
         if kind == "CD":
             group.channels = _channels(row, [] if group.has_samples else group.channels)
             group.has_samples = False
@@ -100,13 +101,14 @@ def _chapter7(rows: list[Segment], order_start_s: float | None) -> Iterator[_lea
             if not group.channels:
                 raise ReadError("a WAV row has no channel definition (CHN) before it")
             group.has_samples = True
-            yield from _channel_pieces(row, group.channels, group.start_s or _time_s(row, 14, order_start_s))
+            yield from _channel_pieces(row, group.channels, group.start_s or _time_s(row, 14, order_start_s), series)
 
 
 def _channels(row: Segment, earlier: list[Channel]) -> list[Channel]:
     if len(earlier) + row.repetitions(5) > MAX_CHANNELS:
         raise ReadError(f"the waveform is over the limit of {MAX_CHANNELS} channels")
-    places = range(1, row.repetitions(5) + 1)
+    left_empty = len(row.raw(5)) - len(row.raw(5).rstrip(row.delimiters.repetition))
+    places = range(1, row.repetitions(5) - left_empty + 1)
     channels = list(earlier)
     for place in places:
         channels.append(_channel(row, place, channels[0] if channels else None))
@@ -131,6 +133,7 @@ def _channel(row: Segment, place: int, first: Channel | None) -> Channel:
     source, reference = part(2).upper(), part(2, 2).upper()
     by_source = _leads.lead_of(source) if reference in _REFERENCES else _ELECTRODE_PAIRS.get((source, reference))
     unit = next((text for text in (part(3, 2), part(3, 3)) if _leads.uv_per(text)), part(3, 2))
+    unit = _MDC_UNITS.get(unit, unit)
     return Channel(
         lead=by_source or _leads.lead_of(part(1, 2)),
         scale=value(3, 1, first.scale),
@@ -142,7 +145,9 @@ def _channel(row: Segment, place: int, first: Channel | None) -> Channel:
     )
 
 
-def _channel_pieces(row: Segment, channels: list[Channel], start_s: float | None) -> Iterator[_leads.Group]:
+def _channel_pieces(
+    row: Segment, channels: list[Channel], start_s: float | None, series: str
+) -> Iterator[_leads.Group]:
     if not any(channel.lead for channel in channels):
         return
     _leads.check_starts([channel.skew_s for channel in channels if channel.lead])
@@ -150,17 +155,20 @@ def _channel_pieces(row: Segment, channels: list[Channel], start_s: float | None
         if channel.lead:
             scale_uv = _leads.uv_per_count(channel.scale, channel.unit, channel.lead) * channel.correction
             uv = (counts - channel.baseline) * scale_uv
-            yield _leads.Group({channel.lead: uv}, _leads.stated_rate(channel.sampling_hz), start_s)
+            yield _leads.Group({channel.lead: uv}, _leads.stated_rate(channel.sampling_hz), start_s, series)
 
 
 def _matrix(row: Segment, channels: int) -> list[Signal]:
     """One array a channel. NA repeats by channel and MA by instant."""
     within, between = row.delimiters.component, row.delimiters.repetition
     if row.get(2) == "NA":
-        if row.repetitions(5) != channels:
+        texts = row.raw(5).split(between, channels)
+        if len(texts) < channels or "".join(texts[channels:]).strip(between):
             raise ReadError(f"an NA row holds {row.repetitions(5)} of the {channels} channels defined for it")
-        return [from_text(text, "a WAV row", within) for text in row.raw(5).split(between)]
+        return [from_text(text, "a WAV row", within) for text in texts[:channels]]
     instants = row.raw(5).rstrip(between).split(between)
+    if instants[0].count(within) == channels:  # each value is closed by a delimiter
+        instants = [instant.removesuffix(within) for instant in instants]
     widths = [instant.count(within) + 1 for instant in instants]
     check_length(len(instants) * channels // len(LEADS))
     if max(widths) != channels:
@@ -177,8 +185,16 @@ def _wcm(rows: list[Segment], order_start_s: float | None) -> Iterator[_leads.Gr
         if row.get(2) in ("NA", "MA") and row.raw(5) and (lead := _wcm_lead(row)):
             # The rows of a split lead share the attributes that any of them has.
             by_lead[lead] = {**own[index], **by_lead.get(lead, {})}
+    series: dict[str, str] = {}
+    paths: dict[str, set[str]] = defaultdict(set)
+    previous = None
     for index, row in enumerate(rows):
         if row.get(2) in ("NA", "MA") and row.raw(5) and (lead := _wcm_lead(row)):
+            # A lead that comes back under another OBX-4, with attributes of its own, is another waveform.
+            if lead not in series or (own[index] and lead != previous and row.get(4) not in paths[lead]):
+                series[lead] = row.get(4)
+            paths[lead].add(row.get(4))
+            previous = lead
             attributes = {**shared, **by_lead[lead], **own[index]}
             within, between = row.delimiters.component, row.delimiters.repetition
             if within in row.raw(5) and between in row.raw(5):
@@ -186,7 +202,7 @@ def _wcm(rows: list[Segment], order_start_s: float | None) -> Iterator[_leads.Gr
             counts = from_text(row.raw(5).replace(between, within), f"lead {lead}", within)
             markers = [value for marker in attributes.get("marker", []) if (value := number(marker.get(5))) is not None]
             uv = _leads.with_gaps(counts, set(markers)) * _wcm_scale_uv(row, attributes, lead)
-            yield _leads.Group({lead: uv}, _wcm_rate(attributes, lead), _time_s(row, 14, order_start_s))
+            yield _leads.Group({lead: uv}, _wcm_rate(attributes, lead), _time_s(row, 14, order_start_s), series[lead])
 
 
 def _wcm_lead(row: Segment) -> str | None:
@@ -230,7 +246,7 @@ def _sole(attributes: Attributes, kind: str, lead: str) -> Segment | None:
 
 
 def _unit_names(row: Segment) -> list[str]:
-    return [_MDC_UNITS.get(name, name) for name in (row.get(6), row.get(6, 2)) if name]
+    return [_MDC_UNITS.get(name, name) for name in (row.get(6), row.get(6, 2), row.get(6, 4)) if name]
 
 
 def _wcm_rate(attributes: Attributes, lead: str) -> float:
@@ -249,7 +265,7 @@ def _wcm_scale_uv(row: Segment, attributes: Attributes, lead: str) -> float:
     resolution = _sole(attributes, "resolution", lead)
     per_count = number(resolution.get(5)) if resolution else 1.0
     names = (_unit_names(resolution) if resolution else []) or _unit_names(row)
-    for name in names:
+    for name in sorted(names, key=lambda name: not re.search(r"\d", name)):  # a scaled term says more than its code
         term = _UCUM_SCALE.fullmatch(re.sub(r"/?\{[^{}]*\}", "", name[:80]))
         if term and _leads.uv_per(term["unit"]) and (over := float(term["over"] or 1)):
             return _leads.uv_per_count(per_count, term["unit"], lead) * float(term["times"] or 1) / over
@@ -284,11 +300,17 @@ def joined(orders: list[list[_leads.Group]]) -> _leads.Group:
 
 
 def _blocks(order: list[_leads.Group]) -> dict[str, list[_leads.Group]]:
-    """Within one order, rows of a lead under the same start time are one block split over several rows."""
-    rows: dict[tuple[str, float | None, float], list[_leads.Group]] = defaultdict(list)
+    """Within one order, rows of a lead in one series under one start time are one block split over several rows."""
+    rows: dict[tuple[str, str, float | None, float], list[_leads.Group]] = defaultdict(list)
     for piece in order:
-        rows[next(iter(piece.leads)), piece.start_s, piece.sampling_hz].append(piece)
+        rows[next(iter(piece.leads)), piece.series, piece.start_s, piece.sampling_hz].append(piece)
     blocks = defaultdict(list)
-    for (lead, _, _), split in rows.items():
+    for (lead, *_), split in rows.items():
         blocks[lead].append(_leads.concatenated(split))
-    return blocks
+    return {lead: _without_beats(found) for lead, found in blocks.items()}
+
+
+def _without_beats(blocks: list[_leads.Group]) -> list[_leads.Group]:
+    """A short block that starts with a whole strip is a median beat or an excerpt, and no part of the strip."""
+    strips = {block.start_s for block in blocks if block.duration_s >= _leads.MAX_COLUMN_S}
+    return [block for block in blocks if block.duration_s > _leads.MAX_BEAT_S or block.start_s not in strips]

@@ -30,8 +30,8 @@ MAX_JITTER_S = 0.05  # between the time stamps of consecutive blocks; a lost blo
 MAX_COLUMN_S = 6.0  # a column of a printout is 2.5 or 5 s
 
 _LABEL = re.compile(
-    r"(?:mdc_ecg_(?:lead|elec_potl)_|(?:ecg|ekg)[ _-]*)?(?:lead[ _,-]*)?(?:d(?=i))?"
-    r"(?P<lead>i{1,3}|-?a ?vr|avrneg|a ?v[lf]|v ?[1-6])(?: \((?:einthoven|goldberger|wilson)\))?"
+    r"(?:mdc_ecg_(?:lead|elec_potl)_|(?:ecg|ekg)[ _-]*)?(?:lead[ ._,-]*)?(?:d(?=i))?"
+    r"(?P<lead>i{1,3}|-?a ?vr|avrneg|a ?v[lf]|v ?[1-6])(?:[ _-]lead| \((?:einthoven|goldberger|wilson)\))?"
     r"(?:, augmented voltage, \w+)?"
 )
 _UV_PER_UNIT = {"nv": 1e-3, "uv": 1.0, "mv": 1e3, "v": 1e6}
@@ -45,6 +45,7 @@ class Group:
     leads: Leads
     sampling_hz: float
     start_s: float | None = None
+    series: str = ""  # tells apart the waveforms of one HL7 order, such as a strip and a median beat
 
     @property
     def duration_s(self) -> float:

@@ -3,6 +3,7 @@
 import csv
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import islice
 
@@ -12,13 +13,19 @@ from jpeak_adapters import _fields, _leads
 
 MAX_TITLE_LINES = 200
 MAX_HEADER_CHARS = 4096
+NUMBERED_ROWS = 10  # no lead counts up from 0 or 1 for so long
 
 LINE = re.compile(r"([^\r\n]*)(?:\r\n?|\n|\Z)")
 _DELIMITERS = ",;\t| "
-_WITH_UNIT = re.compile(r"(.+?)(?: ?[(\[]([^()\[\]]*)[)\]]|(?:[ _/,-]+| in )([^ _/,-]+))")
-_TIME_NAME = re.compile(r"(?:elapsed[ _]?)?time(?:[ _]?stamp)?|t|zeit|temps|tiempo|tempo", re.IGNORECASE)
+_WITH_UNIT = re.compile(r"(.+?)(?: ?[(\[]([^()\[\]]*)[)\]]|(?:[ ._/,-]+| in )([^ ._/,-]+)[._]?)")  # R writes I..mV.
+_TIME_NAME = re.compile(r"(?:elapsed[ ._]?)?time(?:[ _]?stamp)?|elapsed|t|zeit|temps|tiempo|tempo", re.IGNORECASE)
+PATIENT_ID = r"patient[ ._-]?id|mrn"
+_RECORD_ID = re.compile(rf"({PATIENT_ID})|(?:ecg|record|exam|study|subject)[ ._-]?id", re.IGNORECASE)
 _SCALE_WORD = re.compile(r"\bper\b|bit|lsb|count|gain|scale|resolution|sensitiv", re.IGNORECASE)
-_VOLTAGE_WORD = re.compile(r"(?<![\w/])(?<!\d )(?:[um\xb5\u03bc]V|(?:micro|milli)volts?)(?![\w/])", re.IGNORECASE)
+# Not the unit of a figure, as in "2.1 mV", "10 mm / mV" or "Sokolow (mV): 2.1".
+_VOLTAGE_WORD = re.compile(
+    r"(?<![\w/])(?<![\d/] )(?:[um\xb5\u03bc]V|(?:micro|milli)volts?)(?![\w/])(?![)\]][\s:=,;]+-?\d)", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,8 @@ class Header:
     units: tuple[str, ...]  # of each lead; empty where not stated
     time_column: int | None
     time_unit_s: float | None
+    id_columns: tuple[int, ...]  # of patient and record IDs
+    patient_column: int | None
     lines: int  # before the first row of samples
     end: int  # offset in the text of that row
 
@@ -57,6 +66,8 @@ def find_header(text: str) -> Header | None:
     if index < 0:
         return None
     cells = _cells(lines[index][1], delimiter)
+    if _has_row_names(cells, [line[1] for line in lines[index + 1 : index + 1 + NUMBERED_ROWS]], delimiter):
+        cells = ["", *cells]
     titles = tuple(line[1][:MAX_HEADER_CHARS] for line in lines[:index])
     below = next((at for at in range(index + 1, len(lines)) if lines[at][1].strip(_DELIMITERS)), index)
     under = [cell.strip("()[]") for cell in _cells(lines[below][1][:MAX_HEADER_CHARS], delimiter)] + [""] * len(cells)
@@ -68,18 +79,40 @@ def find_header(text: str) -> Header | None:
     leads = [(name, column, unit or under[column].strip("-")) for column, name, unit in found if name]
     time_column, time_unit_s = _time_column(cells, under)
     names, columns, units = zip(*leads, strict=True)
+    ids = {column: match for column, cell in enumerate(cells) if (match := _RECORD_ID.fullmatch(cell))}
     return Header(
-        titles, delimiter, len(cells), names, columns, units, time_column, time_unit_s, index + 1, lines[index].end()
+        titles,
+        delimiter,
+        len(cells),
+        names,
+        columns,
+        units,
+        time_column,
+        time_unit_s,
+        id_columns=tuple(ids),
+        patient_column=next((column for column, match in ids.items() if match[1]), None),
+        lines=index + 1,
+        end=lines[index].end(),
     )
 
 
-def title_value(header: Header, key: str) -> str:
+def _has_row_names(header: list[str], lines: list[str], delimiter: str) -> bool:
+    """R's write.table numbers the rows and gives that column no place in the header."""
+    rows = [_cells(line[:MAX_HEADER_CHARS], delimiter) for line in lines]
+    if not rows or any(len(row) != len(header) + 1 or not row[-1] for row in rows):
+        return False
+    counting = [[str(start + at) for at in range(NUMBERED_ROWS)] for start in (0, 1)]
+    # Under any other heading, unquoted numbers may be that column's own.
+    return [row[0] for row in rows] in counting and bool(_lead(header[0])[0] or lines[0].startswith('"'))
+
+
+def title_value(header: Header, key: str, wanted: Callable[[str], object] = bool) -> str:
     """The value of a title such as `Patient ID: 7`, `fs=500` or `Unit;mV`. `key` is a regular expression."""
     pattern = re.compile(
         rf'(?:^|[#,;\t])[\s"]*(?:{key})(?: ?[(\[]hz[)\]])?"?\s*[:=,;\t][\s,;"]*([^,;\t"]+(?:(?<=\d),\d+)?)',
         re.IGNORECASE,
     )
-    values = {match[1].strip() for line in header.titles for match in pattern.finditer(line)}
+    values = {match[1].strip() for line in header.titles for match in pattern.finditer(line) if wanted(match[1])}
     if len(values) > 1:
         raise ReadError("the lines above the header contradict each other")
     return values.pop() if values else ""

@@ -7,7 +7,6 @@ import unicodedata
 from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 
@@ -16,18 +15,20 @@ from jpeak.model import MAX_SAMPLING_HZ, MIN_SAMPLING_HZ, Ecg, Order, Patient, S
 from jpeak.wire.input import MAX_SAMPLES_PER_LEAD, Input, check_length
 from jpeak_adapters import _leads
 from jpeak_adapters._fields import number
-from jpeak_adapters._table_header import LINE, Header, find_header, title_value
+from jpeak_adapters._table_header import LINE, PATIENT_ID, Header, find_header, title_value
 
 MAX_LINES = MAX_SAMPLES_PER_LEAD + 1000  # with room for titles; counted before any row is parsed
 MAX_ROW_CHARS = 2**16
+DAY_S = 86_400
 
 _MISSING = frozenset(("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "."))
 _SPELLING = str.maketrans({"\u2212": "-", "\u2013": "-", **dict.fromkeys(" \xa0\u202f\u2009'\u2019", "")})
-_CLOCK = re.compile(r"(?:\d{4}-\d\d-\d\d[T ])?\[?(?:(\d+):)?(\d+):(\d+(?:[.,]\d*)?)(?:Z|[+-]\d\d:?\d\d)?\]?")
+_CLOCK = re.compile(r"(?:\d{4}-\d\d-\d\d[T ]|\d+ days? )?\[?(?:(\d+):)?(\d+):(\d+(?:[.,]\d*)?)(?:Z|[+-]\d\d:?\d\d)?\]?")
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|N?V$|##+$)")  # but not a spreadsheet's #DIV/0! or #N/A
 _RATE = r"sampl(?:e|ing)[ _-]?(?:rate|freq(?:uency)?|hz)|fs"
-_BARE_RATE = re.compile(r"(?<![\d.,-])(\d+(?:[.,]\d+)?) ?(k?)hz\b", re.IGNORECASE)
-_FILTER_WORD = re.compile(r"filter|pass|notch|mains|band|cut|\b[hl]pf?\b|\bac\b", re.IGNORECASE)
+_BARE_RATE = re.compile(r"(?<![\d.,\u2013-])(?<![\u2013-] )(?<!to )(\d+(?:[.,]\d+)?) ?(k?)hz\b", re.IGNORECASE)
+_AMPLITUDE_WORD = re.compile(r"(?<![a-z])[num\xb5\u03bc]?v\b|volt|count|lsb|ad[cu]|bit|raw", re.IGNORECASE)
+_FILTER_WORD = re.compile(r"filter|pass|notch|mains|band|cut|response|\b[hl]pf?\b|\bac\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,7 @@ class _Body:
     leads: Signal  # one row for each lead of the header, in the table's own unit
     times: Signal  # empty without a time column
     clock_times: bool  # written as minutes and seconds
+    patient_id: str
 
 
 def recognises(file: Input) -> bool:
@@ -67,7 +69,7 @@ def read(file: Input) -> Ecg:
         _leads.twelve(leads),
         _sampling_hz(header, body, file),
         patient=Patient(
-            id=title_value(header, r"patient[ _-]?id|mrn"),
+            id=_patient_id(header, body),
             age_years=number(title_value(header, "age").partition(" y")[0]),
             sex=parse_sex(title_value(header, "sex|gender")),
         ),
@@ -75,12 +77,21 @@ def read(file: Input) -> Ecg:
     )
 
 
+def _patient_id(header: Header, body: _Body) -> str:
+    ids = {title_value(header, PATIENT_ID), body.patient_id} - {""}
+    if len(ids) > 1:
+        raise ReadError("the patient ID above the header is not the one in its column")
+    return "".join(ids)
+
+
 def _scales_uv(header: Header, file: Input) -> list[float]:
     given = _leads.uv_per(file.unit) if file.unit else None
     if file.unit and given is None:
         raise ReadError(f"unknown unit {file.unit[:20]!r}: use uV, mV or V")
     named = set(header.units) - {""}
-    in_title = title_value(header, r"(?:amplitude[ _-]?|signal[ _-]?)?units?") or header.title_unit
+    # "Unit" may also name a ward. A unit that a title only mentions yields to the caller's.
+    in_title = title_value(header, r"(?:amplitude[ _-]?|signal[ _-]?)?units?", _AMPLITUDE_WORD.search)
+    in_title = in_title or ("" if given else header.title_unit)
     # Leads without a unit share the one that the others, or the title, state.
     common = next(iter(named)) if len(named) == 1 else "" if named else in_title
     scales_uv = []
@@ -119,6 +130,7 @@ def _lines(text: str, start: int) -> Iterator[str]:
 def _body(text: str, header: Header) -> _Body:
     samples, times = array("d"), array("d")
     marks: set[str] = set()  # the decimal marks seen
+    ids: dict[int, str] = {}
     clock_times = False
     needed = max(header.columns) + 1
     for line, row in _rows(text, header):
@@ -130,6 +142,9 @@ def _body(text: str, header: Header) -> _Body:
             raise ReadError(
                 f"line {line} has more cells than the header; decimal commas need quotes, semicolons or tabs"
             )
+        for column in header.id_columns:
+            if (name := "".join(row[column : column + 1]).strip()) and ids.setdefault(column, name) != name:
+                raise ReadError(f"the table holds more than one ECG: the patient or record ID changes in line {line}")
         cells = [row[column] for column in header.columns]
         try:
             samples.extend([float(cell) for cell in cells])
@@ -151,7 +166,9 @@ def _body(text: str, header: Header) -> _Body:
             times.append(3600 * parts[0] + 60 * parts[1] + parts[2])
     if len(marks) > 1:
         raise ReadError("the table mixes decimal points and commas: save it without thousands separators")
-    return _Body(np.asarray(samples).reshape(-1, len(header.columns)).T, np.asarray(times), clock_times)
+    patient_id = "" if header.patient_column is None else ids.get(header.patient_column, "")
+    leads = np.asarray(samples).reshape(-1, len(header.columns)).T
+    return _Body(leads, np.asarray(times), clock_times, "" if patient_id.lower() in _MISSING else patient_id)
 
 
 def _value(cell: str, marks: set[str], line: int, what: str) -> float:
@@ -185,14 +202,14 @@ def _refuse_thousands(values: Signal) -> None:
 
 
 def _sampling_hz(header: Header, body: _Body, file: Input) -> float:
-    titled = _title_rate(header)
+    titled = _named_rate(header)
     timed = _rate_of_times(header, body, titled or file.sampling_hz, file)
     if titled and timed and not math.isclose(titled, timed, rel_tol=0.01):
         raise ReadError(f"the title gives {titled:g} Hz but the time column gives {timed:g} Hz")
     stated = titled or timed
     if stated and file.sampling_hz and not math.isclose(stated, file.sampling_hz, rel_tol=0.01):
         file.warn(f"the table states {stated:g} Hz, which was used and not {file.sampling_hz:g} Hz")
-    sampling_hz = stated or file.sampling_hz
+    sampling_hz = stated or file.sampling_hz or _mentioned_rate(header, file)
     if sampling_hz is None:
         raise ReadError(
             "the table does not state its sampling rate: add a column such as 'time (s)', or give --sampling-hz"
@@ -200,25 +217,44 @@ def _sampling_hz(header: Header, body: _Body, file: Input) -> float:
     return float(sampling_hz)
 
 
-def _title_rate(header: Header) -> float | None:
-    if named := re.match(r"(\d+(?:[.,]\d+)?) ?(k?)", title_value(header, _RATE), re.IGNORECASE):
-        found = [named]
-    else:  # a title such as "Resting ECG, 500 Hz", but not a line about filters
-        found = list(
-            chain.from_iterable(_BARE_RATE.finditer(line) for line in header.titles if not _FILTER_WORD.search(line))
-        )
-    rates = {(number(match[1]) or 0) * (1000 if match[2] else 1) for match in found}
-    if not named:
-        rates = {rate for rate in rates if rate >= 2 * MIN_SAMPLING_HZ}  # a lower figure may well be a bandwidth
-    return rates.pop() if len(rates) == 1 else None
+def _named_rate(header: Header) -> float | None:
+    named = re.match(r"(\d+(?:[.,]\d+)?) ?(k?)", title_value(header, _RATE), re.IGNORECASE)
+    return _hz(named) if named else None
+
+
+def _mentioned_rate(header: Header, file: Input) -> float | None:
+    """From a title such as "Resting ECG, 500 Hz", but not a line about filters. It is the last resort."""
+    lines = (line for line in header.titles if not _FILTER_WORD.search(line))
+    rates = {_hz(match) for line in lines for match in _BARE_RATE.finditer(line)}
+    rates = {rate for rate in rates if rate >= 2 * MIN_SAMPLING_HZ}  # a lower figure may well be a bandwidth
+    if len(rates) != 1:
+        return None
+    file.warn(f"the {min(rates):g} Hz in the title was taken as the sampling rate")
+    return min(rates)
+
+
+def _hz(match: re.Match[str]) -> float:
+    return (number(match[1]) or 0) * (1000 if match[2] else 1)
+
+
+def _is_coarse(times: Signal, rows: np.ndarray, known_hz: float) -> bool:
+    """Whether the times are those of the known rate in seconds, rounded so far that they repeat."""
+    steps = np.diff(times)
+    if steps.min() != 0:
+        return False
+    ticks = steps[steps > 0]
+    return not ticks.size or bool(np.ptp(times - rows / known_hz) <= 1.01 * ticks.min())
 
 
 def _rate_of_times(header: Header, body: _Body, known_hz: float | None, file: Input) -> float | None:
     rows = np.flatnonzero(np.isfinite(body.times))
     if len(rows) < 2:
         return None
-    step = (body.times[rows[-1]] - body.times[rows[0]]) / (rows[-1] - rows[0])
-    drift = body.times[rows] - step * rows
+    times = np.unwrap(body.times[rows], period=DAY_S) if body.clock_times else body.times[rows]  # past midnight
+    if known_hz and _is_coarse(times, rows, known_hz):
+        return None
+    step = (times[-1] - times[0]) / (rows[-1] - rows[0])
+    drift = times - step * rows
     # Rounding moves a time by under a step; a lost row doubles one.
     if not step > 0 or np.abs(np.diff(drift)).max() > 0.75 * step or np.ptp(drift) > 1.5 * step:
         raise ReadError(

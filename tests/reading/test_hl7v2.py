@@ -188,3 +188,8 @@ def test_another_patients_message_without_an_ecg_is_not_passed_over():
 def test_a_batch_that_is_cut_off_loses_only_its_last_ecg():
     ecg, error = read_each(write_hl7v2(made()) + write_hl7v2(of(id="T-2"), "ma")[:-2000])
     assert (ecg.patient.id, "cut off" in str(error)) == ("T-0042", True)
+
+
+def test_a_shared_placeholder_id_does_not_excuse_another_name():
+    inner = write_dicom(of(id="0000", family_name="Other"))
+    assert "differ (name)" in refusal(write_hl7v2_embedded(of(id="0000"), inner))
