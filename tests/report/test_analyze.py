@@ -277,3 +277,10 @@ def test_one_stem_never_holds_two_patients_results(put, here):
     analyze(put("one/ecg.dcm", id="ONE"), "--out", "out")
     analyze(put("two/ecg.dcm", id="TWO"), "--out", "out", "--formats", "json")
     assert names(here / "out") == ["ecg.earlier-1.hl7", "ecg.earlier-1.json", "ecg.earlier-1.pdf", "ecg.json"]
+
+
+def test_results_written_beside_the_ecgs_are_not_inputs_of_the_next_call(put, here):
+    put("ecgs/a.dcm")
+    call = ("ecgs", "--out", "ecgs", "--formats", ",".join(FORMATS))
+    assert (analyze(*call).exit_code, analyze(*call).exit_code) == (0, 0)
+    assert names(here / "ecgs") == sorted(["a.dcm", *(f"a{suffix}" for suffix in FORMATS.values())])

@@ -219,3 +219,17 @@ def test_placeholder_ids_are_not_one_patient(tmp_path, ecgs, options):
     out = tmp_path / "results.csv"
     run("screen", tmp_path / "in", "--out", out, "-j", 1, *options, env={"JPEAK_PSEUDONYM_KEY": KEY})
     assert json.loads(run("cohort", out, "--json").stdout)["criteria"]["consensus"]["patients"] == 2
+
+
+def test_removing_a_finished_table_makes_way_for_another_job(archive, tmp_path):
+    out = tmp_path / "results.csv"
+    run("screen", archive, "--out", out, "-j", 1)
+    out.unlink()
+    run("screen", archive / "positive.xml", "--out", out, "-j", 1, "--short")
+    assert [row["verdict"] for row in rows_of(out)] == ["positive"]
+
+
+def test_the_link_table_never_replaces_the_key(archive, tmp_path):
+    (key := tmp_path / "study.key").write_text(KEY)
+    run("screen", archive, "--out", tmp_path / "results.csv", "--key-file", key, "--link-table", key, status=2)
+    assert key.read_text() == KEY

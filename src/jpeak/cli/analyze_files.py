@@ -15,6 +15,8 @@ from jpeak.research.sources import EcgFile, find, printable
 
 # What lies beside ECGs in a folder and is plainly not one. A file named on the command line is always tried.
 NOT_ECG_SUFFIXES = (".pdf", ".json", ".md", ".html", ".toml", ".png", ".jpg", ".jpeg", ".npz", ".py", ".pyc")
+_RESULT_DICOM = (FORMATS["dicom-pdf"], FORMATS["dicom-sr"])
+_RESULT_ORU = re.compile(rb"MSH\|[^\r]*\r(?:(?!OBX)[^\r]*\r)*OBX\|1\|\w+\|ER_FLAG\^")
 
 
 def list_inputs(paths: Iterable[str], out: Path | None) -> list[EcgFile]:
@@ -87,10 +89,20 @@ def write_outputs(out: Path, stem: str, rendered: Mapping[str, bytes], marks: Se
 
 
 def _is_bystander(file: EcgFile, folder: Path, out: Path | None) -> bool:
-    """A document, or anything in an output folder that lies inside the input folder."""
-    if file.name.lower().endswith(NOT_ECG_SUFFIXES):
+    """A document, one of our results, or anything in an output folder that lies inside the input folder."""
+    if file.name.lower().endswith(NOT_ECG_SUFFIXES + _RESULT_DICOM) or _is_result_oru(file):
         return True
     return out is not None and folder.resolve() in out.resolve().parents and out.resolve() in Path(file.path).parents
+
+
+def _is_result_oru(file: EcgFile) -> bool:
+    if file.member or file.problem or not file.path.endswith(FORMATS["hl7"]):
+        return False
+    try:
+        with Path(file.path).open("rb") as stream:
+            return bool(_RESULT_ORU.match(stream.read(4096)))
+    except OSError:
+        return False  # reading it reports the cause
 
 
 def _stem(file: EcgFile) -> str:

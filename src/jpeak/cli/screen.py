@@ -79,6 +79,9 @@ def screen(
     pseudonyms = load_pseudonyms(key_file) if pseudonymise or key_file else None
     if link_table and not pseudonyms:
         raise click.UsageError("--link-table needs --pseudonymise")
+    in_use = (out, paths.manual_review, paths.failures, key_file)
+    if link_table and link_table.resolve() in (path.resolve() for path in in_use if path):
+        raise click.BadParameter("it would overwrite the key or one of the tables", param_hint="--link-table")
     if not pseudonyms and os.environ.get(KEY_VARIABLE):
         click.echo(f"{KEY_VARIABLE} is set, but without --pseudonymise the table holds identifiers.", err=True)
     job = Job(Analysis(criteria_sets(criteria), **method), short, pdfs, pseudonyms)

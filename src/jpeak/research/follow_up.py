@@ -12,6 +12,7 @@ from jpeak.research.subjects import Subject
 
 ID_COLUMNS = ("patient_id", "id", "record")
 TIME_STARTS = ("time", "follow_up", "followup", "duration", "years", "months", "days")
+_NOT_COVARIATES = ("event", *TIME_STARTS, "unnamed:")  # pandas names a saved row index so
 MAX_LEVELS = 12  # a text column with more is a name, a date or a note, not a category
 # The covariates that the results hold, and how a follow-up column for the same thing starts.
 _SAME_AS = {"age_years": ("age",), "sex": ("sex", "gender", "male", "female")}
@@ -60,7 +61,7 @@ def read_follow_up(
             raise ConfigError(f"{path.name} has no column {missing[0]}; give {option} from: {', '.join(header)}")
     taken = {*ID_COLUMNS, id_column, time_column, *event_columns}
     if covariates is None:  # another endpoint or its time must not be adjusted for
-        chosen = [name for name in header if name not in taken and not name.startswith(("event", *TIME_STARTS))]
+        chosen = [name for name in header if name not in taken and not name.startswith(_NOT_COVARIATES)]
         from_ecg = {ours: False for ours, names in _SAME_AS.items() if not any(one.startswith(names) for one in header)}
     else:
         chosen = [name for name in named if name in header and name not in taken]

@@ -46,13 +46,18 @@ class Ledger:
         self._db.execute("DELETE FROM job")
 
     def begin(self, settings: Mapping[str, object], archives: Iterable[str]) -> None:
-        """Start a job, or go on with the same one. More archives may be added, but none taken away."""
+        """Start a job, or go on with the same one. More archives may be added, but none taken away.
+
+        A finished job whose table the user has removed does not stand in the way of another.
+        """
         now, digests = json.loads(json.dumps(settings)), sorted({self._digest(one) for one in archives})
-        if earlier := self._db.execute("SELECT settings, archives FROM job").fetchone():
+        if earlier := self._db.execute("SELECT settings, archives, finished FROM job").fetchone():
             changed = [name for name, value in json.loads(earlier[0]).items() if now.get(name) != value]
             if not changed and not set(json.loads(earlier[1])) <= set(digests):
                 changed = ["archives"]
-            if changed:
+            if changed and earlier[2] and not self._table.exists():
+                self.clear()
+            elif changed:
                 raise ConfigError(f"{self._table} was made with other settings ({', '.join(changed)}): {_RESTART} it")
         elif self._table.exists() and self._table.stat().st_size:
             raise ConfigError(f"{self._table} exists and has no state to resume from: {_RESTART} it")

@@ -13,17 +13,12 @@ from pathlib import Path
 from typing import TextIO
 
 from jpeak.errors import ConfigError
+from jpeak.wire.text import wide_encoding
 
 Cell = str | float | bool | None
 
 MAX_TITLE_LINES = 20  # above the header
 _DELIMITERS = ",;\t|"
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")  # the guard itself is guarded, so that it can be undone
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "."}
@@ -157,11 +152,8 @@ def _encoding(path: Path) -> str:
         block = file.read(1 << 20)
         if block.startswith(_WORKBOOK_SIGNATURES):
             raise ConfigError(f"{path.name} is a workbook; save it as CSV")
-        for mark, encoding in _BYTE_ORDER_MARKS:
-            if block.startswith(mark):
-                return encoding
-        if b"\0" in block[:2]:
-            return "utf-16-be" if block[0] == 0 else "utf-16-le"
+        if wide := wide_encoding(block):
+            return wide
         decoder = codecs.getincrementaldecoder("utf-8")()
         try:
             while block:
