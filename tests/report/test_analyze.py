@@ -284,3 +284,13 @@ def test_results_written_beside_the_ecgs_are_not_inputs_of_the_next_call(put, he
     call = ("ecgs", "--out", "ecgs", "--formats", ",".join(FORMATS))
     assert (analyze(*call).exit_code, analyze(*call).exit_code) == (0, 0)
     assert names(here / "ecgs") == sorted(["a.dcm", *(f"a{suffix}" for suffix in FORMATS.values())])
+
+
+def test_a_pipe_is_read_and_a_full_disk_is_reported_in_one_line():
+    call = [sys.executable, "-m", "jpeak", "analyze", "/dev/stdin", "--json"]
+    piped = subprocess.run(call, input=write_dicom(NOTCH), capture_output=True, check=True)
+    assert json.loads(piped.stdout)["verdict"] == "positive"
+    with open("/dev/full", "wb") as full:  # noqa: PTH123
+        done = subprocess.run(call, input=write_dicom(NOTCH), stdout=full, stderr=subprocess.PIPE, check=False)
+    assert done.stderr.startswith(b"Error: cannot write to standard output")
+    assert b"Traceback" not in done.stderr

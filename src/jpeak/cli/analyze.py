@@ -111,9 +111,18 @@ def analyze(
             failed = True
             click.echo(one_line(f"Error: {name}: {_cause(error, out)}"), err=True)
         else:
-            click.echo(text)
+            _print(text)
     if failed:
         raise click.exceptions.Exit(1)
+
+
+def _print(text: str) -> None:
+    try:
+        click.echo(text)
+    except BrokenPipeError:
+        raise  # click ends quietly when the reader has gone
+    except OSError as error:
+        raise click.ClickException(f"cannot write to standard output: {error.strerror}") from error
 
 
 def _format_names(formats: str | None, out: Path | None) -> tuple[str, ...]:
@@ -138,9 +147,12 @@ def _templates(
     templates = Templates(load_statements(statements), replace(page, paper=paper or page.paper))
     if oru_profile is None:
         return templates
+    from jpeak.export.check import check_profile
     from jpeak.export.profile import load_profile
 
-    return replace(templates, oru_profile=load_profile(oru_profile))
+    profile = load_profile(oru_profile)
+    check_profile(profile)
+    return replace(templates, oru_profile=profile)
 
 
 def _write(

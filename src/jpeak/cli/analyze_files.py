@@ -23,6 +23,9 @@ def list_inputs(paths: Iterable[str], out: Path | None) -> list[EcgFile]:
     """The inputs in the order given, and each folder's by name. A path that gives none is an input with a problem."""
     inputs = []
     for path in paths:
+        if _is_pipe(path):
+            inputs.append(EcgFile(path, printable(path)))
+            continue
         try:
             found = sorted(find(path), key=lambda file: file.name) if path else []
             problem = "holds no ECG files" if path else "no such file or folder"
@@ -86,6 +89,14 @@ def write_outputs(out: Path, stem: str, rendered: Mapping[str, bytes], marks: Se
             aside[name].rename(paths[name])
         raise
     return moved
+
+
+def _is_pipe(path: str) -> bool:
+    """Such as /dev/stdin. Only one that is named is read: in a folder it could stall the run."""
+    try:
+        return Path(path).is_fifo()
+    except OSError:
+        return False
 
 
 def _is_bystander(file: EcgFile, folder: Path, out: Path | None) -> bool:
