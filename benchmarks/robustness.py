@@ -46,6 +46,7 @@ def draw(curves, path):
             axes.semilogx(LEVELS_UV, [row[name] for row in rows], style, label=name, markersize=4)
         axes.set(title=title, xlabel="added noise, µV rms")
         axes.set_xticks(LEVELS_UV[::2], LEVELS_UV[::2])
+        axes.minorticks_off()
         axes.grid(alpha=0.3)
     figure.axes[0].set_ylabel("verdicts, %")
     figure.axes[-1].legend()

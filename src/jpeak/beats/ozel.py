@@ -13,7 +13,7 @@ LOWPASS_ORDER = 8
 FIRST_WEIGHT = 1.3
 SECOND_WEIGHT = 1.1
 AVERAGE_SAMPLES = 8
-# The paper's fixed threshold of 1.0 suits its one example and misses most ordinary QRS complexes.
+# The paper's fixed threshold of 1.0 suits its one example: a less steep QRS stays under it.
 # Peaks are judged against the strip's own beats instead, down to this height.
 MIN_HEIGHT = 0.05
 
