@@ -222,14 +222,21 @@ def stack_leads(leads: Mapping[str, ArrayLike]) -> Signal:
     return np.stack([rows[name] for name in LEADS])
 
 
+def peak_uv(uv: Signal) -> float:
+    """The largest size of any sample that is not missing."""
+    return float(max(np.fmax.reduce(uv, axis=None, initial=0), -np.fmin.reduce(uv, axis=None, initial=0)))
+
+
 def _frozen(uv: Signal) -> Signal:
-    copy = np.array(uv, dtype=np.float64, order="C")
-    if copy.ndim != 2 or len(copy) != len(LEADS):
-        raise ReadError(f"expected 12 rows of samples, not an array of shape {copy.shape}")
-    if (np.abs(copy) > MAX_SAMPLE_UV).any():
+    # An array that is read-only and owns its samples is shared, so that `replace` on an Ecg copies nothing.
+    sealed = isinstance(uv, np.ndarray) and uv.flags.owndata and not uv.flags.writeable
+    rows = np.array(uv, dtype=np.float64, order="C", copy=None if sealed else True)
+    if rows.ndim != 2 or len(rows) != len(LEADS):
+        raise ReadError(f"expected 12 rows of samples, not an array of shape {rows.shape}")
+    if peak_uv(rows) > MAX_SAMPLE_UV:
         raise ReadError("a lead holds an infinite or impossibly large sample")
-    copy.flags.writeable = False
-    return copy
+    rows.flags.writeable = False
+    return rows
 
 
 def _check_rate(sampling_hz: float) -> None:

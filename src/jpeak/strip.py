@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jpeak.errors import ReadError
-from jpeak.model import INDEPENDENT_LEADS, LEADS, LIMB_WEIGHTS, ROW, Signal
+from jpeak.model import INDEPENDENT_LEADS, LEADS, LIMB_WEIGHTS, ROW, Signal, peak_uv
 from jpeak.wire.input import MAX_DURATION_S, check_length
 from jpeak.wire.samples import NOT_SIMULTANEOUS, without_fill
 
@@ -38,9 +38,8 @@ def checked(uv: Signal, sampling_hz: float, warn: Callable[[str], None]) -> Sign
 
 
 def check_amplitude(uv: Signal) -> None:
-    peak_uv = max(np.fmax.reduce(uv, axis=None, initial=0), -np.fmin.reduce(uv, axis=None, initial=0))
-    if peak_uv > MAX_UV:
-        raise ReadError(f"the signal reaches {peak_uv / 1000:.4g} mV, which no ECG does: wrong unit or damaged samples")
+    if (peak := peak_uv(uv)) > MAX_UV:
+        raise ReadError(f"the signal reaches {peak / 1000:.4g} mV, which no ECG does: wrong unit or damaged samples")
 
 
 def _without_pulse(uv: Signal, sampling_hz: float) -> Signal:
