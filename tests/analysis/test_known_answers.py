@@ -117,3 +117,24 @@ def test_the_carts_median_is_measured_only_when_asked_for():
 def test_only_the_first_ten_seconds_are_analysed():
     result = jpeak.analyze(simulate(Scenario("notch", duration_s=25)))
     assert (result.verdict, result.source.analysed_s, result.source.duration_s) == ("positive", (0, 10), 25)
+
+
+@pytest.mark.parametrize(("hr_bpm", "sampling_hz"), RATES)
+@pytest.mark.parametrize(
+    ("shape", "end"),
+    [
+        ("none", [(52, 0)]),
+        ("notch", [(52, 100), (62, 220), (80, 30)]),
+        ("slur", [(48, 220), (76, 30)]),
+    ],
+)
+def test_straight_line_beats_whose_sharp_corners_are_no_pacing_pulses(hr_bpm, sampling_hz, shape, end):
+    corners = [(-130, 0), (-90, 110), (-50, 0), (0, 0), (8, -150), (28, 1600), *end, (190, 90), (230, 300), (268, 0)]
+    t_ms = np.arange(10 * sampling_hz) * 1000 / sampling_hz
+    uv = np.interp((t_ms - 100) % (60_000 / hr_bpm) - 130, *zip(*corners, strict=True))
+    gains = {"I": 0.3, "II": 1, "V1": -0.6, "V2": -0.9, "V3": 0.4, "V4": 1, "V5": 1, "V6": 0.8}
+    result = jpeak.analyze(jpeak.Ecg.from_leads({name: gain * uv for name, gain in gains.items()}, sampling_hz))
+    assert (result.verdict, result.leads["V5"].shape) == ("negative" if shape == "none" else "positive", shape)
+    if shape != "none":
+        assert result.leads["V5"].jp_uv == pytest.approx(220, abs=15 if shape == "notch" else 30)
+        assert result.leads["V5"].st_type == "ascending"

@@ -10,14 +10,15 @@ from jpeak.model import Signal
 
 # A pacing pulse is a kink far sharper than anything around it. Electrode artefacts look the same, so a pulse
 # counts only right before a QRS, and only when that happens again.
-MIN_PULSE_UV = 100.0  # second difference, over the leads
+MIN_PULSE_UV = 80.0  # second difference, over the leads
+KINK_SPAN = 4  # samples that one kink takes
 PULSE_TO_SURROUNDINGS = 10.0
 SURROUNDINGS = (samples(8), samples(26))  # either side of the pulse, nearest and furthest
 PULSE_WINDOW = (samples(50), samples(14))  # before and after the QRS onset; an atrial pulse comes earlier
 ECTOPIC_PULSE_WINDOW = (samples(150), samples(10))  # before the middle of a beat of another shape
 MIN_PACED_BEATS = 2
 MIN_PACED_SHARE = 0.3  # of the beats must have a pulse
-LARGE_PULSE_UV = 400.0  # unless the pulses are this large: then a pacemaker that seldom fires shows too
+LARGE_PULSE_UV = 300.0  # unless the pulses are this large: then a pacemaker that seldom fires shows too
 
 SHORT_PR_MS = 128.0  # the textbook 120, and twice the error of our PR
 MIN_PRE_EXCITED_QRS_MS = 100.0
@@ -29,7 +30,7 @@ def is_paced(beats: Beats | None, beat: MeasuredBeat) -> bool:
     start, stop = beat.qrs.onset - PULSE_WINDOW[0], beat.qrs.onset + PULSE_WINDOW[1]
     if beats is None:
         return _pulse_uv(beat.uv, start, stop) >= MIN_PULSE_UV
-    suspects = _kinks_uv(beats.cuts_uv[:, :, start:stop]).max(axis=1) >= MIN_PULSE_UV
+    suspects = _kinks_uv(beats.cuts_uv[:, :, start : stop + KINK_SPAN]).max(axis=1) >= MIN_PULSE_UV
     earliest, latest = ECTOPIC_PULSE_WINDOW
     others = beats.positions[beats.whole & ~beats.dominant].tolist()
     pulses_uv = [_pulse_uv(beats.cuts_uv[index], start, stop) for index in np.flatnonzero(suspects)]
@@ -39,15 +40,18 @@ def is_paced(beats: Beats | None, beat: MeasuredBeat) -> bool:
 
 
 def _kinks_uv(uv: Signal) -> Signal:
-    kinks = np.diff(uv[..., INDEPENDENT_ROWS, :], 2)
-    sizes_uv: Signal = np.sqrt((kinks**2).mean(axis=-2))
+    """How sharply the leads bend one way and at once back. The corner of a steep QRS bends one way only."""
+    bends = np.diff(uv[..., INDEPENDENT_ROWS, :], 2)
+    now = bends[..., :-2]
+    opposed = -np.minimum((now * bends[..., 1:-1]).mean(axis=-2), (now * bends[..., 2:]).mean(axis=-2))
+    sizes_uv: Signal = np.sqrt(np.maximum(opposed, 0))
     return sizes_uv
 
 
 def _pulse_uv(uv: Signal, start: int, stop: int) -> float:
     """The size of the pulse between two samples; zero without one."""
     near, far = SURROUNDINGS
-    kinks_uv = _kinks_uv(uv[:, max(0, start - far) : stop + far])
+    kinks_uv = _kinks_uv(uv[:, max(0, start - far) : stop + far + KINK_SPAN])
     if len(kinks_uv) <= 2 * far:
         return 0.0
     at = far + int(kinks_uv[far:-far].argmax())
