@@ -33,13 +33,13 @@ _RESTART = "choose another --out, or add --restart to discard"
 class Ledger:
     def __init__(self, database: sqlite3.Connection, table: Path, pseudonyms: Pseudonyms | None) -> None:
         self._db, self._table, self._pseudonyms = database, table, pseudonyms
-        database.execute("CREATE TEMP TABLE todo (key TEXT PRIMARY KEY, revision TEXT, place TEXT, file BLOB)")
+        database.execute("CREATE TEMP TABLE pending (key TEXT PRIMARY KEY, revision TEXT, place TEXT, file BLOB)")
 
     def list_files(self, files: Iterable[EcgFile]) -> int:
         """Note the archive's files, each once, and count them."""
         rows = ((self._key(one), self._revision(one), self._place(one), pickle.dumps(one)) for one in files)
-        self._db.executemany("INSERT OR IGNORE INTO todo VALUES (?, ?, ?, ?)", rows)
-        return self._count("todo")
+        self._db.executemany("INSERT OR IGNORE INTO pending VALUES (?, ?, ?, ?)", rows)
+        return self._count("pending")
 
     def clear(self) -> None:
         self._db.execute("DELETE FROM done")
@@ -66,18 +66,18 @@ class Ledger:
 
     def forget_changed(self) -> Iterator[dict[str, Any]]:
         """Drop, and yield, the entries of files that have changed since they were screened."""
-        changed = "FROM done WHERE revision != (SELECT nullif(revision, '') FROM todo WHERE todo.key = done.key)"
+        changed = "FROM done WHERE revision != (SELECT nullif(revision, '') FROM pending WHERE pending.key = done.key)"
         yield from self._entries(f"SELECT entry {changed}")
         self._db.execute(f"DELETE {changed}")
 
     def leave_out_done(self) -> int:
         """Count the files that are still to do."""
-        self._db.execute("DELETE FROM todo WHERE key IN (SELECT key FROM done)")
+        self._db.execute("DELETE FROM pending WHERE key IN (SELECT key FROM done)")
         self._db.commit()
-        return self._count("todo")
+        return self._count("pending")
 
     def files(self) -> Iterator[EcgFile]:
-        return (pickle.loads(file) for (file,) in self._db.execute("SELECT file FROM todo ORDER BY place"))
+        return (pickle.loads(file) for (file,) in self._db.execute("SELECT file FROM pending ORDER BY place"))
 
     def entries(self) -> Iterator[dict[str, Any]]:
         return self._entries("SELECT entry FROM done ORDER BY rowid")
