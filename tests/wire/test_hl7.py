@@ -195,3 +195,11 @@ def test_damaged_input_is_read_or_refused(charset, edits):
             for segment in hl7.parse(part).segments:
                 assert all(segment.text(number).encode() is not None for number in range(20))
                 assert len(segment.components(5)) >= 1
+
+
+@pytest.mark.parametrize("header", [b"BHS|^~\\&\r", b"FHS|^~\\&\nBHS|^~\\&\n", b"FHS|^~\\&\r\n"])
+def test_a_batch_header_may_end_after_its_encoding_characters(header):
+    message = b"MSH|^~\\&|A\rPID|1\r"
+    assert hl7.looks_like_hl7(header + message)
+    assert list(hl7.split_messages(header + message * 2 + b"BTS|2\r")) == [message, message]
+    assert not hl7.looks_like_hl7(b"MSH|^~\\&\rPID|1\r")

@@ -36,7 +36,11 @@ MAX_HEADER_BYTES = 16_384  # a full MSH is under 2 kB
 # Names that senders write in MSH-18 in place of the table's. Without a byte-order mark, "UNICODE" can only be UTF-8.
 _INFORMAL_CHARSET = re.compile(r"UTF-?8|ISO[-_ ]?8859[-_]\d\d?|(WINDOWS-|CP)125\d|GBK|GB-?(2312|18030)|BIG5|EUC-KR")
 _PADDING = b"\x00\x0b\x1a\x1c\t\r\n "  # MLLP framing, blank lines and the DOS end-of-file mark
-_START = re.compile(rb"(?:MSH|FHS|BHS)([!-/:-@\[-`{-~])[!-/:-@\[-`{-~]{2,5}\1")
+_MARK = rb"[!-/:-@\[-`{-~]"
+# A batch header may end after its encoding characters; MSH has more fields.
+_START = re.compile(
+    rb"(?:MSH|(?P<batch>FHS|BHS))(?P<field>%s)%s{2,5}(?:(?P=field)|(?(batch)[\r\n]|(?!)))" % (_MARK, _MARK)
+)
 _UNDECODABLE = (UnicodeError, RuntimeError)  # Python's ISO 2022 codec raises the second on some shift sequences
 _WIDE_CODECS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 
@@ -151,7 +155,7 @@ def split_messages(data: bytes) -> Iterator[bytes]:
         raise ReadError("not HL7 v2: it does not start with an MSH segment")
     _check_lines(data)
     lines = b"\r" + data.translate(bytes.maketrans(b"\n\x0b\x1c", b"\r\r\r"))
-    bounds = re.finditer(rb"\r(MSH|FHS|BHS|BTS|FTS)(?=%s|\r|\Z)" % re.escape(opening[1]), lines)
+    bounds = re.finditer(rb"\r(MSH|FHS|BHS|BTS|FTS)(?=%s|\r|\Z)" % re.escape(opening["field"]), lines)
     start = None
     for count, bound in enumerate(bounds):
         if count >= MAX_MESSAGES:
@@ -297,7 +301,7 @@ def _delimiters(data: bytes) -> Delimiters:
     opening = _START.match(data)
     if opening is None or not data.startswith(b"MSH"):
         raise ReadError("not an HL7 v2 message: it does not start with an MSH segment")
-    separator = opening[1].decode()
+    separator = opening["field"].decode()
     others = opening[0][4:].decode().partition(separator)[0]
     if len(others) < 2 or len(set(others)) < len(others):
         raise ReadError("MSH-2 does not name distinct delimiters")
