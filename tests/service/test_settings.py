@@ -119,6 +119,17 @@ def test_check_reports_a_taken_port_and_a_wrong_template(tmp_path):
     assert "mine" in wrong.output
 
 
+def test_check_has_the_message_of_each_hl7_profile_validated(tmp_path, monkeypatch):
+    (tmp_path / "oru.toml").write_text('[message]\nversion = "2.3"\n')
+    outbound = [{"kind": "folder", "path": "out", "profile": "oru.toml"}]
+    config = write_site(tmp_path, inbound=[{"kind": "folder", "path": "in"}], outbound=outbound)
+    assert jpeak("check", "--config", config).exit_code == 0
+    monkeypatch.setattr("jpeak.export.check.build_oru", lambda *_, **__: b"MSH|^~\\&|||||||ORU^R01|1|P|2.3\r")
+    wrong = jpeak("check", "--config", config)
+    assert wrong.exit_code == 2
+    assert "the profile of outbound folder: not a valid HL7 v2.3 message" in wrong.output
+
+
 def test_every_commented_line_of_the_template_is_a_valid_setting(tmp_path):
     jpeak("init", tmp_path)
     for name in ("server.pem", "server.key", "hospital-ca.pem"):

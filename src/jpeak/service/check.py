@@ -8,7 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Literal
 
-from jpeak.errors import JpeakError
+from jpeak.errors import ConfigError, JpeakError
+from jpeak.export.check import check_profile
 from jpeak.service import status
 from jpeak.service.inbound.intake import has_room
 from jpeak.service.inbound.tcp import bind
@@ -33,6 +34,12 @@ def check_site(config: Path) -> Iterator[Finding]:
     """Each finding as it is made. A wrong setting raises ConfigError before anything is tried."""
     site = load_site(config)
     plan = make_plan(site, config.absolute().parent)
+    for route in plan.routes:
+        if route.format == "hl7" and route.profile:
+            try:
+                check_profile(route.profile)
+            except ConfigError as error:
+                raise ConfigError(f"the profile of outbound {route.destination}: {error}") from error
     links = [open_link(settings) for settings in site.outbound]
     for inbound in site.inbound:
         if isinstance(inbound, Listening) and inbound.tls:
