@@ -248,3 +248,11 @@ class TestAChangeOfSettings:
         dismiss = ("retry", "--config", service.config, "--dismiss", "parked", "--all")
         assert jpeak(*dismiss).output == "Dismissed 0.\n"
         assert jpeak(*dismiss, "--destination", "ehr").output == "Dismissed 1.\n"
+
+
+def test_a_stop_while_waiting_for_an_ack_is_no_fault_and_the_message_is_sent_again(rig, caplog):
+    with Ehr(lambda m: [ack(m.control_id)] if len(ehr.received) > 1 else []) as ehr:
+        started(rig, ehr, timeout_s=1000)
+        eventually(lambda: ehr.received)
+        assert concluded(started(rig, ehr, results=0)) == ["delivered"]
+    assert [record.message for record in caplog.records if record.levelname in ("WARNING", "ERROR")] == []

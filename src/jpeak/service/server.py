@@ -27,6 +27,7 @@ from jpeak.service.state.schema import StateError
 from jpeak.version import __version__
 
 GRACE_S = 5.0  # for the exchanges that are under way at a stop; the rest is picked up at the next start
+HANG_UP_S = 0.2  # for a sender whose line was cut to finish, before the state is closed
 EXPIRE_EVERY_S = 600.0
 FAILURES_TO_AIL = 2  # of one thread in a row
 
@@ -108,6 +109,8 @@ class _Service:
             loop.join(max(deadline - time.monotonic(), 0))
         for sender in self._senders:
             sender.link.close()
+            if sender.loop.is_alive():
+                sender.loop.join(HANG_UP_S)
         if self._loops:
             self._audit("stopped")
 

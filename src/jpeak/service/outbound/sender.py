@@ -66,6 +66,8 @@ class Sender:
         except DeliveryError as error:
             gave_up = isinstance(error, BusyError) and delivery.failures + 1 >= BUSY_TRIES
             if not isinstance(error, RejectedError) and not gave_up:
+                if self._stopping.is_set():  # we may have cut the line ourselves; the next start sends it again
+                    return started
                 return started + self._defer(delivery, error, time.monotonic() - started)
             self._park(delivery, error)
         else:
