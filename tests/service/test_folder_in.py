@@ -6,7 +6,7 @@ import pytest
 
 from jpeak.service.inbound import folder
 from jpeak.service.state import inbox
-from tests.service.harness import eventually
+from tests.service.harness import eventually, jpeak
 
 QUICK = {"kind": "folder", "path": "in", "settle_s": 0.02}
 
@@ -76,9 +76,12 @@ def test_a_file_that_stays_unreadable_is_quarantined_and_its_name_is_not_logged(
     path = tmp_path / "in" / "Secretname.xml"
     path.write_bytes(b"rubbish")
     finish(service, 1, "incomplete")
+    eventually(lambda: inbox.waiting(service.state, 1))
+    assert not inbox.find(service.state, 1)["provisional"]
+    assert path.exists()
+    finish(service, 1, "quarantined")
     eventually(lambda: not path.exists())
-    assert [row["reason"] for row in service.status()["quarantined"]] == ["cut off"]
-    assert service.status(1)["origin"] == path.name
+    assert f"folder {path.name}  cut off" in jpeak("status", "--config", service.config).output
     assert "Secretname" not in caplog.text + str(service.status(1)["audit"])
 
 

@@ -1,7 +1,7 @@
 """What the service and its workers say to each other.
 
-For each ECG: `Job` is answered by `Examined`, then `Finish` by `Rendered`. Either answer can be `Failed`.
-In between, the service looks in its state for an earlier copy and for the patient's prior ECG.
+For each ECG: `Job` is answered by `Examined`, then `Finish` by `Rendered`. Either answer can be `Failed`, and
+the first can be `Batch`. In between, the service looks for an earlier copy and for the patient's prior ECG.
 """
 
 from collections.abc import Mapping
@@ -16,7 +16,7 @@ from jpeak.report.layout import load_layout
 from jpeak.report.statements import load_statements
 from jpeak.result import Prior, Verdict
 from jpeak.service.fingerprint import Fingerprint
-from jpeak.service.settings import Analysis, DicomOut, Site
+from jpeak.service.settings import Analysis, DicomOut, HttpIn, Site
 
 
 @dataclass(frozen=True)
@@ -44,12 +44,22 @@ class Plan:
     criteria: Criteria
     templates: Templates
     routes: tuple[Route, ...]
+    single_inbounds: frozenset[str]  # those that answer an input with its one result, and so take no batch
 
 
 @dataclass(frozen=True)
 class Job:
     path: Path
     charset: str | None
+    may_be_batch: bool = False
+
+
+@dataclass(frozen=True)
+class Batch:
+    """An HL7 file that is not one ECG, in parts."""
+
+    parts: tuple[bytes, ...]
+    is_whole: bool  # false if its writer may have stopped in the middle of the last message
 
 
 @dataclass(frozen=True)
@@ -95,4 +105,5 @@ def make_plan(site: Site, folder: Path) -> Plan:
             own_profile = profile if name in ("hl7", "fhir") else None
             routes.append(Route(link.name, link.kind, link.address, tuple(link.verdicts), name, own_profile))
     templates = Templates(load_statements(analysis.statements), load_layout(analysis.layout))
-    return Plan(analysis, criteria, templates, tuple(routes))
+    single_inbounds = frozenset(link.name for link in site.inbound if isinstance(link, HttpIn))
+    return Plan(analysis, criteria, templates, tuple(routes), single_inbounds)

@@ -6,7 +6,7 @@ import time
 from collections import Counter
 
 from jpeak.service.faults import Loop, describe, log
-from jpeak.service.jobs import Examined, Failed, Finish, Job, Plan, Rendered
+from jpeak.service.jobs import Batch, Examined, Failed, Finish, Job, Plan, Rendered
 from jpeak.service.metrics import Metrics
 from jpeak.service.process import Worker, WorkerLostError
 from jpeak.service.state import history, inbox, results
@@ -76,7 +76,11 @@ class Pool:
     def _process(self, worker: Worker, row: sqlite3.Row) -> None:
         state, number, timeout_s = self._state, row["id"], self._plan.analysis.timeout_s
         stamp = results.stamp_of(state, number)
-        ecg = worker.ask(Job(state.inputs / row["file"], row["charset"]), timeout_s)
+        may_be_batch = stamp is None and row["inbound"] not in self._plan.single_inbounds
+        ecg = worker.ask(Job(state.inputs / row["file"], row["charset"], may_be_batch), timeout_s)
+        if isinstance(ecg, Batch):
+            self._split(row, ecg)
+            return
         if isinstance(ecg, Failed):
             self._fail(row, ecg)
             return
@@ -96,6 +100,12 @@ class Pool:
         self._wait_for_earlier_copies(number, ecg)
         outcome = results.store(state, number, ecg, result, self._plan.routes)
         self._report(number, outcome, result)
+
+    def _split(self, row: sqlite3.Row, batch: Batch) -> None:
+        if row["provisional"] and not batch.is_whole:
+            self._fail(row, Failed("unreadable", "the last message of the batch cannot be read"))
+        else:
+            log.info("ECG %d: a batch, taken as %s", row["id"], inbox.split(self._state, row, batch.parts))
 
     def _others_in_flight(self, number: int, ecg: Examined) -> list[Examined]:
         with self._changed:

@@ -23,7 +23,7 @@ _LISTS = {
     "quarantined": (
         "Quarantined",
         "jpeak retry [ECG]",
-        "SELECT id AS ecg, received_at, inbound, reason, file FROM ecgs WHERE state = 'quarantined'",
+        "SELECT id AS ecg, received_at, inbound, origin, reason, file FROM ecgs WHERE state = 'quarantined'",
     ),
     "manual_review": ("Manual review", "when read: jpeak retry --dismiss review ECG", f"{_FLAGS} 'review'"),
     "corrections": (
@@ -169,7 +169,7 @@ def story_lines(values: dict[str, Any]) -> Iterator[str]:
 
 
 def _row_line(row: dict[str, Any]) -> str:
-    whose = f"patient {row['patient_id']}  result {row['result_id']}" if "patient_id" in row else f"on {row['inbound']}"
+    whose = ("patient {patient_id}  result {result_id}" if "patient_id" in row else "{inbound} {origin}").format(**row)
     target = f"{row['format']} to {row['destination']}: " if "destination" in row else ""
     return f"ECG {row['ecg']}  {row['received_at']}  {whose}  {target}{row['reason']}"
 

@@ -33,9 +33,10 @@ from jpeak.pipeline import analyze
 from jpeak.prior import as_prior, compare
 from jpeak.reading import read
 from jpeak.result import Result
+from jpeak.service import batch
 from jpeak.service.faults import describe
 from jpeak.service.fingerprint import fingerprint
-from jpeak.service.jobs import Examined, Failed, Finish, Job, Plan, Rendered, Route
+from jpeak.service.jobs import Batch, Examined, Failed, Finish, Job, Plan, Rendered, Route
 from jpeak.wire import hl7
 
 T = TypeVar("T")
@@ -60,7 +61,7 @@ def main(descriptor: int, parent_pid: int) -> None:
 def _serve(connection: Connection, plan: Plan) -> None:
     job: Job = connection.recv()
     examined = _attempt(lambda: _examine(job, plan))
-    if isinstance(examined, Failed):
+    if isinstance(examined, Failed | Batch):
         connection.send(examined)
         return
     ecg, result, summary = examined
@@ -81,8 +82,15 @@ def _attempt(step: Callable[[], T]) -> T | Failed:
         return Failed("error", f"internal error: {describe(error)}")
 
 
-def _examine(job: Job, plan: Plan) -> tuple[Ecg, Result, Examined] | Failed:
-    ecg = _read(job)
+def _examine(job: Job, plan: Plan) -> tuple[Ecg, Result, Examined] | Batch | Failed:
+    data = job.path.read_bytes()
+    try:
+        ecg = _read(data, job.charset)
+    except ReadError:
+        if not job.may_be_batch or len(messages := batch.messages_of(data)) < 2:
+            raise
+        is_whole = batch.has_trailer(data) or isinstance(_attempt(lambda: _read(messages[-1], job.charset)), Ecg)
+        return Batch(batch.parts_of(messages), is_whole)
     if not ecg.patient.id.strip():
         return Failed("no_patient_id", "the ECG has no patient ID, so its result could not be filed")
     options = plan.analysis
@@ -91,12 +99,11 @@ def _examine(job: Job, plan: Plan) -> tuple[Ecg, Result, Examined] | Failed:
     return ecg, result, Examined(fingerprint(ecg), *patient, as_prior(result))
 
 
-def _read(job: Job) -> Ecg:
-    data = job.path.read_bytes()
-    if not job.charset or not hl7.looks_like_hl7(data):
+def _read(data: bytes, charset: str | None) -> Ecg:
+    if not charset or not hl7.looks_like_hl7(data):
         return read(data)
     # The reader knows no site's character set, but it does believe a byte-order mark.
-    lines = [line.line for part in hl7.split_messages(data) for line in hl7.parse(part, job.charset).segments]
+    lines = [line.line for part in hl7.split_messages(data) for line in hl7.parse(part, charset).segments]
     ecg = read(codecs.BOM_UTF8 + hl7.encode(lines))
     return replace(ecg, source=replace(ecg.source, sha256=hashlib.sha256(data).hexdigest()))
 

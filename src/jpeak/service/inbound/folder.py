@@ -147,8 +147,9 @@ class HotFolder:
         if row is not None and row["state"] == "incomplete":
             if time.monotonic() - file.since < self._link.incomplete_s or _signature(path.stat()) != file.signature:
                 return False
-            inbox.quarantine(self._state, number, row["reason"])
-            self._intake.metrics.quarantined(number, "unreadable")
+            with self._state.transaction() as db:
+                inbox.settle(db, number, "waiting")  # for good this time: a batch is split, anything else quarantined
+            return True
         if _signature(path.stat()) == file.signature:
             # An exporter may reuse the name at any moment. What we rename we can check; a newcomer is found again.
             aside = path.rename(path.with_name(f"{_ASIDE}{secrets.token_hex(8)}"))

@@ -8,21 +8,20 @@ be growing: if it cannot be read it is `incomplete`, and the folder's watcher de
 import secrets
 import sqlite3
 import time
+from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
 from urllib.parse import quote, unquote
 
 from jpeak.files import write_atomically
-from jpeak.service.state.database import State, audit
+from jpeak.service.state.database import STORAGE_ERRORS, State, audit
 
 
 def receive(
     state: State, data: bytes, inbound: str, origin: str, *, charset: str | None = None, provisional: bool = False
 ) -> int:
     """Store an input and return its number. When this returns, the input survives a power cut."""
-    # The name carries the character set for `recover`: read in another, the patient's name would look corrected.
-    note = "+" + quote(charset, safe="") if charset else ""
-    path = state.inputs / f"{secrets.token_hex(16)}{note}.ecg"
-    write_atomically(path, data, durable=True, mode=0o600)
+    path = _write(state, data, charset)
     try:
         with state.transaction() as db:
             number = _insert(db, path.name, inbound, origin, charset, provisional)
@@ -31,6 +30,30 @@ def receive(
         path.unlink()  # the sender will try again and again, and must not fill the disk by that
         raise
     return number
+
+
+def split(state: State, batch: sqlite3.Row, parts: Sequence[bytes]) -> str:
+    """Put the parts of a batch in its place, and return their numbers in words.
+
+    A kill on the way leaves files that `recover` takes in, so at worst an ECG comes twice, as a resend.
+    """
+    paths = []
+    try:
+        for part in parts:
+            paths.append(_write(state, part, batch["charset"]))
+        with state.transaction() as db:
+            numbers = [_insert(db, p.name, batch["inbound"], batch["origin"], batch["charset"], False) for p in paths]
+            for number in numbers:
+                audit(db, "received", number, f"{batch['inbound']}, as a part of ECG {batch['id']}")
+            words = f"ECGs {numbers[0]} to {numbers[-1]}"
+            audit(db, "split", batch["id"], f"into {words}")
+            db.execute("DELETE FROM ecgs WHERE id = ?", (batch["id"],))
+    except STORAGE_ERRORS:
+        for path in paths:
+            path.unlink()
+        raise
+    (state.inputs / batch["file"]).unlink(missing_ok=True)
+    return words
 
 
 def recover(state: State) -> None:
@@ -94,6 +117,14 @@ def discard(state: State, number: int) -> None:
 def document(state: State, number: int, name: str) -> bytes | None:
     row = state.row("SELECT content FROM documents WHERE ecg_id = ? AND name = ?", number, name)
     return bytes(row["content"]) if row else None
+
+
+def _write(state: State, data: bytes, charset: str | None) -> Path:
+    # The name carries the character set for `recover`: read in another, the patient's name would look corrected.
+    note = "+" + quote(charset, safe="") if charset else ""
+    path = state.inputs / f"{secrets.token_hex(16)}{note}.ecg"
+    write_atomically(path, data, durable=True, mode=0o600)
+    return path
 
 
 def _insert(
