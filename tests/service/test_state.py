@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from jpeak.model import Acquisition, Ecg, Order, Patient
+from jpeak.service import status
 from jpeak.service.fingerprint import fingerprint
 from jpeak.service.state import database, history, inbox, retention, schema
 from jpeak.service.state.schema import StateError
@@ -79,8 +80,8 @@ class TestPriors:
     def test_the_id_and_the_issuer_must_both_match_and_a_placeholder_is_nobody(self, rig):
         service = rig()
         service.add_result(1, ecg=make_ecg(1, patient_id="A", issuer="NORTH", day=1))
-        service.add_result(2, ecg=make_ecg(2, patient_id="0000", day=1))
-        others = (("A", "NORTH"), ("A", "SOUTH"), ("A", ""), ("B", "NORTH"), ("0000", ""))
+        service.add_result(2, ecg=make_ecg(2, patient_id="Unknown", day=1))
+        others = (("A", "NORTH"), ("A", "SOUTH"), ("A", ""), ("B", "NORTH"), ("Unknown", ""))
         found = [self.prior_jp(service, make_ecg(3, patient_id=name, issuer=issuer)) for name, issuer in others]
         assert found == [200, None, None, None, None]
 
@@ -218,3 +219,24 @@ def frozen_ecg(step, family_name="Sample"):
         Order(placer_number="O1"),
         Acquisition(datetime(2025, 3, 14, 9, 30)),
     )
+
+
+def test_a_correction_that_is_taken_back_makes_no_result_but_is_flagged_again(rig):
+    service = rig()
+    first, second = (make_ecg(1, patient_id=name) for name in "AB")
+    assert [service.add_result(key, ecg=ecg) for key, ecg in enumerate((first, second))] == ["result", "correction"]
+    jpeak("retry", "--dismiss", "correction", "--all", "--config", service.config)
+    assert service.add_result(2, ecg=second) == "duplicate"
+    assert service.status()["corrections"] == []
+    assert service.add_result(3, ecg=first) == "duplicate"
+    (flag,) = service.status()["corrections"]
+    assert flag["patient_id"] == "B"
+    assert "result R0" in flag["reason"]
+
+
+def test_the_status_is_of_one_moment(rig, monkeypatch):
+    service = rig()
+    counts = status.counts
+    monkeypatch.setattr(status, "counts", lambda state: service.add_result(1) and counts(state))
+    values = service.status()
+    assert values["counts"]["analysed"] == values["outbound"][0]["queued"] == 0

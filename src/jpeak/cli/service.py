@@ -87,7 +87,8 @@ def status(config: Path, number: int | None, as_json: bool, audit: bool) -> None
         if audit:
             _echo(map(json.dumps, views.audit_trail(state)))
             return
-        values = views.story(state, number) if number else views.report(state, site)
+        with state.snapshot():  # or an ECG that moves on between two reads would show nowhere
+            values = views.story(state, number) if number else views.report(state, site)
     if as_json:
         click.echo(json.dumps(values, indent=2))
     else:

@@ -74,6 +74,16 @@ class State:
                 self._connection.rollback()
         self.wake()
 
+    @contextmanager
+    def snapshot(self) -> Iterator[None]:
+        """Make the reads inside see one moment. The service's writes go on meanwhile."""
+        with self._lock:
+            self._connection.execute("BEGIN")
+            try:
+                yield
+            finally:
+                self._connection.rollback()
+
     def rows(self, query: str, *values: object) -> list[sqlite3.Row]:
         with self._lock:
             return self._connection.execute(query, values).fetchall()

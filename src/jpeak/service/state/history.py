@@ -1,19 +1,18 @@
 """What outlasts an ECG's files: its fingerprint, and its Jp values for the patient's next ECG."""
 
 import json
-import re
 import sqlite3
 import time
 from collections.abc import Iterable
 from datetime import UTC, datetime
 
+from jpeak.model import is_placeholder_id
 from jpeak.result import Prior
 from jpeak.service.fingerprint import Fingerprint
 from jpeak.service.jobs import Examined
 from jpeak.service.state.database import State
 
 _MEASURED = ("positive", "negative")  # as in jpeak.prior, which would load scipy into the service
-_PLACEHOLDER_ID = re.compile(r"[0xX*?-]+")  # typed for many different patients
 
 
 def original_of(state: State, fingerprint: Fingerprint) -> sqlite3.Row | None:
@@ -59,7 +58,7 @@ def prior_of(state: State, ecg: Examined, in_flight: Iterable[Examined] = ()) ->
 
     The order of arrival says nothing about the order of recording, so an ECG with no time is never compared.
     """
-    if ecg.as_prior.acquired_at is None or _PLACEHOLDER_ID.fullmatch(ecg.patient_id):
+    if ecg.as_prior.acquired_at is None or is_placeholder_id(ecg.patient_id):
         return None
     patient = (ecg.patient_id, ecg.issuer)
     rows = state.rows("SELECT waveform, prior FROM priors WHERE patient_id = ? AND issuer = ?", *patient)

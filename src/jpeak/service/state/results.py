@@ -92,3 +92,13 @@ def _store_duplicate(db: sqlite3.Connection, number: int, original: sqlite3.Row)
     inbox.settle(db, number, "duplicate", reason)
     db.execute("UPDATE ecgs SET original_id = ? WHERE id = ?", (original["ecg_id"], number))
     audit(db, "duplicate", number, reason)
+    latest = db.execute(
+        "SELECT ecg_id, patient FROM fingerprints JOIN results USING (ecg_id) WHERE waveform = ? AND ecg_id > ?"
+        " ORDER BY ecg_id DESC",
+        (original["waveform"], original["ecg_id"]),
+    ).fetchone()
+    if latest is not None and latest["patient"] != original["patient"]:
+        # A stale copy, or a correction that was taken back? Only the operator can find out.
+        doubt = f"same waveform came again under the patient ID that this ECG corrected: ECG {number}, {reason}"
+        db.execute("INSERT OR REPLACE INTO flags VALUES (?, 'correction', ?)", (latest["ecg_id"], doubt))
+        audit(db, "corrected", latest["ecg_id"], doubt)
