@@ -28,7 +28,7 @@ def test_values_are_numbered_as_in_the_standard():
     assert [parsed.header.raw(number) for number in (1, 2, 3, 10)] == ["|", "^~\\&", "CART", "42"]
     (pid,) = parsed.all("PID")
     assert (pid.get(3), pid.get(3, 4, 2), pid.get(3, 4, repetition=2)) == ("7", "1.2", "B")
-    assert (pid.repetitions(3), pid.repetitions(4), pid.components(5)) == (2, 0, ["Sample", "Notch"])
+    assert (pid.repetitions(3), pid.repetitions(4), pid.get(5, 2)) == (2, 0, "Notch")
     assert (pid.get(99), pid.get(5, 9), pid.get(5, repetition=3), parsed.first("OBX")) == ("", "", "", None)
 
 
@@ -194,7 +194,7 @@ def test_damaged_input_is_read_or_refused(charset, edits):
         for part in hl7.split_messages(bytes(data)):
             for segment in hl7.parse(part).segments:
                 assert all(segment.text(number).encode() is not None for number in range(20))
-                assert len(segment.components(5)) >= 1
+                assert isinstance(segment.get(5, 2), str)
 
 
 @pytest.mark.parametrize("header", [b"BHS|^~\\&\r", b"FHS|^~\\&\nBHS|^~\\&\n", b"FHS|^~\\&\r\n"])

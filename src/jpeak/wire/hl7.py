@@ -102,11 +102,6 @@ class Segment:
         value = _nth(value, self.delimiters.component, component)
         return self._plain(_nth(value, self.delimiters.subcomponent, subcomponent))
 
-    def components(self, number: int, *, repetition: int = 1) -> list[str]:
-        """The unescaped components of a field. Subcomponents stay joined."""
-        value = _nth(self.raw(number), self.delimiters.repetition, repetition)
-        return [self._plain(part) for part in value.split(self.delimiters.component)]
-
     def repetitions(self, number: int) -> int:
         """How many repetitions a field has; 0 when it is empty."""
         value = self.raw(number)
