@@ -94,14 +94,15 @@ def test_mild_disturbances_keep_the_verdict(clear, disturbance):
     assert fmean(jpeak.analyze(disturb(ecg, rng)).verdict == result.verdict for _, ecg, result in clear) >= 0.96
 
 
-@pytest.mark.parametrize("kind", ["ma", "em"])
-def test_heavy_noise_ends_in_review_and_not_in_the_other_verdict(test_data, clear, kind):
+@pytest.mark.parametrize(("kind", "rms_uv"), [("ma", 300), ("ma", 800), ("em", 300)])
+def test_heavy_noise_ends_in_review_and_not_in_the_other_verdict(test_data, clear, kind, rms_uv):
     rng, path = np.random.default_rng(0), test_data / "corpus" / "extra" / kind
     pairs = [
-        (result.verdict, jpeak.analyze(stress.recorded_noise(ecg, rng, path, 300)).verdict) for _, ecg, result in clear
+        (result.verdict, jpeak.analyze(stress.recorded_noise(ecg, rng, path, rms_uv)).verdict)
+        for _, ecg, result in clear
     ]
     assert fmean(set(pair) == {"positive", "negative"} for pair in pairs) <= 0.02
-    assert fmean(noisy == "manual_review" for _, noisy in pairs) >= 0.8
+    assert fmean(noisy == "manual_review" for _, noisy in pairs) >= 0.85
 
 
 def test_ozel_detector_finds_the_rate_of_most_ecgs(corpus):

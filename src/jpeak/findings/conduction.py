@@ -3,7 +3,7 @@
 import numpy as np
 
 from jpeak.beats.median import Beats
-from jpeak.dsp import INDEPENDENT_ROWS, SAMPLE_MS, quantile, samples
+from jpeak.dsp import INDEPENDENT_ROWS, SAMPLE_MS, magnitude, quantile, samples
 from jpeak.measure.beat import MeasuredBeat
 from jpeak.measure.qrs import spatial_speed
 from jpeak.model import Signal
@@ -12,7 +12,7 @@ from jpeak.model import Signal
 # counts only right before a QRS, and only when that happens again.
 MIN_PULSE_UV = 80.0  # second difference, over the leads
 KINK_SPAN = 4  # samples that one kink takes
-PULSE_TO_SURROUNDINGS = 10.0
+PULSE_TO_SURROUNDINGS = 8.0
 SURROUNDINGS = (samples(8), samples(26))  # either side of the pulse, nearest and furthest
 PULSE_WINDOW = (samples(50), samples(14))  # before and after the QRS onset; an atrial pulse comes earlier
 ECTOPIC_PULSE_WINDOW = (samples(150), samples(10))  # before the middle of a beat of another shape
@@ -51,11 +51,14 @@ def _kinks_uv(uv: Signal) -> Signal:
 def _pulse_uv(uv: Signal, start: int, stop: int) -> float:
     """The size of the pulse between two samples; zero without one."""
     near, far = SURROUNDINGS
-    kinks_uv = _kinks_uv(uv[:, max(0, start - far) : stop + far + KINK_SPAN])
+    stretch_uv = uv[:, max(0, start - far) : stop + far + KINK_SPAN]
+    kinks_uv = _kinks_uv(stretch_uv)
     if len(kinks_uv) <= 2 * far:
         return 0.0
     at = far + int(kinks_uv[far:-far].argmax())
-    around_uv = max(quantile(kinks_uv[at - far : at - near], 0.5), quantile(kinks_uv[at + near : at + far], 0.5))
+    # The surroundings are judged by every bend, opposed or not: noise has few opposed ones, yet is not quiet.
+    bends_uv = magnitude(np.diff(stretch_uv[INDEPENDENT_ROWS], 2))
+    around_uv = max(quantile(bends_uv[at - far : at - near], 0.5), quantile(bends_uv[at + near : at + far], 0.5))
     return float(kinks_uv[at]) if kinks_uv[at] >= PULSE_TO_SURROUNDINGS * around_uv else 0.0
 
 
