@@ -75,11 +75,12 @@ def render(
             from jpeak.export.stamp import new_stamp
 
             stamp = stamp or new_stamp(ecg, result)
-            rendered[name] = _export(name, ecg, result, stamp, pdf, templates)
+            rendered[name] = export(name, ecg, result, stamp, pdf, templates)
     return rendered
 
 
-def _export(name: str, ecg: Ecg, result: Result, stamp: "Stamp", pdf: bytes, templates: Templates) -> bytes:
+def export(name: str, ecg: Ecg, result: Result, stamp: "Stamp", pdf: bytes, templates: Templates) -> bytes:
+    """One of the formats that carry a stamp, given the rendered PDF."""
     statements = templates.statements
     if name == "hl7":
         from jpeak.export.oru import build_oru

@@ -1,14 +1,11 @@
 """Read an ECG file of any supported format. The adapter is chosen by content, never by file name."""
 
-import codecs
 import hashlib
 import os
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
 from importlib.metadata import EntryPoint, entry_points
-from itertools import islice
 from pathlib import Path
 from typing import Protocol
 
@@ -17,8 +14,8 @@ import numpy as np
 from jpeak import strip
 from jpeak.errors import ReadError
 from jpeak.model import DAYS_PER_YEAR, Ecg, Patient, Source, is_placeholder_id
-from jpeak.wire import hl7, xml
-from jpeak.wire.input import MAX_FILE_BYTES, MAX_HL7_MESSAGES, Input
+from jpeak.wire import hl7, hl7_batch, xml
+from jpeak.wire.input import MAX_FILE_BYTES, Input
 
 __all__ = ["MAX_FILE_BYTES", "Adapter", "Input", "read", "read_each"]
 
@@ -72,48 +69,22 @@ def read_each(
     except ReadError as error:
         yield error
         return
-    messages = _batch(data)
+    may_be_batch = len(data) <= MAX_FILE_BYTES and hl7.looks_like_hl7(data)
+    messages = hl7_batch.messages_of(data) if may_be_batch else []
     if not messages:
         yield attempt(data, path)
         return
-    patients = list(map(_patient_fields, messages))
-    by_patient: dict[object, list[bytes]] = defaultdict(list)
-    for patient, message in zip(patients, messages, strict=True):
-        by_patient[patient].append(message)
-    joined = set()
-    for patient, message in zip(patients, messages, strict=True):
+    groups = {numbers[0]: numbers for numbers in hl7_batch.by_patient(messages)}
+    read_together: set[int] = set()
+    for number, message in enumerate(messages):
         # A patient's messages may continue one recording, so they are read one by one only where that fails.
-        if len(own := by_patient.pop(patient, [])) > 1:
-            rest = (one.removeprefix(codecs.BOM_UTF8) for one in own[1:])
-            whole = attempt(data if len(own) == len(messages) else b"".join([own[0], *rest]), None)
+        if len(own := groups.get(number, [])) > 1:
+            whole = attempt(data if len(own) == len(messages) else hl7_batch.joined(messages, own), None)
             if isinstance(whole, Ecg):
-                joined.add(patient)
+                read_together.update(own)
                 yield whole
-        if patient not in joined:
+        if number not in read_together:
             yield attempt(message, None)
-
-
-def _batch(data: bytes) -> list[bytes]:
-    """The messages of an HL7 file that holds several and is within the limits; else nothing."""
-    if len(data) > MAX_FILE_BYTES or not hl7.looks_like_hl7(data):
-        return []
-    try:
-        messages = list(islice(hl7.split_messages(data), MAX_HL7_MESSAGES + 1))
-    except ReadError:
-        return []
-    if not 1 < len(messages) <= MAX_HL7_MESSAGES:
-        return []
-    if data.endswith(messages[-1][:-1].removeprefix(codecs.BOM_UTF8)):
-        messages[-1] = messages[-1][:-1]  # an added line end would hide a cut
-    return messages
-
-
-def _patient_fields(message: bytes) -> object:
-    """What tells one patient's messages from another's."""
-    try:
-        return tuple((one.raw(2), one.raw(3)) for one in hl7.parse(message).segments if one.name == "PID")
-    except ReadError:
-        return object()
 
 
 def _open(source: object) -> tuple[bytes, Path | None]:

@@ -231,6 +231,12 @@ class Result:
         return {"schema_version": SCHEMA_VERSION, "status": "unconfirmed", **values, "statements": sentences}
 
 
+def pattern_leads(result: Result) -> tuple[str, ...]:
+    """The qualifying leads of the positive territories."""
+    names = (name for territory in result.territories for name in TERRITORY_LEADS[territory])
+    return tuple(name for name in names if name in result.leads and result.leads[name].qualifies)
+
+
 def _plain(value: object) -> object:
     if value is None or isinstance(value, str | int | float):
         return value

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from typing import NamedTuple
 
-from jpeak.report.statements import Statements, interpretation, pattern_leads
-from jpeak.result import J_LEADS, Result
+from jpeak.report.statements import Statements, interpretation
+from jpeak.result import J_LEADS, Result, pattern_leads
 
 LOCAL = "99JPEAK"  # our coding scheme; HL7 v2 and DICOM both keep names that start with 99 for local use
 URGENT_CAUTIONS = frozenset({"st_elevation", "brugada_type_1"})  # these ask for a physician whatever the verdict

@@ -10,7 +10,7 @@ ADJACENT_PAIRS = (("II", "aVF"), ("aVF", "III"), ("aVL", "I"), ("V4", "V5"), ("V
 _TERRITORY_PAIRS = tuple(pair for names in TERRITORY_LEADS.values() for pair in combinations(names, 2))
 
 
-def pattern_leads(qualifying: Collection[str], criteria: Criteria) -> tuple[str, ...]:
+def paired_leads(qualifying: Collection[str], criteria: Criteria) -> tuple[str, ...]:
     """The leads that have the partner which the criteria ask for. None means no pattern."""
     pairs = ADJACENT_PAIRS if criteria.adjacent_leads else _TERRITORY_PAIRS
     paired = {name for pair in pairs if pair[0] in qualifying and pair[1] in qualifying for name in pair}

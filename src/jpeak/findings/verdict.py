@@ -9,7 +9,7 @@ from jpeak.dsp import SAMPLE_MS
 from jpeak.findings import observations
 from jpeak.findings.examine import Examination, Flags
 from jpeak.findings.leads import JudgedLead, judge_leads
-from jpeak.findings.pattern import morphology_type, overall_st_type, pattern_leads, territories
+from jpeak.findings.pattern import morphology_type, overall_st_type, paired_leads, territories
 from jpeak.measure.beat import MeasuredBeat
 from jpeak.measure.moilanen import is_fragmented
 from jpeak.model import LEADS, Signal
@@ -19,11 +19,11 @@ from jpeak.result import (
     EXCLUSION_REASONS,
     J_LEADS,
     REVIEW_REASONS,
-    TERRITORY_LEADS,
     Beat,
     Evidence,
     Result,
     Verdict,
+    pattern_leads,
 )
 
 QRS_DOUBT_MS = 6.0  # about the SD of our QRS duration against the references
@@ -48,7 +48,7 @@ def judge(exam: Examination, criteria: Criteria) -> Result:
     if beat is None:
         return _with_flags(base, "manual_review", exam.reviews, exam.cautions)
     leads, median_uv = judge_leads(exam, beat, criteria)
-    pattern = pattern_leads({name for name, lead in leads.items() if lead.finding.qualifies}, criteria)
+    pattern = paired_leads({name for name, lead in leads.items() if lead.finding.qualifies}, criteria)
     verdict, reasons = _decide(exam, beat, leads, criteria, bool(pattern))
     faults = _by_fault(exam.faults.codes)
     reasons = {code: faults.get(code, names) for code, names in reasons.items()}  # name every lead with that fault
@@ -101,11 +101,11 @@ def _decisive_faults(
     }
     qualifying = {name for name, lead in leads.items() if lead.finding.qualifies}
     if found:
-        decisive = set() if pattern_leads(qualifying - unsure, criteria) else unsure & qualifying
+        decisive = set() if paired_leads(qualifying - unsure, criteria) else unsure & qualifying
     else:
         # "Negative" says that all eight leads were looked at, so it cannot rest on one that shows nothing.
         lost = exam.faults.lost.intersection(leads)
-        decisive = unsure.intersection(pattern_leads(qualifying | unsure, criteria)) | lost
+        decisive = unsure.intersection(paired_leads(qualifying | unsure, criteria)) | lost
     return {name: code for name, code in exam.faults.codes.items() if name in decisive}
 
 
@@ -118,8 +118,8 @@ def _is_borderline(
     if verdict == "manual_review":
         return False
     usable = {name: lead for name, lead in leads.items() if name not in exam.faults.unusable}
-    surely = pattern_leads({name for name, lead in usable.items() if lead.margin_uv >= lead.doubt_uv}, criteria)
-    possibly = pattern_leads({name for name, lead in usable.items() if lead.margin_uv >= -lead.doubt_uv}, criteria)
+    surely = paired_leads({name for name, lead in usable.items() if lead.margin_uv >= lead.doubt_uv}, criteria)
+    possibly = paired_leads({name for name, lead in usable.items() if lead.margin_uv >= -lead.doubt_uv}, criteria)
     return bool(possibly) and (near_qrs_limit or not surely)
 
 
@@ -136,14 +136,11 @@ def _with_flags(result: Result, verdict: Verdict, reasons: Flags, cautions: Flag
 
 
 def _described(result: Result, names: tuple[str, ...]) -> Result:
-    found = territories(names)
-    pattern = {
-        name: result.leads[name] for each in found for name in TERRITORY_LEADS[each] if result.leads[name].qualifies
-    }
+    result = replace(result, territories=territories(names))
+    pattern = {name: result.leads[name] for name in pattern_leads(result)}
     st_type = overall_st_type(pattern)
     return replace(
         result,
-        territories=found,
         st_type=st_type,
         morphology_type=morphology_type(pattern.values()),
         observations=observations.observe(pattern, st_type, result.t_r_ratio, result.beats),

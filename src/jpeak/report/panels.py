@@ -24,8 +24,8 @@ from jpeak.report.sheet import (
     Style,
     number,
 )
-from jpeak.report.statements import Statements, lead_sentence, pattern_leads
-from jpeak.result import ANALYSIS_HZ, J_LEADS, TERRITORY_LEADS, Evidence, LeadFinding, Result
+from jpeak.report.statements import Statements, lead_sentence
+from jpeak.result import ANALYSIS_HZ, J_LEADS, TERRITORY_LEADS, Evidence, LeadFinding, Result, pattern_leads
 
 _LABELS_MM = 19.0  # the table's first column
 _GAP_MM = 1.2

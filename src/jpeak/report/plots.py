@@ -7,8 +7,7 @@ import numpy as np
 
 from jpeak.model import Measurements, Signal
 from jpeak.report.sheet import FAINT, HEADING, INK, MUTED, NOTE, RULE, SMALL, Box, Point, Sheet, number
-from jpeak.report.statements import pattern_leads
-from jpeak.result import J_LEADS, Result
+from jpeak.result import J_LEADS, Result, pattern_leads
 
 _TITLE_MM = 5.0
 _CAPTION_MM = 4.0

@@ -8,8 +8,7 @@ import numpy as np
 from jpeak.model import ROW, Ecg, Signal
 from jpeak.report import labels
 from jpeak.report.sheet import BODY, INK, NOTE, SMALL, WHITE, WIDTH_MM, Box, Point, Sheet, Style
-from jpeak.report.statements import pattern_leads
-from jpeak.result import ANALYSIS_HZ, Result
+from jpeak.result import ANALYSIS_HZ, Result, pattern_leads
 
 MM_PER_S = 25.0
 MM_PER_MV = 10.0

@@ -8,7 +8,7 @@ from string import Formatter
 
 from jpeak.errors import ConfigError
 from jpeak.model import LEADS
-from jpeak.result import TERRITORY_LEADS, LeadFinding, Result
+from jpeak.result import TERRITORY_LEADS, LeadFinding, Result, pattern_leads
 from jpeak.templates import load_toml
 
 FIRST_CAUTION = "st_elevation"  # stated before the verdict, so that no reader can take one for the other
@@ -84,12 +84,6 @@ def lead_sentence(result: Result, name: str, statements: Statements | None = Non
     else:
         code = "alone" if result.verdict in ("positive", "negative") else "no_verdict"
     return (statements or _packaged()).tables["lead"][code].format()
-
-
-def pattern_leads(result: Result) -> tuple[str, ...]:
-    """The qualifying leads of the positive territories."""
-    names = (name for territory in result.territories for name in TERRITORY_LEADS[territory])
-    return tuple(name for name in names if name in result.leads and result.leads[name].qualifies)
 
 
 @cache

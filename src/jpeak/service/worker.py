@@ -22,22 +22,17 @@ from pathlib import Path
 from typing import TypeVar
 
 from jpeak.errors import JpeakError, ReadError
-from jpeak.export.dicom import build_encapsulated_pdf
-from jpeak.export.dicom_sr import build_structured_report
-from jpeak.export.fhir import build_bundle
-from jpeak.export.oru import build_oru
-from jpeak.export.stamp import Stamp, new_stamp
+from jpeak.export.stamp import new_stamp
 from jpeak.model import Ecg, Patient
-from jpeak.outputs import render
+from jpeak.outputs import export, render
 from jpeak.pipeline import analyze
 from jpeak.prior import as_prior, compare
 from jpeak.reading import read
 from jpeak.result import Result
-from jpeak.service import batch
 from jpeak.service.faults import describe
 from jpeak.service.fingerprint import fingerprint
-from jpeak.service.jobs import Batch, Examined, Failed, Finish, Job, Plan, Rendered, Route
-from jpeak.wire import hl7
+from jpeak.service.jobs import Batch, Examined, Failed, Finish, Job, Plan, Rendered
+from jpeak.wire import hl7, hl7_batch
 
 T = TypeVar("T")
 _PR_SET_PDEATHSIG = 1
@@ -87,10 +82,10 @@ def _examine(job: Job, plan: Plan) -> tuple[Ecg, Result, Examined] | Batch | Fai
     try:
         ecg = _read(data, job.charset)
     except ReadError:
-        if not job.may_be_batch or len(messages := batch.messages_of(data)) < 2:
+        if not job.may_be_batch or not (messages := hl7_batch.messages_of(data)):
             raise
-        is_whole = batch.has_trailer(data) or isinstance(_attempt(lambda: _read(messages[-1], job.charset)), Ecg)
-        return Batch(batch.parts_of(messages), is_whole)
+        is_whole = hl7_batch.has_trailer(data) or isinstance(_attempt(lambda: _read(messages[-1], job.charset)), Ecg)
+        return Batch(hl7_batch.parts_of(messages), is_whole)
     if not ecg.patient.id.strip():
         return Failed("no_patient_id", "the ECG has no patient ID, so its result could not be filed")
     options = plan.analysis
@@ -117,22 +112,13 @@ def _render(ecg: Ecg, result: Result, finish: Finish, plan: Plan) -> Rendered:
     faults = {}
     # A name that one destination's character set cannot hold must not keep the result from the others.
     for name in routes.keys() - documents.keys():
-        built = _attempt(partial(_export, ecg, result, stamp, documents["pdf"], routes[name], plan))
+        templates = replace(plan.templates, oru_profile=routes[name].profile)
+        built = _attempt(partial(export, routes[name].format, ecg, result, stamp, documents["pdf"], templates))
         if isinstance(built, Failed):
             faults[name] = built.reason
         else:
             documents[name] = built
     return Rendered(stamp, result.verdict, result.reasons, documents, faults)
-
-
-def _export(ecg: Ecg, result: Result, stamp: Stamp, pdf: bytes, route: Route, plan: Plan) -> bytes:
-    statements = plan.templates.statements
-    if route.format == "dicom-pdf":
-        return build_encapsulated_pdf(ecg, result, stamp, pdf=pdf)
-    if route.format == "dicom-sr":
-        return build_structured_report(ecg, result, stamp, statements=statements)
-    build = {"hl7": build_oru, "fhir": build_bundle}[route.format]
-    return build(ecg, result, stamp, pdf=pdf, profile=route.profile, statements=statements)
 
 
 def _warm_up(plan: Plan) -> None:
