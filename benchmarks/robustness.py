@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import jpeak
-from jpeak.research.labels import read_labels
+from jpeak.validate.labels import read_labels
 from tests.analysis import stress
 
 NOISES = {"ma": "Muscle noise", "em": "Electrode motion", "bw": "Baseline wander"}

@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from scipy.signal import resample_poly
 
 import jpeak
-from jpeak.beats.median import BEFORE, find_beats
-from jpeak.beats.ozel import RATE_HZ, ozel_response
-from jpeak.measure.qrs import spatial_speed
+from jpeak.analysis.beats.median import BEFORE, find_beats
+from jpeak.analysis.beats.ozel import RATE_HZ, ozel_response
+from jpeak.analysis.measure.qrs import spatial_speed
 from jpeak.model import ROW
 from jpeak.simulator import Scenario, simulate
 

@@ -9,8 +9,9 @@ from jpeak.model import Acquisition, Cart, Ecg, Filters, MedianBeat, Patient, pa
 from jpeak.wire import xml
 from jpeak.wire.input import Input
 from jpeak.wire.samples import from_text
-from jpeak_adapters import _fields, _leads
-from jpeak_adapters._fields import number
+from jpeak_adapters._parts import fields as _fields
+from jpeak_adapters._parts import leads as _leads
+from jpeak_adapters._parts.fields import number
 
 MAX_SEQUENCE_SETS = 600  # one a second for ten minutes
 

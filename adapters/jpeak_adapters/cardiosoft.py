@@ -8,8 +8,9 @@ from jpeak.model import Acquisition, Ecg, Filters, Order, Patient, parse_sex
 from jpeak.wire import xml
 from jpeak.wire.input import Input
 from jpeak.wire.samples import from_text
-from jpeak_adapters import _fields, _leads
-from jpeak_adapters._fields import number
+from jpeak_adapters._parts import fields as _fields
+from jpeak_adapters._parts import leads as _leads
+from jpeak_adapters._parts.fields import number
 
 _MEASUREMENTS = {
     "hr_bpm": "VentricularRate",

@@ -11,9 +11,10 @@ import numpy as np
 from jpeak.errors import ReadError
 from jpeak.model import Acquisition, Cart, Ecg, Filters, MedianBeat, Order, Patient, parse_sex
 from jpeak.wire.input import Input, check_length
-from jpeak_adapters import _fields, _leads
-from jpeak_adapters._dicom_file import Item, looks_like_dicom, open_dataset
-from jpeak_adapters._fields import number
+from jpeak_adapters._parts import fields as _fields
+from jpeak_adapters._parts import leads as _leads
+from jpeak_adapters._parts.dicom_file import Item, looks_like_dicom, open_dataset
+from jpeak_adapters._parts.fields import number
 
 _SAMPLE_TYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4", "SV": "i8", "UV": "u8"}
 _LEAD_CODE = re.compile(r"(?:5\.6\.3-9-|2:)(\d{1,5})")  # SCPECG or MDC

@@ -10,8 +10,11 @@ from jpeak.model import Acquisition, Cart, Ecg, Filters, Order, Patient, parse_s
 from jpeak.wire import hl7
 from jpeak.wire.hl7 import Message, Segment
 from jpeak.wire.input import MAX_HL7_MESSAGES, Input, check_length
-from jpeak_adapters import _fields, _hl7_attachments, _hl7_waveforms, _leads
-from jpeak_adapters._fields import number
+from jpeak_adapters._parts import fields as _fields
+from jpeak_adapters._parts import hl7_attachments as _hl7_attachments
+from jpeak_adapters._parts import hl7_waveforms as _hl7_waveforms
+from jpeak_adapters._parts import leads as _leads
+from jpeak_adapters._parts.fields import number
 
 MAX_SEGMENTS = 50_000  # in the whole file; ten minutes of twelve leads in one-second rows take 30,000
 MAX_PATIENT_IDS = 32

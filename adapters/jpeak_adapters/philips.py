@@ -9,8 +9,10 @@ from jpeak.model import LEADS, Acquisition, Cart, Ecg, Filters, MedianBeat, Orde
 from jpeak.wire import xml
 from jpeak.wire.input import Input, check_length
 from jpeak.wire.samples import from_base64, from_int16, from_text
-from jpeak_adapters import _fields, _leads, _xli
-from jpeak_adapters._fields import number
+from jpeak_adapters._parts import fields as _fields
+from jpeak_adapters._parts import leads as _leads
+from jpeak_adapters._parts import xli as _xli
+from jpeak_adapters._parts.fields import number
 
 MAX_CHANNELS = 32  # carts allocate 16
 # Version 1.03 does not state the scale of its beats. This one fits the strip, and is checked against it.

@@ -11,7 +11,9 @@ from jpeak.model import Acquisition, Cart, Ecg, MedianBeat, Patient, Sex
 from jpeak.wire.input import MAX_SAMPLES_PER_LEAD, Input, check_length
 from jpeak.wire.samples import NOT_SIMULTANEOUS, from_int16
 from jpeak.wire.text import decode
-from jpeak_adapters import _fields, _huffman, _leads
+from jpeak_adapters._parts import fields as _fields
+from jpeak_adapters._parts import huffman as _huffman
+from jpeak_adapters._parts import leads as _leads
 
 Sections = dict[int, bytes]  # bodies by section number
 

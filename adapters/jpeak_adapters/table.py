@@ -13,9 +13,9 @@ import numpy as np
 from jpeak.errors import ReadError
 from jpeak.model import MAX_SAMPLING_HZ, MIN_SAMPLING_HZ, Ecg, Order, Patient, Signal, parse_sex
 from jpeak.wire.input import MAX_SAMPLES_PER_LEAD, Input, check_length
-from jpeak_adapters import _leads
-from jpeak_adapters._fields import number
-from jpeak_adapters._table_header import LINE, PATIENT_ID, Header, find_header, title_value
+from jpeak_adapters._parts import leads as _leads
+from jpeak_adapters._parts.fields import number
+from jpeak_adapters._parts.table_header import LINE, PATIENT_ID, Header, find_header, title_value
 
 MAX_LINES = MAX_SAMPLES_PER_LEAD + 1000  # with room for titles; counted before any row is parsed
 MAX_ROW_CHARS = 2**16

@@ -13,8 +13,9 @@ import numpy as np
 from jpeak.errors import ReadError
 from jpeak.model import Acquisition, Ecg, Patient, Signal, parse_sex
 from jpeak.wire.input import MAX_FILE_BYTES, Input, check_length
-from jpeak_adapters import _fields, _leads
-from jpeak_adapters._fields import number
+from jpeak_adapters._parts import fields as _fields
+from jpeak_adapters._parts import leads as _leads
+from jpeak_adapters._parts.fields import number
 
 MAX_SIGNALS = 64  # a 12-lead record has 12 to 18
 

@@ -11,14 +11,14 @@ from jpeak.errors import JpeakError, ReadError
 from jpeak.version import __version__
 
 if TYPE_CHECKING:
+    from jpeak.analysis.pipeline import analyze
     from jpeak.model import Ecg
-    from jpeak.pipeline import analyze
     from jpeak.reading import read
     from jpeak.result import Result
 
 __all__ = ["Ecg", "JpeakError", "ReadError", "Result", "__version__", "analyze", "read"]
 
-_HOMES = {"Ecg": "jpeak.model", "Result": "jpeak.result", "analyze": "jpeak.pipeline", "read": "jpeak.reading"}
+_HOMES = {"Ecg": "jpeak.model", "Result": "jpeak.result", "analyze": "jpeak.analysis.pipeline", "read": "jpeak.reading"}
 
 
 def __getattr__(name: str) -> object:

@@ -14,9 +14,15 @@ from jpeak.errors import ReadError
 
 Signal = NDArray[np.float64]
 Sex = Literal["M", "F"]
+Territory = Literal["inferior", "lateral"]
 
 LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
 INDEPENDENT_LEADS = ("I", "II", "V1", "V2", "V3", "V4", "V5", "V6")
+TERRITORY_LEADS: dict[Territory, tuple[str, ...]] = {
+    "inferior": ("II", "aVF", "III"),
+    "lateral": ("aVL", "I", "V4", "V5", "V6"),
+}
+J_LEADS = TERRITORY_LEADS["inferior"] + TERRITORY_LEADS["lateral"]
 ROW = {name: row for row, name in enumerate(LEADS)}
 _BY_FOLDED_NAME = {name.casefold(): name for name in LEADS}
 _PLACEHOLDER_ID = re.compile(r"[0x*?-]+|anon|anonymous|anonymi[sz]ed|unknown|none|null", re.IGNORECASE)
@@ -24,6 +30,7 @@ _PLACEHOLDER_ID = re.compile(r"[0x*?-]+|anon|anonymous|anonymi[sz]ed|unknown|non
 # The other limb leads as weights of I and II (Einthoven and Goldberger).
 LIMB_WEIGHTS = {"III": (-1.0, 1.0), "aVR": (-0.5, -0.5), "aVL": (1.0, -0.5), "aVF": (-0.5, 1.0)}
 
+ANALYSIS_HZ = 500.0  # every ECG is resampled to this rate before it is measured
 MIN_SAMPLING_HZ = 100.0  # below this a QRS complex is a handful of samples
 MAX_SAMPLING_HZ = 32_000.0  # the fastest front ends sample pacemaker pulses at this rate
 MAX_SAMPLE_UV = 1e12  # beyond any mix-up of units, and small enough that sums of squares cannot overflow

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from jpeak.errors import ConfigError
 from jpeak.model import Ecg
 from jpeak.report.layout import Layout
-from jpeak.report.statements import Statements, interpretation
 from jpeak.result import Result
+from jpeak.statements import Statements, interpretation
 
 if TYPE_CHECKING:
     from jpeak.export.profile import OruProfile

@@ -8,24 +8,17 @@ from dataclasses import dataclass, field, fields, is_dataclass
 from datetime import datetime
 from typing import Any, Literal
 
-from jpeak.model import Measurements, Signal
+from jpeak.model import J_LEADS, TERRITORY_LEADS, Measurements, Signal, Territory
+from jpeak.statements import interpretation
 from jpeak.version import __version__
 
 SCHEMA_VERSION = 1
-ANALYSIS_HZ = 500.0  # every signal in `Evidence` has this rate
 
 Verdict = Literal["positive", "negative", "excluded", "manual_review"]
 Shape = Literal["notch", "slur", "none"]
 StType = Literal["ascending", "horizontal_descending"]
 SlurForm = Literal["shoulder", "gentle"]
-Territory = Literal["inferior", "lateral"]
 MorphologyType = Literal["A", "B", "C"]
-
-TERRITORY_LEADS: dict[Territory, tuple[str, ...]] = {
-    "inferior": ("II", "aVF", "III"),
-    "lateral": ("aVL", "I", "V4", "V5", "V6"),
-}
-J_LEADS = TERRITORY_LEADS["inferior"] + TERRITORY_LEADS["lateral"]
 
 EXCLUSION_REASONS = ("wide_qrs", "paced", "pre_excitation")
 REVIEW_REASONS = (
@@ -180,7 +173,7 @@ class Loop:
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """The signals behind a result, for drawing. They are not part of the JSON."""
+    """The signals behind a result, for drawing. They are at `ANALYSIS_HZ` and not part of the JSON."""
 
     strip_uv: Signal | None = None  # the analysed part, without wander and hum; 12 rows
     median_uv: Signal | None = None  # 12 rows; zero is the baseline
@@ -222,19 +215,17 @@ class Result:
     software_version: str = __version__
     evidence: Evidence = field(default=Evidence(), repr=False)
 
+    @property
+    def pattern_leads(self) -> tuple[str, ...]:
+        """The qualifying leads of the positive territories."""
+        names = (name for territory in self.territories for name in TERRITORY_LEADS[territory])
+        return tuple(name for name in names if name in self.leads and self.leads[name].qualifies)
+
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON values, with the sentences of the default statements template."""
-        from jpeak.report.statements import interpretation  # the sentences are written from a Result
-
         values = {item.name: _plain(getattr(self, item.name)) for item in fields(self) if item.name != "evidence"}
         sentences = [statement.text for statement in interpretation(self)]
         return {"schema_version": SCHEMA_VERSION, "status": "unconfirmed", **values, "statements": sentences}
-
-
-def pattern_leads(result: Result) -> tuple[str, ...]:
-    """The qualifying leads of the positive territories."""
-    names = (name for territory in result.territories for name in TERRITORY_LEADS[territory])
-    return tuple(name for name in names if name in result.leads and result.leads[name].qualifies)
 
 
 def _plain(value: object) -> object:

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import jpeak
-from jpeak.research.labels import read_labels
-from jpeak.research.scoring import score
+from jpeak.validate.labels import read_labels
+from jpeak.validate.scoring import score
 from tests.analysis import stress
 
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import jpeak
-from jpeak.beats.ozel import ozel_response
+from jpeak.analysis.beats.ozel import ozel_response
+from jpeak.analysis.measure.baseline import histogram_level_uv
+from jpeak.analysis.measure.glasgow import inflection_point
+from jpeak.analysis.pipeline import analyze_each
 from jpeak.criteria import builtin_names, load_criteria
 from jpeak.errors import ConfigError
-from jpeak.measure.baseline import histogram_level_uv
-from jpeak.measure.glasgow import inflection_point
-from jpeak.pipeline import analyze_each
 from jpeak.simulator import Scenario, simulate
 from tests.analysis import bells, stress
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import jpeak
+from jpeak.analysis.findings.pattern import overall_st_type
 from jpeak.errors import PatientMismatchError
-from jpeak.findings.pattern import overall_st_type
 from jpeak.model import Patient
 from jpeak.result import LeadFinding
 from jpeak.simulator import Scenario, simulate

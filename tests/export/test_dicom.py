@@ -8,7 +8,7 @@ from hypothesis import given
 from jpeak.errors import JpeakError
 from jpeak.export.dicom import build_encapsulated_pdf
 from jpeak.export.dicom_sr import build_structured_report
-from jpeak.report.statements import interpretation
+from jpeak.statements import interpretation
 from tests.export.cases import (
     ANONYMOUS,
     ECG,

@@ -6,7 +6,7 @@ from pathlib import Path
 from jpeak.export.check import SAMPLE_PDF, sample
 from jpeak.export.fhir import CODE_SYSTEM, RESULT_ID_SYSTEM
 from jpeak.export.oru import build_oru
-from jpeak.export.rows import result_rows
+from jpeak.export.oru_rows import result_rows
 from jpeak.result import CAUTIONS, EXCLUSION_REASONS, OBSERVATIONS, REVIEW_REASONS
 from jpeak.templates import load_toml
 from jpeak.version import __version__

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 
 from jpeak.export.fhir import build_bundle
 from jpeak.export.profile import load_profile
-from jpeak.report.statements import interpretation
+from jpeak.statements import interpretation
 from tests.export.cases import ANONYMOUS, ECG, FROM_DICOM, PDF, POSITIVE, RESULTS, STAMP, TEXT, with_patient
 from tests.export.peers import fhir_resources
 

@@ -8,7 +8,7 @@ from jpeak.errors import ConfigError
 from jpeak.export.check import check_profile, check_structure
 from jpeak.export.oru import build_oru
 from jpeak.export.profile import VERSIONS, load_profile
-from jpeak.report.statements import interpretation, load_statements
+from jpeak.statements import interpretation, load_statements
 from tests.export.cases import (
     ANONYMOUS,
     ECG,

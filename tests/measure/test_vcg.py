@@ -7,7 +7,7 @@ from hypothesis.extra.numpy import arrays
 from scipy.signal import butter, find_peaks, sosfiltfilt
 from scipy.spatial.transform import Rotation
 
-from jpeak.measure.vcg import find_bite, inverse_dower
+from jpeak.analysis.measure.vcg import find_bite, inverse_dower
 from jpeak.model import ROW
 
 RADIUS_UV = 600.0

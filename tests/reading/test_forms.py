@@ -6,8 +6,8 @@ import subprocess
 
 import pytest
 
+from jpeak.analysis.pipeline import analyze
 from jpeak.model import LEADS
-from jpeak.pipeline import analyze
 from jpeak.reading import read
 from samples.writers import write_dicom
 from tests.reading.forms import FORMS

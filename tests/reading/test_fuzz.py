@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 from jpeak.errors import ReadError
 from jpeak.reading import read
-from jpeak_adapters import _huffman, _xli
+from jpeak_adapters._parts import huffman as _huffman
+from jpeak_adapters._parts import xli as _xli
 from samples.writers.philips import pack_codes, xli_chunk
 from samples.writers.scp import scp_record, scp_sections
 from tests.reading.forms import FORMS

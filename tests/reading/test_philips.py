@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from jpeak.errors import ReadError
 from jpeak.model import LEADS
 from jpeak.reading import read
-from jpeak_adapters import _xli
+from jpeak_adapters._parts import xli as _xli
 from samples.writers import write_philips
 from samples.writers.common import counts
 from samples.writers.philips import pack_codes, xli, xli_chunk

@@ -11,7 +11,7 @@ import pytest
 
 from jpeak.model import INDEPENDENT_LEADS
 from jpeak.reading import read
-from jpeak_adapters._fields import says_ventricular_pacing
+from jpeak_adapters._parts.fields import says_ventricular_pacing
 from samples.writers import write_muse, write_table
 from tests.reading.made import assert_same_signal, made, refusal
 

@@ -3,7 +3,7 @@ import subprocess
 
 import pytest
 
-from jpeak.pipeline import analyze
+from jpeak.analysis.pipeline import analyze
 from jpeak.reading import read
 from samples.make import FOLDER, SAMPLES, sample_ecg
 from tests.reading.made import assert_same_signal

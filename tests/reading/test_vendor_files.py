@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pytest
 
+from jpeak.analysis.pipeline import analyze
 from jpeak.errors import ReadError
-from jpeak.pipeline import analyze
 from jpeak.reading import read
 
 FOLDERS = ["aecg", "cardiosoft", "dicom", "hl7v2", "muse", "philips", "scp"]

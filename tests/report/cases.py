@@ -5,20 +5,8 @@ from datetime import date, datetime
 
 import numpy as np
 
-from jpeak.model import Acquisition, Filters, Measurements, Order, Patient
-from jpeak.result import (
-    CAUTIONS,
-    J_LEADS,
-    OBSERVATIONS,
-    Beat,
-    Bite,
-    Comparison,
-    Evidence,
-    LeadFinding,
-    Loop,
-    Provenance,
-    Result,
-)
+from jpeak.model import J_LEADS, Acquisition, Filters, Measurements, Order, Patient
+from jpeak.result import CAUTIONS, OBSERVATIONS, Beat, Bite, Comparison, Evidence, LeadFinding, Loop, Provenance, Result
 from jpeak.simulator import Scenario, simulate
 
 SOURCE = Provenance("array", "ab" * 32, "SIM-1", None, 10.0, (0.0, 10.0), ())

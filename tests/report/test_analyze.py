@@ -109,7 +109,7 @@ def test_a_file_that_cannot_be_written_takes_its_siblings_with_it(put, here):
 def test_a_fault_in_one_analysis_does_not_stop_the_next(put, here, monkeypatch):
     real = jpeak.analyze
     monkeypatch.setattr(
-        "jpeak.pipeline.analyze", lambda ecg, *a, **k: real(ecg, *a, **k) if ecg.patient.id != "X" else 1 / 0
+        "jpeak.analysis.pipeline.analyze", lambda ecg, *a, **k: real(ecg, *a, **k) if ecg.patient.id != "X" else 1 / 0
     )
     done = analyze(put("a.dcm", id="X"), put("b.dcm"), "--out", "out", "--formats", "json")
     assert done.exit_code == 1

@@ -10,7 +10,7 @@ from jpeak.cli.analyze import analyze
 from jpeak.model import Measurements
 from jpeak.outputs import FORMATS
 from jpeak.report.layout import load_layout
-from jpeak.report.statements import load_statements
+from jpeak.statements import load_statements
 from tests.report.cases import bare_result
 
 ROOT = Path(__file__).parents[2]

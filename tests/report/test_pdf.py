@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from jpeak.errors import ConfigError
-from jpeak.model import LEADS, Cart, Ecg, Filters, Measurements, MedianBeat
+from jpeak.model import J_LEADS, LEADS, Cart, Ecg, Filters, Measurements, MedianBeat
 from jpeak.report.layout import load_layout
 from jpeak.report.pdf import render_pdf
-from jpeak.report.statements import interpretation, load_statements
-from jpeak.result import EXCLUSION_REASONS, J_LEADS, LEAD_REJECTIONS, REVIEW_REASONS, Evidence, LeadFinding, Loop
+from jpeak.result import EXCLUSION_REASONS, LEAD_REJECTIONS, REVIEW_REASONS, Evidence, LeadFinding, Loop
+from jpeak.statements import interpretation, load_statements
 from tests.report import pdf_tools
 from tests.report.cases import NOTCH, bare_result, crowded_result, notch_ecg, positive_result
 

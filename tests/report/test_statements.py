@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 import jpeak_templates
 from jpeak.errors import ConfigError
 from jpeak.outputs import Templates, render
-from jpeak.report.statements import interpretation, lead_sentence, load_statements
 from jpeak.report.summary import summary
 from jpeak.result import (
     CAUTIONS,
@@ -24,6 +23,7 @@ from jpeak.result import (
     LeadFinding,
     Verdict,
 )
+from jpeak.statements import interpretation, lead_sentence, load_statements
 from tests.report.cases import NOTCH, SOURCE, bare_result, crowded_result, notch_ecg, positive_result
 
 ECG = notch_ecg()

@@ -8,8 +8,8 @@ import psutil
 from click.testing import CliRunner
 
 from jpeak.cli import main
-from jpeak.model import Measurements
-from jpeak.result import J_LEADS, LeadFinding, Provenance, Result
+from jpeak.model import J_LEADS, Measurements
+from jpeak.result import LeadFinding, Provenance, Result
 
 JPEAK = [sys.executable, "-m", "jpeak"]
 

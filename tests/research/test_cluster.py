@@ -5,7 +5,7 @@ import psutil
 import pytest
 from distributed import Client, LocalCluster
 
-from jpeak.research.cluster import map_on_cluster
+from jpeak.batch.cluster import map_on_cluster
 from tests.research.made import JPEAK, is_gone, lines_in, rows_of, run, wait_for
 from tests.research.misbehaving import obey
 
@@ -45,7 +45,7 @@ def test_a_worker_killed_midway_loses_and_repeats_no_row(client, large_archive, 
 
 
 def test_an_absent_scheduler_is_named(archive, tmp_path, monkeypatch):
-    monkeypatch.setattr("jpeak.research.cluster.CONNECT_TIMEOUT_S", 0.3)
+    monkeypatch.setattr("jpeak.batch.cluster.CONNECT_TIMEOUT_S", 0.3)
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"

@@ -3,9 +3,9 @@ import json
 import numpy as np
 import pytest
 
-from jpeak.research.columns import DETAILED, as_row
-from jpeak.research.sheets import write_sheet
-from jpeak.result import J_LEADS, TERRITORY_LEADS
+from jpeak.model import J_LEADS, TERRITORY_LEADS
+from jpeak.tables.csv_files import write_sheet
+from jpeak.tables.screen_columns import DETAILED, as_row
 from tests.research.made import rows_of, run
 
 TRUE_RATIO = 2.0

@@ -3,10 +3,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import binomtest
 
-from jpeak.research.labels import Label
-from jpeak.research.scoring import score
-from jpeak.research.stats import Share, trimmed_spread
 from jpeak.result import Bite
+from jpeak.stats.estimates import Share, trimmed_spread
+from jpeak.validate.labels import Label
+from jpeak.validate.scoring import score
 from tests.research.made import result
 
 

@@ -15,7 +15,7 @@ import pytest
 
 import jpeak
 from jpeak.model import Acquisition, Order, Patient
-from jpeak.research.ledger import is_unfinished, open_ledger
+from jpeak.screen.ledger import is_unfinished, open_ledger
 from samples.writers import write_dicom, write_hl7v2, write_muse
 from tests.research.made import JPEAK, is_gone, lines_in, rows_of, run, wait_for
 

@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jpeak.errors import ConfigError
-from jpeak.research.labels import Label, read_labels
-from jpeak.research.sheets import csv_cells, numbers, read_sheet, write_sheet
+from jpeak.tables.csv_files import csv_cells, numbers, read_sheet, write_sheet
+from jpeak.validate.labels import Label, read_labels
 
 PLAIN = "record,er_label,aVF,qrs_ms,conditions\nMüller,positive,-,92.5,af\n"
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import psutil
 
-from jpeak.research.workers import BATCH_SIZE, BATCHES_AHEAD, Failure, map_locally
+from jpeak.batch.pool import BATCH_SIZE, BATCHES_AHEAD, Failure, map_locally
 from tests.research.made import is_gone, wait_for
 from tests.research.misbehaving import obey
 
@@ -39,7 +39,7 @@ def test_only_a_bounded_number_of_tasks_is_taken():
 def test_a_busy_worker_ends_with_its_killed_parent(tmp_path):
     note = tmp_path / "pid"
     program = (
-        "import pathlib, sys; from jpeak.research.workers import map_locally;"
+        "import pathlib, sys; from jpeak.batch.pool import map_locally;"
         "from tests.research.misbehaving import obey; list(map_locally(obey, [pathlib.Path(sys.argv[1])], 1, 3600))"
     )
     with subprocess.Popen([sys.executable, "-c", program, note], cwd=Path(__file__).parents[2]) as parent:

@@ -7,15 +7,15 @@ from datetime import UTC, datetime
 
 from jpeak.export.stamp import Stamp
 from jpeak.result import Prior
-from jpeak.service.fingerprint import fingerprint
+from jpeak.service.config.site import load_site
 from jpeak.service.inbound import dicom, mllp
 from jpeak.service.inbound.folder import HotFolder
 from jpeak.service.inbound.http import HttpListener
 from jpeak.service.inbound.intake import Intake
-from jpeak.service.jobs import Examined, Rendered, make_plan
 from jpeak.service.metrics import Metrics
 from jpeak.service.outbound.sender import Sender
-from jpeak.service.site import load_site
+from jpeak.service.processing.fingerprint import fingerprint
+from jpeak.service.processing.jobs import Examined, Rendered, make_plan
 from jpeak.service.state import database, inbox, outbox, results
 from tests.service.harness import free_port, make_ecg, status_of, write_site
 

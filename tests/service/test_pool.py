@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 from types import SimpleNamespace
 
 from jpeak.export.stamp import Stamp
-from jpeak.service import pool
-from jpeak.service.jobs import Job, Rendered, make_plan
+from jpeak.service.processing import dispatcher as pool
+from jpeak.service.processing.jobs import Job, Rendered, make_plan
 from jpeak.service.state import inbox
 from tests.service.harness import PATIENCE_S, eventually, make_ecg
 from tests.service.rig import examined

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from jpeak.errors import ConfigError
-from jpeak.service import settings
-from jpeak.service.site import load_site
+from jpeak.service.config import settings
+from jpeak.service.config.site import load_site
 from tests.service.harness import LOOPBACK, free_port, jpeak, write_site
 from tests.service.peers import Ehr
 

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from jpeak.model import Acquisition, Ecg, Order, Patient
-from jpeak.service import status
-from jpeak.service.fingerprint import fingerprint
+from jpeak.service.operator import status
+from jpeak.service.processing.fingerprint import fingerprint
 from jpeak.service.state import database, history, inbox, retention, schema
 from jpeak.service.state.schema import StateError
 from tests.service.harness import eventually, jpeak, make_ecg

@@ -72,11 +72,12 @@ def analyze(
     The exit status is 0 when every input was done, whatever the verdicts; 1 when one was not (the rest are
     still done); 2 for a wrong call.
     """
-    from jpeak import outputs, pipeline, reading
+    from jpeak import outputs, reading
+    from jpeak.analysis import pipeline
+    from jpeak.batch.sources import load_each, numbered
     from jpeak.cli.analyze_files import Stems, list_inputs
     from jpeak.criteria import load_criteria
     from jpeak.report.summary import one_line, summary
-    from jpeak.research.sources import load_each, numbered
 
     names = _format_names(formats, out)
     criteria_set = load_criteria(criteria)
@@ -141,7 +142,7 @@ def _templates(
 ) -> "Templates":
     from jpeak.outputs import Templates
     from jpeak.report.layout import load_layout
-    from jpeak.report.statements import load_statements
+    from jpeak.statements import load_statements
 
     page = load_layout(layout)
     templates = Templates(load_statements(statements), replace(page, paper=paper or page.paper))

@@ -8,10 +8,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, count
 from pathlib import Path
 
+from jpeak.batch.sources import EcgFile, find, printable
 from jpeak.errors import ConfigError
 from jpeak.files import shorten_stem, write_together
 from jpeak.outputs import FORMATS
-from jpeak.research.sources import EcgFile, find, printable
 
 # What lies beside ECGs in a folder and is plainly not one. A file named on the command line is always tried.
 NOT_ECG_SUFFIXES = (".pdf", ".json", ".md", ".html", ".toml", ".png", ".jpg", ".jpeg", ".npz", ".py", ".pyc")

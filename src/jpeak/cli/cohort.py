@@ -39,13 +39,13 @@ def cohort(
     RESULTS is a table from `jpeak screen`. A patient counts once. With --outcomes, Cox models give crude
     and adjusted hazard ratios for any, inferior and lateral pattern under each criteria set.
     """
-    from jpeak.research import report
-    from jpeak.research.cohort import cohort_tables, describe, link_cohorts, write_figures
-    from jpeak.research.extras import require
-    from jpeak.research.follow_up import read_follow_up
-    from jpeak.research.ledger import is_unfinished
-    from jpeak.research.pseudonyms import KEY_VARIABLE, load_pseudonyms
-    from jpeak.research.subjects import read_cohorts
+    from jpeak.batch.pseudonyms import KEY_VARIABLE, load_pseudonyms
+    from jpeak.cohort.follow_up import read_follow_up
+    from jpeak.cohort.subjects import read_cohorts
+    from jpeak.cohort.summary import cohort_tables, describe, link_cohorts, write_figures
+    from jpeak.extras import require
+    from jpeak.screen.ledger import is_unfinished
+    from jpeak.stats import page as report
 
     follow_up = None
     if outcomes:
@@ -67,7 +67,7 @@ def cohort(
     tables = list(cohort_tables(figures, per_ecg))
     click.echo(json_text if as_json else report.as_text(heading, tables))
     if out:
-        from jpeak.research.cohort_plots import draw_cohort
+        from jpeak.cohort.plots import draw_cohort
 
         with batch.writing(out):
             out.mkdir(parents=True, exist_ok=True)

@@ -10,7 +10,7 @@ import click
 from jpeak.cli import batch
 
 if TYPE_CHECKING:
-    from jpeak.research.screening import Mapper
+    from jpeak.screen.job import Mapper
 
 
 @click.command()
@@ -64,12 +64,12 @@ def screen(
 
     Exit status 1 means that a file could not be read; the rest are still done.
     """
-    from jpeak.research.analysis import Analysis, criteria_sets
-    from jpeak.research.extras import require
-    from jpeak.research.pseudonyms import KEY_VARIABLE, load_pseudonyms
-    from jpeak.research.screening import Job, screen_archives
-    from jpeak.research.table_files import Paths
+    from jpeak.batch.options import Analysis, criteria_sets
+    from jpeak.batch.pseudonyms import KEY_VARIABLE, load_pseudonyms
+    from jpeak.extras import require
     from jpeak.result import Verdict
+    from jpeak.screen.job import Job, screen_archives
+    from jpeak.tables.screen_files import Paths
 
     paths = Paths(out)
     if paths.is_parquet:
@@ -104,15 +104,15 @@ def screen(
 
 
 def _mapper(scheduler: str | None, jobs: int | None, timeout_s: float) -> "Mapper":
-    from jpeak.research.extras import require
-    from jpeak.research.workers import map_locally
+    from jpeak.batch.pool import map_locally
+    from jpeak.extras import require
 
     if scheduler is None:
         return partial(map_locally, jobs=jobs, timeout_s=timeout_s)
     require("distributed", "cluster", "--scheduler")
     import logging
 
-    from jpeak.research.cluster import map_on_cluster
+    from jpeak.batch.cluster import map_on_cluster
 
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # a lost scheduler is reported in one line
     return partial(map_on_cluster, address=scheduler, threads=jobs, timeout_s=timeout_s)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import click
 
 if TYPE_CHECKING:
-    from jpeak.service.settings import Site
+    from jpeak.service.config.settings import Site
     from jpeak.service.state.database import State
 
 _ECG_NUMBER = click.IntRange(1, 2**63 - 1)
@@ -32,7 +32,7 @@ def init(folder: Path) -> None:
 
     A file that is there already is kept.
     """
-    from jpeak.service.scaffold import scaffold
+    from jpeak.service.operator.scaffold import scaffold
 
     _echo(f"{'wrote' if is_new else 'kept '} {path}" for path, is_new in scaffold(folder))
     config = shlex.quote(str(folder / "site.toml"))
@@ -47,7 +47,7 @@ def check(config: Path) -> None:
 
     No result is sent. Exit status: 0 when all is well, 1 when a test failed, 2 for a wrong setting.
     """
-    from jpeak.service.check import check_site
+    from jpeak.service.operator.check import check_site
 
     failed = False
     for finding in check_site(config):
@@ -79,7 +79,7 @@ def status(config: Path, number: int | None, as_json: bool, audit: bool) -> None
 
     With an ECG's number, show what happened to that ECG.
     """
-    from jpeak.service import status as views
+    from jpeak.service.operator import status as views
 
     if audit and number:
         raise click.UsageError("--audit takes no ECG; `jpeak status ECG` shows the events of one")
@@ -120,7 +120,7 @@ def retry(
 
     Takes all of them, or those of the ECGs whose numbers `jpeak status` shows. A message keeps its control ID.
     """
-    from jpeak.service import retry as changes
+    from jpeak.service.operator import actions as changes
 
     for wrong, rule in (
         (numbers and everything, "give ECG numbers or --all, not both"),
@@ -145,7 +145,7 @@ def _opened(config: Path) -> "Iterator[tuple[Site, State]]":
     import sqlite3
     import tempfile
 
-    from jpeak.service.site import load_site
+    from jpeak.service.config.site import load_site
     from jpeak.service.state.database import State, visit
 
     site = load_site(config)

@@ -39,13 +39,13 @@ def validate(
 
     Exit status 1 means that a record could not be read; the rest are still scored.
     """
-    from jpeak.research import report
-    from jpeak.research.analysis import Analysis, criteria_sets
-    from jpeak.research.corpus import analyze_corpus
-    from jpeak.research.extras import require
-    from jpeak.research.labels import read_labels
-    from jpeak.research.score_tables import score_tables
-    from jpeak.research.scoring import score
+    from jpeak.batch.options import Analysis, criteria_sets
+    from jpeak.extras import require
+    from jpeak.stats import page as report
+    from jpeak.validate.corpus import analyze_corpus
+    from jpeak.validate.labels import read_labels
+    from jpeak.validate.scoring import score
+    from jpeak.validate.tables import score_tables
 
     analysis = Analysis(criteria_sets(criteria), **method)
     rows = read_labels(labels or corpus / "labels.csv")
@@ -70,7 +70,7 @@ def validate(
     if out:
         from tqdm import tqdm
 
-        from jpeak.research.score_plots import draw_validation
+        from jpeak.validate.plots import draw_validation
 
         with batch.writing(out):
             (out / "scores.json").write_text(figures + "\n", encoding="utf-8")

@@ -13,8 +13,8 @@ from jpeak.errors import ConfigError
 from jpeak.export.oru import build_oru
 from jpeak.export.profile import OruProfile
 from jpeak.export.stamp import Stamp
-from jpeak.model import LEADS, Acquisition, Ecg, Measurements, Order, Patient
-from jpeak.result import J_LEADS, Bite, LeadFinding, Provenance, Result
+from jpeak.model import J_LEADS, LEADS, Acquisition, Ecg, Measurements, Order, Patient
+from jpeak.result import Bite, LeadFinding, Provenance, Result
 from jpeak.wire import hl7
 
 SAMPLE_PDF = b"%PDF-1.4\n%%EOF\n"

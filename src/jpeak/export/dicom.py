@@ -8,7 +8,7 @@ from pydicom.dataset import Dataset, FileMetaDataset
 from pydicom.uid import UID, EncapsulatedPDFStorage, ExplicitVRLittleEndian
 
 from jpeak.errors import JpeakError
-from jpeak.export.rows import LOCAL, SERVICE, Code, compact_time
+from jpeak.export.oru_rows import LOCAL, SERVICE, Code, compact_time
 from jpeak.export.stamp import Stamp, ecg_digest, name_uuid
 from jpeak.model import Ecg
 from jpeak.result import Result

@@ -7,7 +7,7 @@ from pydicom.uid import EnhancedSRStorage
 
 from jpeak.export import dicom
 from jpeak.export.dicom import code_item, item
-from jpeak.export.rows import (
+from jpeak.export.oru_rows import (
     EARLY_REPOLARIZATION,
     INTERPRETATION,
     SERVICE,
@@ -19,9 +19,9 @@ from jpeak.export.rows import (
     result_rows,
 )
 from jpeak.export.stamp import Stamp, name_uuid
-from jpeak.model import Ecg
-from jpeak.report.statements import Statements
-from jpeak.result import J_LEADS, Result
+from jpeak.model import J_LEADS, Ecg
+from jpeak.result import Result
+from jpeak.statements import Statements
 
 SERIES_NUMBER = dicom.PDF_SERIES_NUMBER + 1
 

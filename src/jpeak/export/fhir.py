@@ -9,8 +9,7 @@ from typing import Any
 from urllib.parse import quote
 from zoneinfo import ZoneInfo
 
-from jpeak.export.profile import URI, OruProfile, load_profile
-from jpeak.export.rows import (
+from jpeak.export.oru_rows import (
     EARLY_REPOLARIZATION,
     FLAG,
     INTERPRETATION,
@@ -23,10 +22,11 @@ from jpeak.export.rows import (
     decimal,
     result_rows,
 )
+from jpeak.export.profile import URI, OruProfile, load_profile
 from jpeak.export.stamp import Stamp, name_uuid
 from jpeak.model import Ecg
-from jpeak.report.statements import Statements
 from jpeak.result import Result
+from jpeak.statements import Statements
 
 Json = dict[str, Any]
 

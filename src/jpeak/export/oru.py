@@ -7,12 +7,22 @@ from collections.abc import Iterator
 from urllib.parse import quote
 
 from jpeak.errors import ConfigError
+from jpeak.export.oru_rows import (
+    EARLY_REPOLARIZATION,
+    FLAG,
+    PDF,
+    UNIT_NAMES,
+    Code,
+    Row,
+    compact_time,
+    decimal,
+    result_rows,
+)
 from jpeak.export.profile import POINTER_PLACEHOLDER, STUDY_UID, OruProfile, load_profile
-from jpeak.export.rows import EARLY_REPOLARIZATION, FLAG, PDF, UNIT_NAMES, Code, Row, compact_time, decimal, result_rows
 from jpeak.export.stamp import Stamp
 from jpeak.model import Ecg
-from jpeak.report.statements import Statements
 from jpeak.result import Result
+from jpeak.statements import Statements
 from jpeak.wire import hl7
 
 FILLER = "JPEAK"  # the namespace of our filler numbers

@@ -9,7 +9,7 @@ from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from jpeak.errors import ConfigError
-from jpeak.export.rows import FLAG, INTERPRETATION, PDF, VERDICTS, Code, result_rows
+from jpeak.export.oru_rows import FLAG, INTERPRETATION, PDF, VERDICTS, Code, result_rows
 from jpeak.result import Provenance, Result
 from jpeak.templates import Table, load_toml
 from jpeak.wire import hl7

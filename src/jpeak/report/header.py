@@ -7,8 +7,8 @@ from itertools import groupby
 from jpeak.model import Ecg, Measurements
 from jpeak.report import labels
 from jpeak.report.sheet import BODY, INK, MUTED, NOTE, RULE, WHITE, WIDTH_MM, Box, Sheet, Style, number
-from jpeak.report.statements import FIRST_CAUTION, Statement
 from jpeak.result import Result
+from jpeak.statements import FIRST_CAUTION, Statement
 
 BAND_MM = 9.5  # the strip that names the patient, with the gap under it
 FOOTER_MM = 4.0

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jpeak.model import ROW
+from jpeak.model import ANALYSIS_HZ, J_LEADS, ROW, TERRITORY_LEADS
 from jpeak.report.printout import MM_PER_MV, MM_PER_S
 from jpeak.report.sheet import (
     FAINT,
@@ -24,8 +24,8 @@ from jpeak.report.sheet import (
     Style,
     number,
 )
-from jpeak.report.statements import Statements, lead_sentence
-from jpeak.result import ANALYSIS_HZ, J_LEADS, TERRITORY_LEADS, Evidence, LeadFinding, Result, pattern_leads
+from jpeak.result import Evidence, LeadFinding, Result
+from jpeak.statements import Statements, lead_sentence
 
 _LABELS_MM = 19.0  # the table's first column
 _GAP_MM = 1.2
@@ -102,7 +102,7 @@ def draw_leads(sheet: Sheet, area: Box, result: Result, statements: Statements |
         for name in names:
             box, lead = replace(first, left=left), result.leads.get(name, LeadFinding())
             _draw_panel(sheet, _Axes(box, zoom), name, lead, result.evidence)
-            _draw_head(sheet, box, name, lead, name in pattern_leads(result))
+            _draw_head(sheet, box, name, lead, name in result.pattern_leads)
             _draw_column(sheet, box, lead, lead_sentence(result, name, statements))
             left += _PANEL_MM + _GAP_MM
         left += _TERRITORY_GAP_MM

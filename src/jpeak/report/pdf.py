@@ -15,8 +15,8 @@ from jpeak.report.header import BAND_MM, FOOTER_MM, INTERPRETATION_LEFT_MM, SUMM
 from jpeak.report.layout import PAPER_MM, Layout, load_layout
 from jpeak.report.printout import CAPTION_MM, LARGE_SQUARE_MM, draw_printout
 from jpeak.report.sheet import COLOUR, GREY, NOTE, WIDTH_MM, Box, Sheet, Style
-from jpeak.report.statements import FIRST_CAUTION, Statement, Statements, interpretation
 from jpeak.result import Result
+from jpeak.statements import FIRST_CAUTION, Statement, Statements, interpretation
 
 # A long interpretation takes room from the grid: type sizes in points, each with the least grid that it may leave.
 _LEAST_GRID_MM = {9.0: 125.0, 8.0: 110.0, 7.0: 105.0}

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jpeak.model import Measurements, Signal
+from jpeak.model import J_LEADS, Measurements, Signal
 from jpeak.report.sheet import FAINT, HEADING, INK, MUTED, NOTE, RULE, SMALL, Box, Point, Sheet, number
-from jpeak.result import J_LEADS, Result, pattern_leads
+from jpeak.result import Result
 
 _TITLE_MM = 5.0
 _CAPTION_MM = 4.0
@@ -165,7 +165,7 @@ def _series(result: Result) -> dict[str, list[tuple[float, float]]]:
         name: [(beat.rr_ms, beat.jp_uv[name]) for beat in result.beats if beat.rr_ms and name in beat.jp_uv]
         for name in J_LEADS
     }
-    pattern = pattern_leads(result)
+    pattern = result.pattern_leads
 
     def rank(name: str) -> tuple[bool, float]:
         return name not in pattern, -float(np.median([jp for _, jp in series[name]]))

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jpeak.model import ROW, Ecg, Signal
+from jpeak.model import ANALYSIS_HZ, ROW, Ecg, Signal
 from jpeak.report import labels
 from jpeak.report.sheet import BODY, INK, NOTE, SMALL, WHITE, WIDTH_MM, Box, Point, Sheet, Style
-from jpeak.result import ANALYSIS_HZ, Result, pattern_leads
+from jpeak.result import Result
 
 MM_PER_S = 25.0
 MM_PER_MV = 10.0
@@ -194,7 +194,7 @@ def _draw_j_marks(sheet: Sheet, cell: _Cell, y: Signal, strip: _Strip, result: R
     finding = result.leads.get(cell.lead)
     if finding is None or not finding.qualifies or finding.jp_ms is None:
         return set()
-    solid = cell.lead in pattern_leads(result)
+    solid = cell.lead in result.pattern_leads
     columns = (round((onset_s + finding.jp_ms / 1000 - cell.start_s) * strip.sampling_hz) for onset_s in strip.onsets_s)
     last = y.size - _POINTER_MM / MM_PER_S * strip.sampling_hz  # a later mark would stand in the next lead
     tips = [(cell.x[column], y[column]) for column in columns if 0 <= column < last and np.isfinite(y[column])]

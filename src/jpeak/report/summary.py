@@ -7,8 +7,8 @@ import click
 
 from jpeak.model import Ecg, Measurements
 from jpeak.report import labels
-from jpeak.report.statements import FIRST_CAUTION, Statements, interpretation, lead_sentence
 from jpeak.result import Result
+from jpeak.statements import FIRST_CAUTION, Statements, interpretation, lead_sentence
 
 _INDENT = "  "
 

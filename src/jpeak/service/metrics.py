@@ -8,9 +8,9 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from jpeak.service import status
+from jpeak.service.config.settings import Site
 from jpeak.service.faults import log
-from jpeak.service.settings import Site
+from jpeak.service.operator import status
 from jpeak.service.state.database import State
 
 LATENCY_BUCKETS_S = (0.25, 0.5, 1, 2, 5, 15, 60, 300, 3600)

@@ -9,18 +9,18 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Protocol
 
-from jpeak.service import status
+from jpeak.service.config.security import TOKEN_FILE
+from jpeak.service.config.settings import DicomIn, FolderIn, HttpIn, Inbound, MllpIn, Site
+from jpeak.service.config.site import load_site
 from jpeak.service.faults import Loop, describe, log
 from jpeak.service.inbound import dicom, mllp
 from jpeak.service.inbound.folder import HotFolder
 from jpeak.service.inbound.intake import Intake, has_room
-from jpeak.service.jobs import Plan, make_plan
 from jpeak.service.metrics import Metrics
+from jpeak.service.operator import status
 from jpeak.service.outbound.sender import Sender
-from jpeak.service.pool import Pool
-from jpeak.service.security import TOKEN_FILE
-from jpeak.service.settings import DicomIn, FolderIn, HttpIn, Inbound, MllpIn, Site
-from jpeak.service.site import load_site
+from jpeak.service.processing.dispatcher import Pool
+from jpeak.service.processing.jobs import Plan, make_plan
 from jpeak.service.state import database, inbox, outbox, retention
 from jpeak.service.state.database import STORAGE_ERRORS, State, audit, storage_fault
 from jpeak.service.state.schema import StateError

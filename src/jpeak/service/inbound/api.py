@@ -13,9 +13,9 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.requests import ClientDisconnect
 
+from jpeak.service.config.settings import HttpIn
 from jpeak.service.faults import describe, log
 from jpeak.service.inbound.intake import Intake, NotStoredError
-from jpeak.service.settings import HttpIn
 from jpeak.service.state import inbox
 from jpeak.service.state.database import STORAGE_ERRORS, State, audit
 from jpeak.version import __version__

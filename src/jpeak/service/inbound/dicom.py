@@ -14,9 +14,9 @@ from pynetdicom import AE, evt
 from pynetdicom.association import Association
 from pynetdicom.transport import AssociationServer, RequestHandler
 
+from jpeak.service.config.settings import MB, DicomIn
 from jpeak.service.inbound.intake import Intake, NotStoredError
 from jpeak.service.inbound.tcp import TcpListener, hang_up
-from jpeak.service.settings import MB, DicomIn
 
 VERIFICATION = "1.2.840.10008.1.1"
 ECG_CLASSES = (uid.TwelveLeadECGWaveformStorage, uid.GeneralECGWaveformStorage, uid.General32bitECGWaveformStorage)

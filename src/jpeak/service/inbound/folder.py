@@ -18,9 +18,9 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from jpeak.errors import JpeakError
+from jpeak.service.config.settings import FolderIn
 from jpeak.service.faults import Loop, log
 from jpeak.service.inbound.intake import Intake, NotStoredError
-from jpeak.service.settings import FolderIn
 from jpeak.service.state import inbox
 from jpeak.service.state.database import set_trouble, storage_fault
 

@@ -9,12 +9,12 @@ from collections.abc import Callable
 import uvicorn
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
+from jpeak.service.config.security import http_token, server_context
+from jpeak.service.config.settings import HttpIn
 from jpeak.service.faults import Loop
 from jpeak.service.inbound.api import make_api
 from jpeak.service.inbound.intake import Intake
 from jpeak.service.inbound.tcp import bind
-from jpeak.service.security import http_token, server_context
-from jpeak.service.settings import HttpIn
 
 GRACE_S = 2
 

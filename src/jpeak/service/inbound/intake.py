@@ -6,9 +6,9 @@ import threading
 import time
 from pathlib import Path
 
+from jpeak.service.config.settings import MB, Inbound, Listening, Site
 from jpeak.service.faults import log
 from jpeak.service.metrics import Metrics
-from jpeak.service.settings import MB, Inbound, Listening, Site
 from jpeak.service.state import inbox
 from jpeak.service.state.database import STORAGE_ERRORS, State, audit, storage_fault
 

@@ -6,10 +6,10 @@ import time
 from collections import deque
 
 from jpeak.errors import ReadError
+from jpeak.service.config.settings import MllpIn
 from jpeak.service.inbound.ack import UNKNOWN_HEADER, Mode, Outcome, build_ack
 from jpeak.service.inbound.intake import Intake, NotStoredError
 from jpeak.service.inbound.tcp import TcpListener
-from jpeak.service.settings import MllpIn
 from jpeak.service.state import inbox
 from jpeak.wire import hl7, mllp
 

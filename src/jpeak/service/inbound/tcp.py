@@ -7,10 +7,10 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from jpeak.errors import JpeakError
+from jpeak.service.config.security import server_context
+from jpeak.service.config.settings import Listening
 from jpeak.service.faults import Loop, describe, log
 from jpeak.service.inbound.intake import Intake
-from jpeak.service.security import server_context
-from jpeak.service.settings import Listening
 
 BACKLOG = 128
 ACCEPT_POLL_S = 0.2

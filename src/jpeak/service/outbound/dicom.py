@@ -8,6 +8,8 @@ from pydicom import dcmread, uid
 from pynetdicom import AE, evt
 from pynetdicom.association import Association
 
+from jpeak.service.config.security import client_context
+from jpeak.service.config.settings import DicomOut
 from jpeak.service.inbound.dicom import VERIFICATION
 from jpeak.service.inbound.tcp import hang_up
 from jpeak.service.outbound.link import (
@@ -18,8 +20,6 @@ from jpeak.service.outbound.link import (
     UnreachableError,
     network_fault,
 )
-from jpeak.service.security import client_context
-from jpeak.service.settings import DicomOut
 from jpeak.service.state.outbox import Delivery
 
 SOP_CLASSES = {"dicom-pdf": uid.EncapsulatedPDFStorage, "dicom-sr": uid.EnhancedSRStorage}

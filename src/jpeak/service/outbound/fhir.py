@@ -7,6 +7,8 @@ from typing import Any
 import httpx
 
 from jpeak.errors import ConfigError
+from jpeak.service.config.security import client_context, read_token
+from jpeak.service.config.settings import ClientTls, FhirOut
 from jpeak.service.outbound.link import (
     CONNECT_TIMEOUT_S,
     Link,
@@ -15,8 +17,6 @@ from jpeak.service.outbound.link import (
     UnreachableError,
     network_fault,
 )
-from jpeak.service.security import client_context, read_token
-from jpeak.service.settings import ClientTls, FhirOut
 from jpeak.service.state.outbox import Delivery
 
 MEDIA_TYPE = "application/fhir+json"

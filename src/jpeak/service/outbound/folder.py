@@ -6,8 +6,8 @@ from pathlib import Path
 
 from jpeak.files import write_atomically
 from jpeak.outputs import FORMATS
+from jpeak.service.config.settings import FolderOut
 from jpeak.service.outbound.link import Link, UnreachableError
-from jpeak.service.settings import FolderOut
 from jpeak.service.state.database import storage_fault
 from jpeak.service.state.outbox import Delivery
 

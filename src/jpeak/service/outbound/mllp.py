@@ -8,6 +8,8 @@ from collections import deque
 from dataclasses import dataclass, replace
 
 from jpeak.errors import ReadError
+from jpeak.service.config.security import client_context
+from jpeak.service.config.settings import MB, MllpOut
 from jpeak.service.inbound.tcp import hang_up
 from jpeak.service.outbound.link import (
     CONNECT_TIMEOUT_S,
@@ -18,8 +20,6 @@ from jpeak.service.outbound.link import (
     UnreachableError,
     network_fault,
 )
-from jpeak.service.security import client_context
-from jpeak.service.settings import MB, MllpOut
 from jpeak.service.state.outbox import Delivery
 from jpeak.wire import hl7, mllp
 

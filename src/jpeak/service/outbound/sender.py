@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 
+from jpeak.service.config.settings import DicomOut, FhirOut, MllpOut, Outbound
 from jpeak.service.faults import Loop, backoff_s, describe, log
 from jpeak.service.metrics import Metrics
 from jpeak.service.outbound.dicom import DicomLink
@@ -12,7 +13,6 @@ from jpeak.service.outbound.fhir import FhirLink
 from jpeak.service.outbound.folder import FolderLink
 from jpeak.service.outbound.link import BusyError, DeliveryError, Link, RejectedError, UnansweredError
 from jpeak.service.outbound.mllp import MllpLink
-from jpeak.service.settings import DicomOut, FhirOut, MllpOut, Outbound
 from jpeak.service.state import outbox
 from jpeak.service.state.database import State, set_trouble
 from jpeak.service.state.outbox import TRIES_AT_THE_HEAD, Delivery

@@ -8,11 +8,11 @@ from datetime import UTC, datetime
 
 from jpeak.model import is_placeholder_id
 from jpeak.result import Prior
-from jpeak.service.fingerprint import Fingerprint
-from jpeak.service.jobs import Examined
+from jpeak.service.processing.fingerprint import Fingerprint
+from jpeak.service.processing.jobs import Examined
 from jpeak.service.state.database import State
 
-_MEASURED = ("positive", "negative")  # as in jpeak.prior, which would load scipy into the service
+_MEASURED = ("positive", "negative")  # as in jpeak.analysis.prior, which would load scipy into the service
 
 
 def original_of(state: State, fingerprint: Fingerprint) -> sqlite3.Row | None:

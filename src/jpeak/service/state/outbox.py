@@ -7,7 +7,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from jpeak.service.settings import Outbound
+from jpeak.service.config.settings import Outbound
 from jpeak.service.state.database import State, audit
 
 TRIES_AT_THE_HEAD = 3  # after this many failures of its own, a message lets those behind it go first

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from jpeak.export.stamp import Stamp
-from jpeak.service.jobs import Examined, Failed, Rendered, Route
+from jpeak.service.processing.jobs import Examined, Failed, Rendered, Route
 from jpeak.service.state import history, inbox
 from jpeak.service.state.database import State, audit
 

@@ -1,0 +1,1 @@
+"""Decoders and helpers that the adapters share."""

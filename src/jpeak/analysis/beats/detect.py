@@ -1,0 +1,65 @@
+"""The default QRS detector: slope in the QRS band, pooled over the eight independent leads."""
+
+import numpy as np
+from scipy import ndimage
+
+from jpeak.analysis.dsp import INDEPENDENT_ROWS, SAMPLE_MS, Indices, peaks, quantile
+from jpeak.model import Signal
+
+DECIMATION = 4  # 125 Hz is enough to find a QRS; alignment restores the precision
+STEP_MS = DECIMATION * SAMPLE_MS
+# A second difference of 24 ms means. It passes about 8 to 25 Hz: the QRS, but little of T waves, wander or hum.
+QRS_BAND = np.convolve([1, 2, 2, 1], [-1, 0, 0, 2, 0, 0, -1]) / 6
+ENVELOPE_MS = 88.0  # about one QRS, so that its three swings merge into one peak
+NOISE_FLOOR_UV = 6.0  # a lead quieter than this earns no further weight
+REFRACTORY_MS = 200.0  # 300 bpm
+MIN_BEAT_SHARE = 0.3  # of a typical beat's height above the floor
+T_WAVE_WITHIN_MS = 380.0  # a weak peak this soon after a beat is its T wave
+P_WAVE_WITHIN_MS = 280.0  # and this soon before one, its P wave or an atrial pacing pulse
+WEAK_NEIGHBOUR_SHARE = 0.5
+SLOWEST_RR_MS = 2000.0  # 30 bpm: the strip holds at least this many beats
+MIN_PEAK_TO_FLOOR = 1.5  # noise alone peaks at about 1.3 times its floor
+MIN_QRS_UV = 8.0  # band-limited and pooled; a QRS of 0.1 mV gives more
+
+
+def detect_multilead(uv: Signal) -> Indices:
+    """A sample near the middle of each QRS complex."""
+    steps = uv.shape[1] // DECIMATION
+    if steps < len(QRS_BAND):
+        return np.empty(0, dtype=np.intp)
+    coarse = uv[INDEPENDENT_ROWS, : steps * DECIMATION].reshape(-1, DECIMATION) @ np.full(DECIMATION, 1 / DECIMATION)
+    band = np.abs(ndimage.correlate1d(coarse.reshape(-1, steps), QRS_BAND, mode="nearest"))
+    envelopes = ndimage.uniform_filter1d(band, round(ENVELOPE_MS / STEP_MS), mode="constant")
+    ordered = np.sort(envelopes[:, ::2], axis=1)
+    floors, tops = (ordered[:, int(share * (ordered.shape[1] - 1))] for share in (0.4, 0.96))
+    # Quiet leads count most, and no artefact in one lead counts for more than that lead's own beats.
+    weights = 1 / np.maximum(floors, NOISE_FLOOR_UV)
+    pooled = weights @ np.minimum(envelopes, 1.5 * tops[:, None]) / weights.sum()
+    return pick_beats(pooled, STEP_MS, MIN_QRS_UV) * DECIMATION + DECIMATION // 2
+
+
+def pick_beats(envelope: Signal, step_ms: float, min_height: float) -> Indices:
+    """The peaks of a detector's output that are beats."""
+    highest_near = ndimage.maximum_filter1d(envelope, 2 * round(REFRACTORY_MS / step_ms) - 1, mode="nearest")
+    tops = peaks(envelope)
+    found: Indices = tops[envelope[tops] >= highest_near[tops]]
+    if not found.size:
+        return found
+    floor = float(quantile(envelope, 0.2))
+    heights = envelope[found] - floor
+    # The weakest of the beats that must be there: large ectopic beats and artefacts rank above it.
+    certain = min(max(1, int(len(envelope) * step_ms / SLOWEST_RR_MS)), len(found))
+    ranked = np.sort(heights)[::-1]
+    typical = max(ranked[certain - 1], 0.5 * ranked[certain // 2])
+    if typical < min_height or typical + floor < MIN_PEAK_TO_FLOOR * floor:
+        return found[:0]
+    strong = heights >= MIN_BEAT_SHARE * typical
+    found, heights = found[strong], heights[strong]
+    gaps_ms = np.diff(found) * step_ms
+    # Beside a large ectopic beat an ordinary one is not weak.
+    weak_below = WEAK_NEIGHBOUR_SHARE * np.minimum(heights, 1.5 * typical)
+    keep = np.ones(len(found), dtype=bool)
+    keep[1:] &= (gaps_ms >= REFRACTORY_MS) & ((gaps_ms > T_WAVE_WITHIN_MS) | (heights[1:] >= weak_below[:-1]))
+    keep[:-1] &= (gaps_ms > P_WAVE_WITHIN_MS) | (heights[:-1] >= weak_below[1:])
+    beats: Indices = found[keep]
+    return beats

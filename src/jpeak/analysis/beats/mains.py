@@ -1,0 +1,101 @@
+"""Find mains hum in the spectrum and subtract it.
+
+A notch filter rings after every QRS, just where J waves are. So the hum is fitted as a sine between the
+QRS complexes, and that sine is subtracted everywhere.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from jpeak.analysis.dsp import Indices, quantile, samples
+from jpeak.model import ANALYSIS_HZ, Signal
+
+Phasors = NDArray[np.complex128]
+
+MAINS_HZ = (50.0, 60.0)
+HARMONICS = (2, 3)
+BLOCK = 50  # samples: 100 ms holds whole cycles of both frequencies
+BLOCK_HZ = ANALYSIS_HZ / BLOCK
+TREND_DEGREE = 4  # a polynomial of this degree absorbs P and T waves within a block
+QRS_REACH_MS = 60.0  # blocks this near a beat are left out of the fit
+MAX_DRIFT_HZ = 0.6  # of the grid, or of the cart's clock
+SPECTRUM_BINS = 256
+OFFSETS_HZ = np.fft.fftfreq(SPECTRUM_BINS, 1 / BLOCK_HZ)
+MIN_HUM_UV = 3.0  # peak; less cannot make or hide a 10 uV notch
+MIN_PEAK_RATIO = 3.5  # over the median of the spectrum within 5 Hz; noise alone reaches about 3
+MIN_BLOCKS = 8
+FOLLOW_S = 0.6  # standard deviation of the window over which the hum's size and phase may change
+
+
+class _Line(NamedTuple):
+    hz: float  # nominal
+    drift_hz: float
+    size_uv: float
+    phasors: Phasors  # leads x blocks
+
+
+def remove_mains(uv: Signal, beats: Indices) -> tuple[Signal, float | None]:
+    """The strip without hum and the mains frequency; the strip itself and None when there is no hum."""
+    count = uv.shape[1] // BLOCK
+    centres = (np.arange(count) + 0.5) * BLOCK
+    near_beat = np.abs(centres[:, None] - beats) <= BLOCK / 2 + samples(QRS_REACH_MS)
+    usable: Signal = np.where(near_beat.any(axis=1), 0.0, 1.0)
+    if usable.sum() < MIN_BLOCKS:
+        return uv, None
+
+    def find(hz: float, harmonic: int) -> _Line | None:
+        blocks = uv[:, : count * BLOCK].reshape(-1, BLOCK)
+        phasors = (blocks @ _fit(hz * harmonic)).view(np.complex128).reshape(len(uv), count) * usable
+        peak = _spectral_peak(phasors, float(usable.sum()), MAX_DRIFT_HZ * harmonic)
+        return _Line(hz * harmonic, *peak, phasors) if peak else None
+
+    lines = sorted(filter(None, (find(hz, 1) for hz in MAINS_HZ)), key=lambda line: -line.size_uv)
+    if not lines:
+        return uv, None
+    uv = uv - _hum(lines[0], usable, uv.shape[1])
+    # Strong hum leaks a little into the fit at the other frequency, so that one is looked for again without it.
+    for hz, harmonic in [(line.hz, 1) for line in lines[1:]] + [(lines[0].hz, harmonic) for harmonic in HARMONICS]:
+        if line := find(hz, harmonic):
+            uv -= _hum(line, usable, uv.shape[1])
+    return uv, lines[0].hz
+
+
+@cache
+def _fit(hz: float) -> Signal:
+    """Least squares for one block: samples to the real and imaginary part of the sine's phasor at its centre."""
+    t_s = (np.arange(BLOCK) - (BLOCK - 1) / 2) / ANALYSIS_HZ
+    trend = np.vander(t_s / t_s[-1], TREND_DEGREE + 1)
+    design = np.column_stack([np.cos(2 * np.pi * hz * t_s), -np.sin(2 * np.pi * hz * t_s), trend])
+    return np.ascontiguousarray(np.linalg.pinv(design)[:2].T)
+
+
+def _spectral_peak(phasors: Phasors, blocks: float, max_drift_hz: float) -> tuple[float, float] | None:
+    """How far from nominal the hum is, and its size, if any lead shows a clear spectral line."""
+    large = np.abs(phasors).sum(axis=1) >= MIN_HUM_UV * blocks  # no line can be higher than this sum
+    if not large.any():
+        return None
+    spectra_uv = np.abs(np.fft.fft(phasors[large], SPECTRUM_BINS)) / blocks
+    near = np.abs(OFFSETS_HZ) <= max_drift_hz
+    lines_uv = spectra_uv[:, near]
+    clear = lines_uv.max(axis=1) >= np.maximum(MIN_HUM_UV, MIN_PEAK_RATIO * quantile(spectra_uv[:, ::2], 0.5))
+    pooled_uv = lines_uv[clear].sum(axis=0)
+    return (float(OFFSETS_HZ[near][pooled_uv.argmax()]), float(pooled_uv.max())) if clear.any() else None
+
+
+def _hum(line: _Line, usable: Signal, length: int) -> Signal:
+    hz, phasors = line.hz + line.drift_hz, line.phasors
+    centres_s = (np.arange(len(usable)) * BLOCK + (BLOCK - 1) / 2) / ANALYSIS_HZ
+    steady = phasors * np.exp(-2j * np.pi * hz * centres_s)
+    sigma = FOLLOW_S * BLOCK_HZ
+    weight = np.maximum(ndimage.gaussian_filter1d(usable, sigma, mode="constant"), 1e-6)
+    envelope = ndimage.gaussian_filter1d(steady, sigma, mode="constant") / weight
+    envelope = np.concatenate([envelope, envelope[:, -1:]], axis=1)  # covers a last, partial block
+    turn = 2j * np.pi * hz / ANALYSIS_HZ  # of the phase, each sample
+    starts = envelope * np.exp(turn * BLOCK * np.arange(envelope.shape[1]))
+    one_block = np.exp(turn * np.arange(BLOCK))
+    hum: Signal = starts.view(np.float64).reshape(-1, 2) @ np.array([one_block.real, -one_block.imag])
+    return hum.reshape(len(phasors), -1)[:, :length]

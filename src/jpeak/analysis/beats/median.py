@@ -1,0 +1,98 @@
+"""Turn a rhythm strip into its beats and their median."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from jpeak.analysis.beats.align import align_beats
+from jpeak.analysis.beats.detect import detect_multilead
+from jpeak.analysis.beats.mains import remove_mains
+from jpeak.analysis.beats.ozel import detect_ozel
+from jpeak.analysis.beats.wander import remove_wander
+from jpeak.analysis.dsp import (
+    INDEPENDENT_ROWS,
+    SAMPLE_MS,
+    Indices,
+    Mask,
+    magnitude,
+    quantile,
+    samples,
+    slope,
+    smooth,
+    windows,
+)
+from jpeak.model import Signal
+
+Detector = Literal["multilead", "ozel"]
+Mains = Literal["auto", "off"]
+
+BEFORE = samples(460)  # the median beat has room for a PR of 380 ms
+AFTER = samples(660)  # and a QT of 700 ms
+EDGE_BEFORE = samples(110)  # a beat nearer than this to the strip's start has no PQ segment
+EDGE_AFTER = samples(200)  # and nearer than this to its end, no ST segment
+PQ_SEARCH = (samples(130), samples(36))  # before the middle of the QRS
+QUIET_SHARE = 0.04  # of the peak slope: a segment as still as this is level enough for a knot
+
+
+@dataclass(frozen=True, eq=False)
+class Beats:
+    """The beats of a strip. Positions are samples near the middle of each QRS."""
+
+    strip_uv: Signal  # without wander and hum
+    positions: Indices
+    whole: Mask  # far enough from both ends to be judged
+    dominant: Mask  # whole, and of the dominant shape
+    cuts_uv: Signal  # the dominant beats: beats x leads x samples, with the position at sample BEFORE
+    median_uv: Signal | None
+    mains_hz: float | None
+
+    @property
+    def rr_ms(self) -> Signal:
+        return np.diff(self.positions) * SAMPLE_MS
+
+
+def find_beats(uv: Signal, detector: Detector, mains: Mains) -> Beats:
+    """Find, align and average the beats of a 500 Hz strip."""
+    positions = detect_multilead(uv)
+    mains_hz = None
+    if mains == "auto":
+        uv, mains_hz = remove_mains(uv, positions)
+    if detector == "ozel":  # its derivatives magnify hum, so it runs on the clean strip
+        positions = detect_ozel(uv)
+    whole = (positions >= EDGE_BEFORE) & (positions < uv.shape[1] - EDGE_AFTER)
+    dominant = whole.copy()
+    if not whole.any():
+        nothing = np.empty((0, len(uv), BEFORE + AFTER))
+        return Beats(remove_wander(uv, positions[:0], positions), positions, whole, dominant, nothing, None, mains_hz)
+    positions[whole], dominant[whole] = align_beats(uv, positions[whole])
+    # Beats at the edges lend their PQ segment too, so that the spline need not guess there.
+    knots = positions - _pq_offset(uv, positions[dominant])
+    uv = remove_wander(uv, knots[dominant | ~whole], knots)
+    cuts_uv = windows(uv, positions[dominant], BEFORE, AFTER)
+    return Beats(uv, positions, whole, dominant, cuts_uv, middle_mean(cuts_uv), mains_hz)
+
+
+def middle_mean(cuts_uv: Signal) -> Signal:
+    """The median beat: at each sample, the mean of the middle half of the beats.
+
+    It ignores outliers as the plain median does, but is less noisy and has no steps from the cart's resolution.
+    """
+    trim = (len(cuts_uv) + 1) // 4
+    ordered = np.ascontiguousarray(cuts_uv.reshape(len(cuts_uv), -1).T, dtype=np.float32)
+    ordered.sort(axis=1)
+    weights = np.zeros(len(cuts_uv))
+    weights[trim : len(cuts_uv) - trim] = 1 / (len(cuts_uv) - 2 * trim)
+    return (ordered @ weights).reshape(cuts_uv.shape[1:])
+
+
+def _pq_offset(uv: Signal, positions: Indices) -> int:
+    """Samples from the last still stretch before the QRS to the beat's position."""
+    earliest, latest = PQ_SEARCH
+    mean_uv = windows(uv, positions, earliest, latest).mean(axis=0)[INDEPENDENT_ROWS]
+    slopes = slope(mean_uv, 3.0)
+    slopes -= quantile(slopes[:, : earliest - latest], 0.5)[:, None]  # the wander that is still there
+    speed = magnitude(slopes)
+    stillness = smooth(speed, 6.0)[: earliest - latest]
+    quiet = stillness <= max(1.3 * stillness.min(), min(QUIET_SHARE * speed.max(), 2.5 * stillness.min()))
+    return earliest - int(np.flatnonzero(quiet)[-1]) + samples(4)

@@ -1,0 +1,37 @@
+"""Bring a signal to the analysis rate, with no gaps."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from jpeak.model import ANALYSIS_HZ, Signal
+
+MAX_RATE_DENOMINATOR = 1000  # keeps the filter short; the rate is then off by under 0.05%
+KAISER_BETA = 8.0  # passband ripple under 0.02%, so a steep R wave leaves no ripple that could pass for a notch
+
+
+def to_analysis_rate(uv: Signal, sampling_hz: float) -> Signal:
+    """The signal at 500 Hz, with missing samples bridged by straight lines."""
+    uv = _bridge_gaps(uv)
+    ratio = Fraction(ANALYSIS_HZ / sampling_hz).limit_denominator(MAX_RATE_DENOMINATOR)
+    if ratio == 1 or uv.shape[1] < 2:
+        return uv
+    from scipy.signal import resample_poly  # half a second to import, and most carts record at 500 Hz
+
+    offset_uv = uv.mean(axis=1, keepdims=True)
+    resampled: Signal = resample_poly(
+        uv - offset_uv, ratio.numerator, ratio.denominator, axis=1, window=("kaiser", KAISER_BETA), padtype="edge"
+    )
+    resampled += offset_uv
+    return resampled
+
+
+def _bridge_gaps(uv: Signal) -> Signal:
+    missing = np.isnan(uv)
+    if not missing.any():
+        return uv
+    bridged = uv.copy()
+    for row, gaps in zip(bridged, missing, strict=True):
+        known = np.flatnonzero(~gaps)
+        row[gaps] = np.interp(np.flatnonzero(gaps), known, row[known]) if known.size else 0.0
+    return bridged

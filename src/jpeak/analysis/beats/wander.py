@@ -1,0 +1,77 @@
+"""Remove baseline wander with a spline through the PQ segments.
+
+A high-pass filter would bend the ST segment. The spline is drawn only through points where the heart is
+silent, so a beat's own shape cannot change it.
+"""
+
+import numpy as np
+
+from jpeak.analysis.dsp import Indices, Mask, quantile, samples
+from jpeak.model import Signal
+
+KNOT_SPAN = np.arange(-samples(10), samples(10))  # a knot is the mean of 20 ms: one cycle of any hum that is left
+STEP = 10  # samples between the points where the spline is evaluated; straight lines join them
+MAX_EXTRAPOLATION = samples(600)  # past the outer knots the wander keeps its slope this far, then stays level
+# In a slow rhythm one knot a beat cannot follow breathing, so the TP segment gives a second one.
+TP_AFTER_PQ = samples(520)  # at the least: after the T wave
+TP_BEFORE_PQ = samples(260)  # at the least: before the next P wave
+MIN_TP_KNOTS = 3
+
+
+def remove_wander(uv: Signal, knots: Indices, all_knots: Indices) -> Signal:
+    """The strip with the level at each knot brought to zero. `all_knots` has those of ectopic beats too."""
+    knots = np.unique(knots[_inside(uv, knots)])
+    if not knots.size:
+        return uv - np.median(uv, axis=1, keepdims=True)
+    levels_uv = _levels_uv(uv, knots)
+    if knots.size == 1:
+        return uv - levels_uv
+    between = _tp_knots(uv, knots, np.sort(all_knots))
+    if between.size >= MIN_TP_KNOTS:
+        # The TP level differs from the PQ level by the same amount in every beat. The rest is wander.
+        between_uv = _levels_uv(uv, between)
+        offsets_uv = np.sort(between_uv - natural_spline(knots, levels_uv, between), axis=1)
+        trim = between.size // 5
+        between_uv -= offsets_uv[:, trim : between.size - trim].mean(axis=1, keepdims=True)
+        knots, order = np.unique(np.concatenate([knots, between]), return_index=True)
+        levels_uv = np.concatenate([levels_uv, between_uv], axis=1)[:, order]
+    coarse_uv = natural_spline(knots, levels_uv, np.arange(0, uv.shape[1] + STEP, STEP))
+    ramp = np.arange(STEP) / STEP
+    ends_uv = np.stack([coarse_uv[:, :-1], coarse_uv[:, 1:]], axis=2).reshape(-1, 2)
+    wander_uv: Signal = (ends_uv @ np.stack([1 - ramp, ramp])).reshape(len(uv), -1)[:, : uv.shape[1]]
+    return np.subtract(uv, wander_uv, out=wander_uv)
+
+
+def _inside(uv: Signal, knots: Indices) -> Mask:
+    inside: Mask = (knots + KNOT_SPAN[0] >= 0) & (knots + KNOT_SPAN[-1] < uv.shape[1])
+    return inside
+
+
+def _levels_uv(uv: Signal, knots: Indices) -> Signal:
+    levels_uv: Signal = uv[:, knots[:, None] + KNOT_SPAN].sum(axis=2) / len(KNOT_SPAN)
+    return levels_uv
+
+
+def _tp_knots(uv: Signal, knots: Indices, all_knots: Indices) -> Indices:
+    cycle = int(quantile(np.diff(all_knots), 0.5))
+    lag = max(TP_AFTER_PQ, cycle // 2)
+    following = np.append(all_knots, all_knots[-1] + cycle)[np.searchsorted(all_knots, knots, side="right")]
+    between: Indices = knots[following - knots >= lag + TP_BEFORE_PQ] + lag
+    return between[_inside(uv, between)]
+
+
+def natural_spline(knots: Indices, levels: Signal, at: Indices) -> Signal:
+    """The natural cubic spline of each row, continued in a straight line. Quicker than scipy for so few knots."""
+    # In its radial form the spline is a line plus a weighted |distance|^3 from each knot.
+    x = knots / 1000
+    t = at.clip(knots[0] - MAX_EXTRAPOLATION, knots[-1] + MAX_EXTRAPOLATION) / 1000
+    system = np.zeros((len(x) + 2, len(x) + 2))
+    system[:, :-2] = _basis(x, x)
+    system[:-2, -2:] = system[-2:, :-2].T
+    values: Signal = (levels @ np.linalg.inv(system)[:-2]) @ _basis(x, t)
+    return values
+
+
+def _basis(x: Signal, t: Signal) -> Signal:
+    distance = np.abs(x[:, None] - t)
+    return np.concatenate([distance * distance * distance, [np.ones_like(t), t]])

@@ -1,0 +1,108 @@
+"""Faults of the signal: leads that cannot be trusted, and a gain that cannot be right."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import compress
+
+import numpy as np
+
+from jpeak.analysis.beats.median import Beats
+from jpeak.analysis.dsp import INDEPENDENT_ROWS, Mask, quantile
+from jpeak.analysis.measure.beat import MeasuredBeat
+from jpeak.analysis.measure.spread import ripple_uv
+from jpeak.model import LEADS, LIMB_WEIGHTS, ROW, Signal
+
+FLAT_QRS_UV = 40.0  # peak to peak; the smallest real QRS in a lead at right angles to the heart is larger
+FLAT_TO_NOISE = 7.0  # noise alone spans four to six standard errors within a QRS
+LOST_SHARE = 0.2  # of the lead's full QRS: a beat this small was recorded with the electrode off
+MAX_LOST_BEATS = 0.25  # the share that the median beat trims away
+MAX_MISSING_SHARE = 0.25
+CLIP_RUN = 3  # samples at the lead's very extreme
+CLIP_MS = 6.0
+CLIP_ENTRY_UV_PER_MS = 12.0  # a real peak is approached slowly; an amplifier's limit is hit at speed
+CLIP_MIN_UV = 200.0  # from the lead's usual level
+NOISY_UV = 25.0  # standard error of a level in the median beat: a quarter of the Jp limit
+NOISY_RIPPLE_UV = 16.0  # rms; from trough to crest that is several times the smallest notch
+UNUSABLE_UV = 70.0  # standard error; the 95% interval is then wider than a J wave is high
+MIN_LARGEST_QRS_UV = 450.0  # low voltage means under 1 mV in the chest leads; under half of that is a wrong gain
+MAX_LARGEST_QRS_UV = 10_000.0
+MAX_TYPICAL_QRS_UV = 5_500.0  # of the middle lead
+AUGMENTED_LEADS = ("aVR", "aVL", "aVF")
+DERIVED_WITHIN_UV = 40.0  # a lead computed from I and II agrees with them this closely, even in a median beat
+
+
+@dataclass(frozen=True)
+class LeadFaults:
+    """Which leads are at fault, and how badly. A lead that is only somewhat noisy is still measured."""
+
+    codes: Mapping[str, str] = field(default_factory=dict)  # by lead: flat_lead, clipped_lead or noise
+    unusable: frozenset[str] = frozenset()  # their shape says nothing
+    lost: frozenset[str] = frozenset()  # of those, the ones that hold no true QRS at all
+
+
+def lead_faults(recorded_uv: Signal, sampling_hz: float, beats: Beats | None, beat: MeasuredBeat) -> LeadFaults:
+    """Check each lead, in the strip as recorded, in the single beats and in their median."""
+    sizes_uv = _qrs_sizes_uv(beat)
+    flat = (sizes_uv < FLAT_QRS_UV) | _drops_out(beats, beat)
+    # An augmented lead that follows from I and II is flat because it lies square to the heart, not by a fault.
+    for name in AUGMENTED_LEADS:
+        if flat[ROW[name]] and _follows_from_i_and_ii(beat, name):
+            flat[ROW[name]] = False
+    clipped = np.zeros(len(LEADS), dtype=bool)
+    if recorded_uv.size:
+        flat |= np.isnan(recorded_uv).mean(axis=1) > MAX_MISSING_SHARE
+        clipped = _clipped(recorded_uv, sampling_hz)
+    drowned = sizes_uv < FLAT_TO_NOISE * beat.noise_uv
+    drowned[[ROW[name] for name in LIMB_WEIGHTS]] = False  # these may be small by nature
+    noisy = drowned | (beat.noise_uv > NOISY_UV) | (ripple_uv(beat.uv, beat.qrs) > NOISY_RIPPLE_UV)
+
+    by_code = {"noise": noisy, "clipped_lead": clipped, "flat_lead": flat}  # the worst last
+    codes = {name: code for code, leads in by_code.items() for name in _names(leads)}
+    lost = _names(flat | clipped | drowned)
+    if not lost.isdisjoint(("I", "II")):
+        lost |= {name for name in LIMB_WEIGHTS if _follows_from_i_and_ii(beat, name)}
+    return LeadFaults(codes, lost | _names(beat.noise_uv > UNUSABLE_UV), lost)
+
+
+def _names(leads: Mask) -> frozenset[str]:
+    return frozenset(compress(LEADS, leads.tolist()))
+
+
+def _follows_from_i_and_ii(beat: MeasuredBeat, name: str) -> bool:
+    qrs_uv = beat.uv[:, beat.qrs.onset : beat.qrs.end + 1]
+    return bool(np.abs(np.array(LIMB_WEIGHTS[name]) @ qrs_uv[:2] - qrs_uv[ROW[name]]).max() < DERIVED_WITHIN_UV)
+
+
+def implausible_gain(beat: MeasuredBeat) -> bool:
+    sizes_uv = _qrs_sizes_uv(beat)[INDEPENDENT_ROWS]
+    in_range = MIN_LARGEST_QRS_UV <= sizes_uv.max() <= MAX_LARGEST_QRS_UV
+    return not in_range or bool(quantile(sizes_uv, 0.5) > MAX_TYPICAL_QRS_UV)
+
+
+def _qrs_sizes_uv(beat: MeasuredBeat) -> Signal:
+    sizes_uv: Signal = np.ptp(beat.uv[:, beat.qrs.onset : beat.qrs.end + 1], axis=1)
+    return sizes_uv
+
+
+def _drops_out(beats: Beats | None, beat: MeasuredBeat) -> Mask:
+    if beats is None or not len(beats.cuts_uv):
+        return np.zeros(len(LEADS), dtype=bool)
+    sizes_uv = np.ptp(beats.cuts_uv[:, :, beat.qrs.onset : beat.qrs.end + 1], axis=2).T
+    lost = sizes_uv < np.minimum(FLAT_QRS_UV, LOST_SHARE * quantile(sizes_uv, 0.8))[:, None]
+    out: Mask = lost.mean(axis=1) > MAX_LOST_BEATS
+    return out
+
+
+def _clipped(recorded_uv: Signal, sampling_hz: float) -> Mask:
+    run = max(CLIP_RUN, round(CLIP_MS * sampling_hz / 1000))
+    entry_uv = CLIP_ENTRY_UV_PER_MS * 1000 / sampling_hz
+    clipped = np.zeros(len(LEADS), dtype=bool)
+    for extremes_uv in (np.fmax.reduce(recorded_uv, axis=1), np.fmin.reduce(recorded_uv, axis=1)):
+        at_limit = recorded_uv == extremes_uv[:, None]
+        for row in np.flatnonzero(np.count_nonzero(at_limit, axis=1) >= 2 * run):
+            lead, held = recorded_uv[row], np.flatnonzero(at_limit[row])
+            starts = held[: 1 - run][held[run - 1 :] - held[: 1 - run] == run - 1]
+            starts = starts[starts >= 2]
+            hits = np.count_nonzero(np.abs(lead[starts] - lead[starts - 2]) >= 2 * entry_uv)
+            clipped[row] |= hits >= 2 and abs(extremes_uv[row] - np.nanmedian(lead)) >= CLIP_MIN_UV
+    return clipped

@@ -1,0 +1,46 @@
+"""Swapped limb cables.
+
+Lead I and the left chest leads look at the heart from the same side, and swapping limb cables does not change the
+chest leads. So when the arm cables are swapped, lead I turns into their mirror image. Lead II does the same when the
+right arm and left leg are swapped. A swap of left arm and left leg cannot be told from a single ECG.
+"""
+
+import numpy as np
+
+from jpeak.analysis.dsp import samples
+from jpeak.analysis.measure.beat import MeasuredBeat
+from jpeak.model import ROW, Signal
+
+# Each wave votes from -1 (mirrored) to +1 (as expected), with these weights.
+QRS_WEIGHT = 1.0
+T_WEIGHT = 0.5  # disease inverts a T wave in one lead more often than it does a QRS
+P_WEIGHT = 0.7
+CLEAR_P_UV = 25.0  # a P wave of this mean height casts a full vote
+ARMS_SWAPPED_BELOW = -0.4
+LEG_SWAPPED_BELOW = -1.3  # a leftward axis alone mirrors the QRS in II, so all three waves must agree
+T_WITHOUT_END = samples(240)
+
+
+def cables_swapped(beat: MeasuredBeat, unusable: frozenset[str]) -> bool:
+    """Whether the right arm's cable seems to be swapped with the left arm's or the left leg's."""
+    chest = [beat.uv[ROW[name]] for name in ("V5", "V6") if name not in unusable]
+    if not chest or not unusable.isdisjoint(("I", "II")):
+        return False
+    left_uv = chest[0] + 2 * chest[-1]
+    arms, leg = (_agreement(beat, beat.uv[ROW[name]], left_uv) for name in ("I", "II"))
+    return arms < ARMS_SWAPPED_BELOW or leg < LEG_SWAPPED_BELOW
+
+
+def _agreement(beat: MeasuredBeat, limb_uv: Signal, left_uv: Signal) -> float:
+    qrs = slice(beat.qrs.onset, beat.qrs.end)
+    t_wave = slice(beat.qrs.end, beat.t_end or beat.qrs.end + T_WITHOUT_END)
+    votes = QRS_WEIGHT * _cosine(limb_uv[qrs], left_uv[qrs]) + T_WEIGHT * _cosine(limb_uv[t_wave], left_uv[t_wave])
+    if beat.p_wave is None:
+        return votes
+    p_uv = limb_uv[beat.p_wave[0] : beat.p_wave[1] + 1]
+    height_uv = float(p_uv.mean() - (p_uv[0] + p_uv[-1]) / 2)
+    return votes + P_WEIGHT * max(-1.0, min(1.0, height_uv / CLEAR_P_UV))
+
+
+def _cosine(a: Signal, b: Signal) -> float:
+    return float(a @ b / (np.sqrt((a @ a) * (b @ b)) + 1e-9))

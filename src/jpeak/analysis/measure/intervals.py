@@ -1,0 +1,43 @@
+"""Rate, intervals and axes."""
+
+import math
+
+from jpeak.analysis.dsp import SAMPLE_MS
+from jpeak.analysis.measure.qrs import Qrs, std12_duration_ms
+from jpeak.model import ROW, Measurements, Signal
+
+MIN_AXIS_UV = 3.0  # a wave whose mean frontal vector is shorter has no axis
+
+
+def global_measurements(
+    median_uv: Signal, qrs: Qrs, p_wave: tuple[int, int] | None, t_end: int | None, rr_ms: float | None
+) -> Measurements:
+    """The measurements of a median beat whose baseline is zero. `rr_ms` is the mean RR interval."""
+    qt_ms = None if t_end is None else (t_end - qrs.onset) * SAMPLE_MS
+    p_uv = None if p_wave is None else median_uv[:, p_wave[0] : p_wave[1] + 1]
+    return Measurements(
+        hr_bpm=round(60_000 / rr_ms, 1) if rr_ms else None,
+        p_ms=None if p_wave is None else (p_wave[1] - p_wave[0]) * SAMPLE_MS,
+        pr_ms=None if p_wave is None else (qrs.onset - p_wave[0]) * SAMPLE_MS,
+        qrs_ms=float(round(qrs.duration_ms)),
+        qrs_std12_ms=std12_duration_ms(median_uv, qrs),
+        qt_ms=qt_ms,
+        qtc_bazett_ms=_corrected_ms(qt_ms, rr_ms, 1 / 2),
+        qtc_fridericia_ms=_corrected_ms(qt_ms, rr_ms, 1 / 3),
+        p_axis_deg=None if p_uv is None else axis_deg(p_uv - (p_uv[:, :1] + p_uv[:, -1:]) / 2),
+        qrs_axis_deg=axis_deg(median_uv[:, qrs.onset : qrs.end + 1]),
+        t_axis_deg=None if t_end is None else axis_deg(median_uv[:, qrs.end : t_end + 1]),
+    )
+
+
+def axis_deg(wave_uv: Signal) -> float | None:
+    """The frontal axis of a wave, from its net area in leads I and aVF."""
+    left_uv = float(wave_uv[ROW["I"]].mean())
+    down_uv = float(wave_uv[ROW["aVF"]].mean()) * 2 / math.sqrt(3)  # augmented leads see 87% of what bipolar ones do
+    if math.hypot(left_uv, down_uv) < MIN_AXIS_UV:
+        return None
+    return float(round(math.degrees(math.atan2(down_uv, left_uv))))
+
+
+def _corrected_ms(qt_ms: float | None, rr_ms: float | None, exponent: float) -> float | None:
+    return float(round(qt_ms / (rr_ms / 1000) ** exponent)) if qt_ms and rr_ms else None

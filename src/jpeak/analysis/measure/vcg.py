@@ -1,0 +1,161 @@
+"""The end-QRS bite of the vectorcardiographic loop (Sørensen et al.), described in docs/vcg.md.
+
+A view of the loop is known by its normal. The cross product of two vectors as seen in a view is their cross product
+in space times that normal, so one matrix product answers a question about turning, depth or area for all views.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jpeak.model import ANALYSIS_HZ, ROW, Signal
+from jpeak.result import Bite, Loop
+
+Indices = NDArray[np.intp]
+
+MIN_AMPLITUDE_UV = 10.0  # the paper's limit
+EARLIEST_ONSET = 0.5  # of the QRS duration; the paper's "terminal half"
+EARLIEST_END = 0.75  # the paper's "last quarter"
+MAX_UNMERGED_OVERLAP = 2  # samples; the paper combines bites that share more
+TURN_REACH = 2  # samples; turning is judged over 4 ms each way, where a bend stands four times higher above noise
+MAX_CURL_UV = np.pi * MIN_AMPLITUDE_UV  # once round a circle as wide as the smallest bite: noise, not a figure-of-eight
+MIN_OPEN_SHARE = 0.5  # of the loop's largest area; seen more edge-on, any bend of its plane passes for a bite
+
+# Edenbrandt and Pahlm 1988. X points left, Y down and Z back.
+_DOWER_ROWS = [ROW[name] for name in ("V1", "V2", "V3", "V4", "V5", "V6", "I", "II")]
+_INVERSE_DOWER = np.array(
+    [
+        [-0.172, -0.074, 0.122, 0.231, 0.239, 0.194, 0.156, -0.010],
+        [0.057, -0.019, -0.106, -0.022, 0.041, 0.048, -0.227, 0.887],
+        [-0.229, -0.310, -0.246, -0.063, 0.055, 0.108, 0.022, 0.102],
+    ]
+)
+
+
+def _planes() -> Signal:
+    """The two axes of the transverse plane, X and Z, after each of the 19 by 19 rotations."""
+    angles = np.radians(np.arange(-90, 91, 10))
+    frontal, sagittal = (grid.ravel() for grid in np.meshgrid(angles, angles))
+    across = [np.cos(frontal), -np.sin(frontal), np.zeros_like(frontal)]
+    up = [np.sin(sagittal) * np.sin(frontal), np.sin(sagittal) * np.cos(frontal), np.cos(sagittal)]
+    return np.array([across, up]).transpose(2, 0, 1)
+
+
+_PLANES = _planes()
+_NORMALS = np.cross(_PLANES[:, 0], _PLANES[:, 1])
+_LEVI_CIVITA = np.cross(np.eye(3)[:, None], np.eye(3))  # turns an outer product into a cross product
+
+
+def inverse_dower(uv: Signal) -> Signal:
+    """X, Y and Z from 12 rows in `LEADS` order."""
+    xyz: Signal = _INVERSE_DOWER @ uv[_DOWER_ROWS]
+    return xyz
+
+
+def find_bite(qrs_uv: Signal) -> tuple[Bite | None, Loop]:
+    """The largest end-QRS bite, and the loop to draw, from the 12 leads of a median beat from QRS onset to end."""
+    xyz = inverse_dower(qrs_uv)
+    no_bite = None, Loop(xyz[::2], None)
+    if xyz.shape[1] <= 4 * TURN_REACH or not np.isfinite(xyz).all():
+        return no_bite
+    points = xyz.T
+    area = _area(points)
+    seen_uv2 = _NORMALS @ area
+    views = np.flatnonzero(np.abs(seen_uv2) > max(MIN_OPEN_SHARE * np.sqrt(area @ area), MIN_AMPLITUDE_UV**2))
+    # Each view is taken from the side on which the main rotation is anticlockwise.
+    normals = _NORMALS[views] * np.sign(seen_uv2[views])[:, None]
+
+    view, first, last = _reversed_stretches(points, normals)
+    depth_uv = _depths(points, normals[view], first, last)
+    deep = np.flatnonzero(depth_uv >= MIN_AMPLITUDE_UV)
+    bites = deep[~_is_figure_of_eight(points, normals[view[deep]])] if deep.size else deep
+    if not bites.size:
+        return no_bite
+
+    best = bites[depth_uv[bites].argmax()]
+    span = int(first[best]), int(last[best])
+    area_uv2 = abs(float(normals[view[best]] @ _area(points[span[0] : span[1] + 1])))
+    onset, end = _merged(span, first[bites], last[bites])
+    bite = Bite(round(float(depth_uv[best]), 1), (end - onset) * 1000 / ANALYSIS_HZ, round(area_uv2, 0))
+    return bite, Loop(_PLANES[views[view[best]]] @ xyz, span)
+
+
+def _reversed_stretches(points: Signal, normals: Signal) -> tuple[Indices, Indices, Indices]:
+    """View, first and last point of each stretch that turns clockwise and lies where an end-QRS bite may."""
+    steps = points[TURN_REACH:] - points[:-TURN_REACH]
+    # Column k + 1 is the turn that starts at point k. The outer columns stay false, so every run has two edges.
+    clockwise = np.zeros((len(normals), len(points) - 2 * TURN_REACH + 2), dtype=bool)
+    clockwise[:, 1:-1] = normals @ _cross(steps[:-TURN_REACH], steps[TURN_REACH:]).T < 0
+    view, edge = np.divmod(np.flatnonzero(clockwise[:, 1:] != clockwise[:, :-1]), clockwise.shape[1] - 1)
+    view, first, last = view[::2], edge[::2], edge[1::2] + (2 * TURN_REACH - 1)
+    end = len(points) - 1
+    late = (first >= EARLIEST_ONSET * end) & (last >= EARLIEST_END * end)
+    return view[late], first[late], last[late]
+
+
+def _depths(points: Signal, normals: Signal, first: Indices, last: Indices) -> Signal:
+    """How far each stretch reaches into the loop from the chord between its ends."""
+    inward = _cross(normals, points[last] - points[first]).T
+    start = int(EARLIEST_ONSET * (len(points) - 1))
+    heights = points[start:] @ inward
+    sample = np.arange(start, len(points))[:, None]
+    on_chord = heights[first - start, np.arange(len(first))]
+    deepest = np.where((sample >= first) & (sample <= last), heights, on_chord).max(axis=0)
+    depth_uv: Signal = (deepest - on_chord) / np.maximum(np.sqrt((inward * inward).sum(axis=0)), 1e-9)
+    return depth_uv
+
+
+def _is_figure_of_eight(points: Signal, normals: Signal) -> NDArray[np.bool_]:
+    """For each view, whether the loop, closed by a straight line, crosses itself in more than a small curl."""
+    closed = np.concatenate([points, points[:1]])
+    sides = closed[1:] - points
+    # left[i, j, view] says that point j lies to the left of side i. One product for each side keeps them too small
+    # for BLAS to start threads, which would cost more than the work.
+    turned = (sides @ _LEVI_CIVITA.reshape(3, 9)).reshape(-1, 3, 3)
+    lines = np.concatenate([turned, -_cross(sides, points)[:, None]], axis=1).astype(np.float32)
+    homogeneous = np.ones((len(closed), 4), dtype=np.float32)
+    homogeneous[:, :3] = closed
+    left = homogeneous @ (lines @ np.ascontiguousarray(normals.T, dtype=np.float32)) > 0
+    straddles = (left[:, 1:] != left[:, :-1]).reshape(-1, len(normals))
+
+    lengths = np.sqrt((sides * sides).sum(axis=1))
+    lengths[-1] = 0  # the closing line is no part of the path
+    middles = np.cumsum(lengths) - lengths / 2
+    i, j = _sides_apart(len(sides))
+    between = middles[j] - middles[i]
+    far = np.minimum(between, middles[-1] - between) > MAX_CURL_UV
+    one, other = (straddles.take((a * len(sides) + b)[far], axis=0) for a, b in ((i, j), (j, i)))
+    crossed: NDArray[np.bool_] = (one & other).any(axis=0)
+    return crossed
+
+
+@lru_cache(maxsize=128)
+def _sides_apart(count: int) -> tuple[Indices, Indices]:
+    """Each pair of a polygon's sides that share no corner."""
+    i, j = np.triu_indices(count, 2)
+    apart = j - i < count - 1
+    return i[apart], j[apart]
+
+
+def _merged(span: tuple[int, int], first: Indices, last: Indices) -> tuple[int, int]:
+    """The samples covered by one bite and all that overlap it, directly or through others."""
+    while True:
+        joins = np.minimum(last, span[1]) - np.maximum(first, span[0]) + 1 > MAX_UNMERGED_OVERLAP
+        wider = int(first[joins].min()), int(last[joins].max())
+        if wider == span:
+            return span
+        span = wider
+
+
+def _area(points: Signal) -> Signal:
+    """The area of the polygon through the points, as a vector along the normal of the view that shows it largest."""
+    spokes = points - points[0]
+    area: Signal = (spokes[:-1].T @ spokes[1:]).ravel() @ _LEVI_CIVITA.reshape(9, 3) / 2
+    return area
+
+
+def _cross(a: Signal, b: Signal) -> Signal:
+    """Row by row, like np.cross, which spends most of its time on checks when the arrays are this small."""
+    product: Signal = (a[:, :, None] * b[:, None]).reshape(-1, 9) @ _LEVI_CIVITA.reshape(9, 3)
+    return product

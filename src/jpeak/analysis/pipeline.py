@@ -1,0 +1,59 @@
+"""The analysis from end to end: an `Ecg` in, a `Result` out."""
+
+from collections.abc import Sequence
+from typing import get_args
+
+from jpeak.analysis.beats.median import Detector, Mains
+from jpeak.analysis.examination import MedianSource, examine
+from jpeak.analysis.findings.verdict import judge
+from jpeak.analysis.prior import as_prior, check_same_patient, compare
+from jpeak.criteria import Criteria, load_criteria
+from jpeak.errors import ConfigError
+from jpeak.model import Ecg
+from jpeak.result import Result
+
+
+def analyze(
+    ecg: Ecg,
+    criteria: str | Criteria = "consensus",
+    *,
+    median: MedianSource = "jpeak",
+    detector: Detector = "multilead",
+    mains: Mains = "auto",
+    prior: Ecg | None = None,
+) -> Result:
+    """Screen one ECG for the early repolarization pattern. The same input always gives the same result.
+
+    criteria: the name of a built-in set, or the path of a TOML file with your own.
+    median: "cart" measures the median beat stored in the file. It also declares a strip of up to 2 s to be one.
+    detector: "ozel" finds beats with Özel's derivative detector on lead II.
+    mains: "off" leaves 50 and 60 Hz hum in.
+    prior: the same patient's earlier ECG, to compare with. Another patient's raises PatientMismatchError.
+    """
+    if prior is not None:
+        check_same_patient(ecg, prior)
+    [result] = analyze_each(ecg, [criteria], median=median, detector=detector, mains=mains)
+    if prior is None:
+        return result
+    return compare(result, as_prior(analyze(prior, criteria, median=median, detector=detector, mains=mains)))
+
+
+def analyze_each(
+    ecg: Ecg,
+    criteria: Sequence[str | Criteria],
+    *,
+    median: MedianSource = "jpeak",
+    detector: Detector = "multilead",
+    mains: Mains = "auto",
+) -> list[Result]:
+    """One result for each criteria set, from a single measurement of the ECG."""
+    for name, value, kind in (
+        ("median", median, MedianSource),
+        ("detector", detector, Detector),
+        ("mains", mains, Mains),
+    ):
+        if value not in get_args(kind):
+            raise ConfigError(f"{name} must be {' or '.join(get_args(kind))}, not {value!r}")
+    sets = [each if isinstance(each, Criteria) else load_criteria(str(each)) for each in criteria]
+    exam = examine(ecg, median, detector, mains)
+    return [judge(exam, each) for each in sets]

@@ -1,0 +1,1 @@
+"""Many ECGs at once: finding the inputs, and the pool of worker processes."""

@@ -1,0 +1,1 @@
+"""`jpeak cohort`: prevalence and hazard ratios from a screening table."""

@@ -1,1 +1,0 @@
-"""Many ECGs at once: validation against labels, screening of archives, and cohort statistics."""

@@ -1,0 +1,1 @@
+"""`jpeak screen`: an archive of ECGs into one table."""

@@ -1,0 +1,152 @@
+"""A screening job's state: its settings and each finished file's rows, in SQLite.
+
+The ledger is the record and the tables are copies of it, so a kill at any instant can neither lose nor
+repeat a row. The list of files still to do is a temporary table: it takes no memory, and no file name
+is left on disk.
+"""
+
+import hashlib
+import json
+import pickle
+import sqlite3
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from jpeak.batch.pseudonyms import Pseudonyms
+from jpeak.batch.sources import EcgFile
+from jpeak.errors import ConfigError, JpeakError
+
+STATE_VERSION = 1
+_SCHEMA = f"""
+    BEGIN;
+    CREATE TABLE job (settings TEXT NOT NULL, archives TEXT NOT NULL, finished INTEGER NOT NULL);
+    CREATE TABLE done (key TEXT NOT NULL UNIQUE, revision TEXT NOT NULL, entry BLOB NOT NULL);
+    PRAGMA user_version = {STATE_VERSION};
+    COMMIT;
+"""
+_RESTART = "choose another --out, or add --restart to discard"
+
+
+class Ledger:
+    def __init__(self, database: sqlite3.Connection, table: Path, pseudonyms: Pseudonyms | None) -> None:
+        self._db, self._table, self._pseudonyms = database, table, pseudonyms
+        database.execute("CREATE TEMP TABLE pending (key TEXT PRIMARY KEY, revision TEXT, place TEXT, file BLOB)")
+
+    def list_files(self, files: Iterable[EcgFile]) -> int:
+        """Note the archive's files, each once, and count them."""
+        rows = ((self._key(one), self._revision(one), self._place(one), pickle.dumps(one)) for one in files)
+        self._db.executemany("INSERT OR IGNORE INTO pending VALUES (?, ?, ?, ?)", rows)
+        return self._count("pending")
+
+    def clear(self) -> None:
+        self._db.execute("DELETE FROM done")
+        self._db.execute("DELETE FROM job")
+
+    def begin(self, settings: Mapping[str, object], archives: Iterable[str]) -> None:
+        """Start a job, or go on with the same one. More archives may be added, but none taken away.
+
+        A finished job whose table the user has removed does not stand in the way of another.
+        """
+        now, digests = json.loads(json.dumps(settings)), sorted({self._digest(one) for one in archives})
+        if earlier := self._db.execute("SELECT settings, archives, finished FROM job").fetchone():
+            changed = [name for name, value in json.loads(earlier[0]).items() if now.get(name) != value]
+            if not changed and not set(json.loads(earlier[1])) <= set(digests):
+                changed = ["archives"]
+            if changed and earlier[2] and not self._table.exists():
+                self.clear()
+            elif changed:
+                raise ConfigError(f"{self._table} was made with other settings ({', '.join(changed)}): {_RESTART} it")
+        elif self._table.exists() and self._table.stat().st_size:
+            raise ConfigError(f"{self._table} exists and has no state to resume from: {_RESTART} it")
+        self._db.execute("DELETE FROM job")
+        self._db.execute("INSERT INTO job VALUES (?, ?, 0)", (json.dumps(now), json.dumps(digests)))
+
+    def forget_changed(self) -> Iterator[dict[str, Any]]:
+        """Drop, and yield, the entries of files that have changed since they were screened."""
+        changed = "FROM done WHERE revision != (SELECT nullif(revision, '') FROM pending WHERE pending.key = done.key)"
+        yield from self._entries(f"SELECT entry {changed}")
+        self._db.execute(f"DELETE {changed}")
+
+    def leave_out_done(self) -> int:
+        """Count the files that are still to do."""
+        self._db.execute("DELETE FROM pending WHERE key IN (SELECT key FROM done)")
+        self._db.commit()
+        return self._count("pending")
+
+    def files(self) -> Iterator[EcgFile]:
+        return (pickle.loads(file) for (file,) in self._db.execute("SELECT file FROM pending ORDER BY place"))
+
+    def entries(self) -> Iterator[dict[str, Any]]:
+        return self._entries("SELECT entry FROM done ORDER BY rowid")
+
+    def add(self, file: EcgFile, entry: Mapping[str, Any]) -> None:
+        packed = zlib.compress(json.dumps(entry, separators=(",", ":")).encode(), 1)
+        self._db.execute("INSERT INTO done VALUES (?, ?, ?)", (self._key(file), self._revision(file), packed))
+
+    def commit(self, *, finished: bool = False) -> None:
+        if finished:
+            self._db.execute("UPDATE job SET finished = 1")
+        self._db.commit()
+
+    def _entries(self, query: str) -> Iterator[dict[str, Any]]:
+        return (json.loads(zlib.decompress(entry)) for (entry,) in self._db.execute(query))
+
+    def _count(self, table: str) -> int:
+        return int(self._db.execute(f"SELECT count(*) FROM {table}").fetchone()[0])
+
+    def _digest(self, text: str) -> str:
+        if self._pseudonyms:
+            return self._pseudonyms.digest("state", text)[:24]
+        return hashlib.sha256(text.encode(errors="surrogatepass")).hexdigest()[:24]
+
+    def _key(self, file: EcgFile) -> str:
+        return self._digest(file.path) + (file.member and self._digest(file.member))
+
+    def _revision(self, file: EcgFile) -> str:
+        return file.revision and self._digest(file.revision)
+
+    def _place(self, file: EcgFile) -> str:
+        return self._key(file) if self._pseudonyms else file.name  # the order of the names would be a clue to them
+
+
+def state_path(table: Path) -> Path:
+    return table.with_name(f"{table.name}.state")
+
+
+@contextmanager
+def open_ledger(table: Path, pseudonyms: Pseudonyms | None) -> Iterator[Ledger]:
+    """The ledger beside a table, locked against a second job until it is closed."""
+    path = state_path(table)
+    try:
+        with closing(sqlite3.connect(path, timeout=2)) as database:
+            # An exclusive lock also lets the log work without shared memory, which network disks lack.
+            database.executescript(
+                "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
+                "PRAGMA temp_store = FILE; PRAGMA secure_delete = ON; BEGIN EXCLUSIVE; COMMIT;"
+            )
+            (version,) = database.execute("PRAGMA user_version").fetchone()
+            if version > STATE_VERSION:
+                raise ConfigError(f"{path} was written by a later release of jpeak (state version {version})")
+            if version == 0:
+                database.executescript(_SCHEMA)
+            yield Ledger(database, table, pseudonyms)
+    except sqlite3.Error as error:
+        if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+            raise JpeakError(f"another jpeak screen is writing {table}") from error
+        damaged = error.sqlite_errorcode in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT)
+        raise JpeakError(f"cannot use {path}: {error}{'; delete it and add --restart' if damaged else ''}") from error
+
+
+def is_unfinished(table: Path) -> bool:
+    """Whether the job that writes a table is still running, or was stopped before its end."""
+    if not state_path(table).exists():
+        return False
+    try:
+        with closing(sqlite3.connect(state_path(table), timeout=0)) as database:
+            database.execute("PRAGMA locking_mode = EXCLUSIVE")
+            return database.execute("SELECT 1 FROM job WHERE NOT finished").fetchone() is not None
+    except sqlite3.Error as error:
+        return error.sqlite_errorcode == sqlite3.SQLITE_BUSY

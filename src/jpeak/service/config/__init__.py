@@ -1,0 +1,1 @@
+"""site.toml, and the certificates and tokens that it names."""

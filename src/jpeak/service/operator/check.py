@@ -1,0 +1,103 @@
+"""`jpeak check`: tries what the settings promise. It makes no state and sends no result."""
+
+import ipaddress
+import shutil
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Literal
+
+from jpeak.errors import ConfigError, JpeakError
+from jpeak.export.check import check_profile
+from jpeak.service.config.security import MIN_TOKEN_CHARACTERS, TOKEN_FILE, read_token, server_context
+from jpeak.service.config.settings import MB, FolderIn, HttpIn, Inbound, Listening, Site
+from jpeak.service.config.site import load_site
+from jpeak.service.inbound.intake import has_room
+from jpeak.service.inbound.tcp import bind
+from jpeak.service.operator import status
+from jpeak.service.outbound.folder import probe_folder
+from jpeak.service.outbound.link import DeliveryError
+from jpeak.service.outbound.sender import open_link
+from jpeak.service.processing.jobs import make_plan
+from jpeak.service.state import database
+
+
+@dataclass(frozen=True)
+class Finding:
+    level: Literal["ok", "note", "FAILED"]
+    subject: str
+    text: str
+
+
+def check_site(config: Path) -> Iterator[Finding]:
+    """Each finding as it is made. A wrong setting raises ConfigError before anything is tried."""
+    site = load_site(config)
+    plan = make_plan(site, config.absolute().parent)
+    for route in plan.routes:
+        if route.format == "hl7" and route.profile:
+            try:
+                check_profile(route.profile)
+            except ConfigError as error:
+                raise ConfigError(f"the profile of outbound {route.destination}: {error}") from error
+    links = [open_link(settings) for settings in site.outbound]
+    for inbound in site.inbound:
+        if isinstance(inbound, Listening) and inbound.tls:
+            server_context(inbound.tls)
+        if isinstance(inbound, HttpIn) and inbound.token_file:
+            read_token(inbound.token_file, MIN_TOKEN_CHARACTERS)
+    yield Finding("ok", "settings", f"criteria {plan.criteria.name}, {site.analysis.workers} worker(s)")
+    state = _try(f"state {site.state_dir}", partial(_probe_state, site))
+    yield state
+    if state.level == "ok" and (stored := database.visit(site.state_dir)) is not None:
+        with stored:
+            orphans = [queue for queue in status.queues(stored, site) if not queue.configured]
+        yield from (Finding("note", "state", status.orphan_advice(queue)) for queue in orphans)
+    for inbound in site.inbound:
+        yield _try(f"inbound {inbound.name} {inbound.address}", partial(_probe_inbound, site, inbound))
+        if isinstance(inbound, Listening) and not _is_loopback(inbound.host) and not (inbound.tls and inbound.allow):
+            lacking = " and no ".join(key for key in ("tls", "allow") if not getattr(inbound, key))
+            yield Finding("note", f"inbound {inbound.name}", f"open to the network with no {lacking}")
+    for settings, link in zip(site.outbound, links, strict=True):
+        yield _try(f"outbound {settings.name} {settings.address}", link.probe)
+
+
+def _try(subject: str, probe: Callable[[], str]) -> Finding:
+    try:
+        return Finding("ok", subject, probe())
+    except (JpeakError, DeliveryError) as error:
+        return Finding("FAILED", subject, str(error))
+
+
+def _probe_state(site: Site) -> str:
+    finding = probe_folder(site.state_dir)
+    if (state := database.visit(site.state_dir)) is not None:
+        with state:
+            finding += ", in use by the running service" * database.is_served(site.state_dir)
+    nearest = next(folder for folder in (site.state_dir, *site.state_dir.parents) if folder.exists())
+    free_mb = shutil.disk_usage(nearest).free / MB
+    if not has_room(site, folder=nearest):
+        raise JpeakError(f"{free_mb:,.0f} MB free is less than min_free_mb, so every ECG would be refused")
+    return f"{finding}, {free_mb:,.0f} MB free"
+
+
+def _probe_inbound(site: Site, link: Inbound) -> str:
+    if isinstance(link, FolderIn):
+        return probe_folder(link.path)
+    try:
+        bind(link).close()
+        finding = "the port is free"
+    except JpeakError as error:
+        if "in use" not in str(error) or not database.is_served(site.state_dir):
+            raise
+        finding = "the port is in use, as it should be while the service runs"
+    if isinstance(link, HttpIn) and not link.token_file:
+        finding += f"; `serve` keeps the token in {site.state_dir / TOKEN_FILE}"
+    return finding
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"

@@ -1,0 +1,1 @@
+"""From a stored input to a stored result and its messages."""

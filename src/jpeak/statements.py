@@ -1,0 +1,188 @@
+"""The sentences of a result. Every output takes them from here, so no two outputs can disagree."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from string import Formatter
+from typing import TYPE_CHECKING
+
+from jpeak.errors import ConfigError
+from jpeak.model import LEADS, TERRITORY_LEADS
+from jpeak.templates import load_toml
+
+if TYPE_CHECKING:  # a Result carries its own sentences, so it imports this module
+    from jpeak.result import Result
+
+FIRST_CAUTION = "st_elevation"  # stated before the verdict, so that no reader can take one for the other
+HIGH_JP_UV = 200.0  # the leads that the `high_jp` sentence names
+WHOLE_RECORDING_SLACK_S = 0.05  # resampling may drop a last sample, which is not worth a sentence
+
+_RESULT_PLACEHOLDERS = (
+    *("leads", "territories", "jp_mv", "qrs_ms", "t_r_ratio", "shanghai_points", "criteria"),
+    *("prior_date", "prior_verdict", "changes", "start_s", "end_s", "duration_s"),
+)
+
+
+@dataclass(frozen=True)
+class Statement:
+    """One sentence. `kind` is its table in the template: verdict, reason, caution, observation and so on."""
+
+    code: str
+    text: str
+    kind: str
+
+
+@dataclass(frozen=True)
+class Statements:
+    """A checked statements template: sentences by kind and code."""
+
+    tables: Mapping[str, Mapping[str, str]]
+
+    def word(self, key: str, **values: str) -> str:
+        return self.tables["words"][key].format_map(values)
+
+    def listed(self, items: Sequence[str]) -> str:
+        """Items as prose: "II, III and aVF"."""
+        return f"{', '.join(items[:-1])} {self.word('and')} {items[-1]}" if len(items) > 1 else "".join(items)
+
+    def leads(self, names: Iterable[str]) -> str:
+        ordered = sorted(set(names), key=LEADS.index)
+        if not ordered:
+            return self.word("unnamed_leads")
+        return self.word("many_leads" if len(ordered) > 1 else "one_lead", names=self.listed(ordered))
+
+
+def load_statements(path: Path | None = None) -> Statements:
+    """The packaged sentences, with a site's laid over them. A wrong key or placeholder is a ConfigError."""
+    if path is None:
+        return _packaged()
+    tables = load_toml("statements.toml", path, closed=True)
+    return Statements(
+        {
+            kind: {code: _checked(text, kind, code, path) for code, text in table.items()}
+            for kind, table in tables.items()
+        }
+    )
+
+
+def interpretation(result: Result, statements: Statements | None = None) -> tuple[Statement, ...]:
+    """The sentences of a result, in the order of reading. The last one says that it is unconfirmed."""
+    statements = statements or _packaged()
+    values = _values(result, statements)
+    sentences = []
+    for kind, code in _codes(result):
+        leads = statements.leads(_leads_meant(result, kind, code))
+        sentences.append(Statement(code, statements.tables[kind][code].format(leads=leads, **values), kind))
+    return tuple(sentences)
+
+
+def lead_sentence(result: Result, name: str, statements: Statements | None = None) -> str:
+    """Why one lead counts or does not."""
+    finding = result.leads.get(name)
+    if finding is None:
+        code = "not_measured"
+    elif not finding.qualifies:
+        code = finding.rejection or "not_measured"
+    elif name in result.pattern_leads:
+        code = "second_look" if finding.second_look else "counts"
+    else:
+        code = "alone" if result.verdict in ("positive", "negative") else "no_verdict"
+    return (statements or _packaged()).tables["lead"][code].format()
+
+
+@cache
+def _packaged() -> Statements:
+    return Statements(load_toml("statements.toml", None))
+
+
+def _checked(text: object, kind: str, code: str, path: Path) -> str:
+    where = f"{path}: {kind}.{code}"
+    if not isinstance(text, str) or not text.strip():
+        raise ConfigError(f"{where} must be text in quotes, and not empty")
+    allowed: tuple[str, ...] = () if kind in ("lead", "words") else _RESULT_PLACEHOLDERS
+    if kind == "words" and code in ("one_lead", "many_leads"):
+        allowed = ("names",)
+    sentence = " ".join(text.split())  # a long sentence may be written over several lines
+    try:
+        parts = list(Formatter().parse(sentence))
+    except ValueError as error:
+        raise ConfigError(f"{where} has an unmatched brace; write a literal one as {{{{ or }}}}") from error
+    for _, name, spec, conversion in parts:
+        if name is not None and (name not in allowed or spec or conversion):
+            written = name + (f"!{conversion}" if conversion else "") + (f":{spec}" if spec else "")
+            known = ", ".join(f"{{{known}}}" for known in allowed) or "none"
+            raise ConfigError(f"{where} has the unknown placeholder {{{written}}}; it can take {known}")
+    return sentence
+
+
+def _codes(result: Result) -> Iterator[tuple[str, str]]:
+    if FIRST_CAUTION in result.cautions:
+        yield "caution", FIRST_CAUTION
+    yield "verdict", result.verdict
+    yield from (("reason", code) for code in result.reasons)
+    if result.borderline:
+        yield "note", "borderline"
+    if result.morphology_type:
+        yield "morphology", result.morphology_type
+    if result.st_type:
+        yield "st_type", result.st_type
+    yield from (("caution", code) for code in result.cautions if code != FIRST_CAUTION)
+    yield from (("observation", code) for code in result.observations)
+    if result.shanghai_ecg_points:
+        yield "note", "shanghai_points"
+    if result.prior and "jp_change" not in result.observations:
+        if result.prior.changed_leads:
+            yield "observation", "jp_change"
+        else:
+            yield "note", "prior_unchanged" if result.prior.jp_change_uv else "prior_not_comparable"
+    part = result.source.analysed_s
+    if part and part[1] - part[0] < result.source.duration_s - WHOLE_RECORDING_SLACK_S:
+        yield "note", "analysed_part"
+    yield "note", "unconfirmed"
+
+
+def _leads_meant(result: Result, kind: str, code: str) -> Iterable[str]:
+    if code in result.affected_leads or kind in ("reason", "caution"):
+        return result.affected_leads.get(code, ())
+    if code == "jp_change" and result.prior:
+        return result.prior.changed_leads
+    found = {name: result.leads[name] for name in result.pattern_leads}
+    if code == "inferior_notch":
+        return [name for name in TERRITORY_LEADS["inferior"] if name in found and found[name].shape == "notch"]
+    if code == "high_jp":
+        return [name for name, lead in found.items() if (lead.jp_uv or 0) >= HIGH_JP_UV]
+    if code == "horizontal_descending_st":
+        return [name for name, lead in found.items() if lead.st_type == "horizontal_descending"]
+    return found
+
+
+def _values(result: Result, statements: Statements) -> dict[str, str]:
+    unknown = statements.word("unknown")
+
+    def number(value: float | None, digits: int) -> str:
+        return unknown if value is None else f"{value:.{digits}f}"
+
+    def short(value: float | None) -> str:
+        return number(value, 1).removesuffix(".0")
+
+    jp_mv = [jp_uv / 1000 for name in result.pattern_leads if (jp_uv := result.leads[name].jp_uv) is not None]
+    start_s, end_s = result.source.analysed_s or (None, None)
+    prior = result.prior
+    changes = [f"{name} {prior.jp_change_uv[name] / 1000:+.2f} mV" for name in prior.changed_leads] if prior else []
+    return {
+        "territories": statements.listed([statements.word(name) for name in result.territories]) or unknown,
+        "jp_mv": number(max(jp_mv, default=None), 2),
+        "qrs_ms": number(result.measurements.qrs_ms, 0),
+        "t_r_ratio": number(result.t_r_ratio, 2),
+        "shanghai_points": short(result.shanghai_ecg_points),
+        "criteria": result.criteria,
+        "prior_date": f"{prior.acquired_at:%Y-%m-%d}" if prior and prior.acquired_at else statements.word("undated"),
+        "prior_verdict": statements.word(prior.verdict) if prior else unknown,
+        "changes": ", ".join(changes) or unknown,
+        "start_s": short(start_s),
+        "end_s": short(end_s),
+        "duration_s": short(result.source.duration_s),
+    }

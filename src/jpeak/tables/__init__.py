@@ -1,0 +1,1 @@
+"""CSV files, and the table that `jpeak screen` writes."""

@@ -1,0 +1,1 @@
+"""`jpeak validate`: results scored against labels."""
