@@ -99,6 +99,7 @@ class Measurements:
     p_axis_deg: float | None = None
     qrs_axis_deg: float | None = None
     t_axis_deg: float | None = None
+    qrs_without_j_ms: float | None = None  # what the 120 ms rule uses
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,6 +18,7 @@ Verdict = Literal["positive", "negative", "excluded", "manual_review"]
 Shape = Literal["notch", "slur", "none"]
 StType = Literal["ascending", "horizontal_descending"]
 SlurForm = Literal["shoulder", "gentle"]
+Priority = Literal["urgent", "high"]
 MorphologyType = Literal["A", "B", "C"]
 
 EXCLUSION_REASONS = ("wide_qrs", "paced", "pre_excitation")
@@ -214,6 +215,8 @@ class Result:
     method: Method = Method()
     software_version: str = __version__
     evidence: Evidence = field(default=Evidence(), repr=False)
+    priority: Priority | None = None  # None is no reassurance
+    st_type_borderline: bool = False
 
     @property
     def pattern_leads(self) -> tuple[str, ...]:

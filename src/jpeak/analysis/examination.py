@@ -1,7 +1,6 @@
 """Everything that is known about an ECG before a criteria set is applied."""
 
 from dataclasses import dataclass, field, replace
-from typing import Literal
 
 import numpy as np
 
@@ -17,20 +16,14 @@ from jpeak.analysis.measure.intervals import global_measurements
 from jpeak.analysis.measure.qrs import Qrs, find_qrs
 from jpeak.analysis.measure.spread import noise_alone_uv, standard_error_uv
 from jpeak.analysis.measure.vcg import find_bite
+from jpeak.analysis.recording import Flags, MedianSource, provenance, recording_flags, select_signals
 from jpeak.model import LEADS, Ecg, Measurements, Signal
 from jpeak.result import Bite, Loop, Method, Provenance
 
-MedianSource = Literal["jpeak", "cart"]
-Flags = dict[str, tuple[str, ...]]  # code to the leads that it concerns, if any
-
-ANALYSED_S = 10.0  # the standard resting ECG; of a longer recording, its start
-ANALYSED_SLACK_S = 0.5  # a strip this little longer is taken whole
-MAX_STORED_BEAT_S = 2.0  # a "strip" this short may itself be a median beat, if the user says so
 MIN_BEATS = 3  # fewer have no majority, and no spread to judge them by
 MIN_DOMINANT_SHARE = 0.4  # bigeminy leaves half, less one at each end
 LOW_BANDWIDTH_HZ = 100.0  # a lower cut-off can erase a notch
 MIN_FULL_BANDWIDTH_SAMPLING_HZ = 2 * LOW_BANDWIDTH_HZ
-ADULT_YEARS = 18.0
 MILLIVOLTS_AS_MICROVOLTS = 1000.0
 
 
@@ -53,7 +46,7 @@ class Examination:
 
 def examine(ecg: Ecg, median: MedianSource, detector: Detector, mains: Mains) -> Examination:
     """Find the beats, measure their median and check the signal and the rhythm."""
-    recorded_uv, stored_uv = _signals(ecg, median)
+    recorded_uv, stored_uv = select_signals(ecg, median)
     strip_uv = to_analysis_rate(recorded_uv, ecg.sampling_hz)
     beats = find_beats(strip_uv, detector, mains) if recorded_uv.size else None
     ours_uv = beats.median_uv if beats else None
@@ -61,27 +54,16 @@ def examine(ecg: Ecg, median: MedianSource, detector: Detector, mains: Mains) ->
     median_uv = ours_uv if theirs_uv is None else theirs_uv
 
     method = Method("jpeak" if theirs_uv is None else "cart", detector, beats.mains_hz if beats else None)
-    cautions = _record_cautions(ecg)
+    reviews, cautions = recording_flags(ecg, strip_uv if recorded_uv.size else stored_uv)
+    cautions |= _bandwidth_cautions(ecg)
     if beats is None:
         cautions["median_only"] = ()
     elif median == "cart" and theirs_uv is None:
         cautions["no_cart_median"] = ()
-    known = Examination(_provenance(ecg, recorded_uv), method, beats, {}, cautions)
+    known = Examination(provenance(ecg, recorded_uv), method, beats, reviews, cautions)
     if median_uv is None:
-        return replace(known, reviews=_why_no_beats(strip_uv if stored_uv is None or beats else stored_uv))
+        return replace(known, reviews=reviews | _why_no_beats(strip_uv if stored_uv is None or beats else stored_uv))
     return _with_beat(known, ecg, recorded_uv, median_uv)
-
-
-def _signals(ecg: Ecg, median: MedianSource) -> tuple[Signal, Signal | None]:
-    """The part of the strip to analyse, as recorded, and the cart's median at 500 Hz if that is to be used."""
-    stored = ecg.cart.median
-    if stored is None and median == "cart" and ecg.duration_s <= MAX_STORED_BEAT_S:
-        return ecg.uv[:, :0], to_analysis_rate(ecg.uv, ecg.sampling_hz)
-    whole = ecg.duration_s <= ANALYSED_S + ANALYSED_SLACK_S
-    recorded_uv = ecg.uv if whole else ecg.uv[:, : round(ANALYSED_S * ecg.sampling_hz)]
-    if stored is None or (median == "jpeak" and recorded_uv.size):
-        return recorded_uv, None
-    return recorded_uv, to_analysis_rate(stored.uv, stored.sampling_hz)
 
 
 def _with_beat(known: Examination, ecg: Ecg, recorded_uv: Signal, median_uv: Signal) -> Examination:
@@ -113,7 +95,7 @@ def _with_beat(known: Examination, ecg: Ecg, recorded_uv: Signal, median_uv: Sig
     bite, loop = find_bite(beat.uv[:, beat.qrs.onset : beat.qrs.end + 1])
     return replace(
         known,
-        reviews=reviews,
+        reviews=known.reviews | reviews,
         cautions=known.cautions | cautions,
         exclusions={"paced": ()} if paced else {"pre_excitation": ()} if conduction.is_pre_excited(beat) else {},
         beat=beat,
@@ -146,23 +128,9 @@ def _why_no_beats(uv: Signal) -> Flags:
     return ({"flat_lead": flat} if flat else {}) | ({} if len(flat) == len(LEADS) else {"too_few_beats": ()})
 
 
-def _record_cautions(ecg: Ecg) -> Flags:
+def _bandwidth_cautions(ecg: Ecg) -> Flags:
     cautions: Flags = {}
-    lowpass_hz, age_years = ecg.filters.lowpass_hz, ecg.age_years
+    lowpass_hz = ecg.filters.lowpass_hz
     if (lowpass_hz and lowpass_hz < LOW_BANDWIDTH_HZ) or ecg.sampling_hz < MIN_FULL_BANDWIDTH_SAMPLING_HZ:
         cautions["low_bandwidth"] = ()
-    if age_years is not None and age_years < ADULT_YEARS:
-        cautions["child"] = ()
     return cautions
-
-
-def _provenance(ecg: Ecg, recorded_uv: Signal) -> Provenance:
-    return Provenance(
-        format=ecg.source.format,
-        sha256=ecg.source.sha256,
-        patient_id=ecg.patient.id or None,
-        acquired_at=ecg.acquisition.time,
-        duration_s=round(ecg.duration_s, 3),
-        analysed_s=(0.0, round(recorded_uv.shape[1] / ecg.sampling_hz, 3)) if recorded_uv.size else None,
-        warnings=ecg.warnings,
-    )

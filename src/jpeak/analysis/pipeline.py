@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from typing import get_args
 
 from jpeak.analysis.beats.median import Detector, Mains
-from jpeak.analysis.examination import MedianSource, examine
+from jpeak.analysis.examination import examine
 from jpeak.analysis.findings.verdict import judge
 from jpeak.analysis.prior import as_prior, check_same_patient, compare
+from jpeak.analysis.recording import MedianSource
 from jpeak.criteria import Criteria, load_criteria
 from jpeak.errors import ConfigError
 from jpeak.model import Ecg

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 from jpeak.analysis.beats.median import BEFORE
 from jpeak.analysis.dsp import SAMPLE_MS
-from jpeak.analysis.examination import Examination, Flags
+from jpeak.analysis.examination import Examination
 from jpeak.analysis.findings import observations
 from jpeak.analysis.findings.leads import JudgedLead, judge_leads
 from jpeak.analysis.findings.pattern import morphology_type, overall_st_type, paired_leads, territories
 from jpeak.analysis.measure.beat import MeasuredBeat
 from jpeak.analysis.measure.moilanen import is_fragmented
+from jpeak.analysis.recording import Flags
 from jpeak.criteria import Criteria
 from jpeak.model import ANALYSIS_HZ, J_LEADS, LEADS, Signal
 from jpeak.result import CAUTIONS, EXCLUSION_REASONS, REVIEW_REASONS, Beat, Evidence, Result, Verdict
