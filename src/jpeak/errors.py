@@ -9,6 +9,10 @@ class ReadError(JpeakError, ValueError):
     """The input is not a 12-lead ECG that can be read without guessing."""
 
 
+class ArgumentError(ReadError, TypeError):
+    """A function was given the wrong kind of value. The message says what to pass."""
+
+
 class ConfigError(JpeakError, ValueError):
     """A setting, a template or a criteria set is wrong."""
 

@@ -2,15 +2,16 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
-from typing import Literal, Self
+from numbers import Real
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from jpeak.errors import ReadError
+from jpeak.errors import ArgumentError, ReadError
 
 Signal = NDArray[np.float64]
 Sex = Literal["M", "F"]
@@ -35,6 +36,7 @@ MIN_SAMPLING_HZ = 100.0  # below this a QRS complex is a handful of samples
 MAX_SAMPLING_HZ = 32_000.0  # the fastest front ends sample pacemaker pulses at this rate
 MAX_SAMPLE_UV = 1e12  # beyond any mix-up of units, and small enough that sums of squares cannot overflow
 DAYS_PER_YEAR = 365.2425
+_UV_PER_UNIT = {"uv": 1.0, "\N{GREEK SMALL LETTER MU}v": 1.0, "mv": 1e3, "v": 1e6}
 
 
 @dataclass(frozen=True)
@@ -161,10 +163,87 @@ class Ecg:
     def from_leads(
         cls, leads: Mapping[str, ArrayLike], sampling_hz: float, *, age: float | None = None, sex: str | None = None
     ) -> Self:
-        """Build an ECG from 8 or 12 leads in microvolts. `age` is in years; `sex` is "M" or "F"."""
-        if age is not None and not 0 <= age < math.inf:
-            raise ReadError(f"age must be 0 years or more, not {age}")
-        return cls(stack_leads(leads), float(sampling_hz), patient=Patient(age_years=age, sex=parse_sex(sex)))
+        """Build an ECG from named leads in microvolts.
+
+        Parameters
+        ----------
+        leads
+            The samples of I, II and V1 to V6, or of all 12 leads, by name.
+        sampling_hz
+            Samples a second.
+        age, sex
+            Years, and "M" or "F". None or NaN means unknown.
+
+        Returns
+        -------
+        Ecg
+
+        Examples
+        --------
+        >>> Ecg.from_leads({name: np.zeros(5000) for name in LEADS}, 500, age=29, sex="M").duration_s
+        10.0
+        """
+        if not hasattr(leads, "items"):
+            raise ArgumentError("leads must map each lead's name to its samples; for an array, use Ecg.from_array")
+        patient = Patient(age_years=_given_age(age), sex=_given_sex(sex))
+        return cls(stack_leads(leads), _given_number("sampling_hz", sampling_hz, "500"), patient=patient)
+
+    @classmethod
+    def from_array(
+        cls,
+        x: ArrayLike,
+        sampling_hz: float,
+        *,
+        leads: Sequence[str],
+        unit: str,
+        age: float | None = None,
+        sex: str | None = None,
+    ) -> Self:
+        """Build an ECG from a two-dimensional array.
+
+        Parameters
+        ----------
+        x
+            Samples by leads, or leads by samples. NaN or a masked value is a missing sample.
+        sampling_hz
+            Samples a second.
+        leads
+            The name of each column or row, in the array's order. Other channels than the 12 leads are ignored.
+        unit
+            "uV", "mV" or "V".
+        age, sex
+            Years, and "M" or "F". None or NaN means unknown.
+
+        Returns
+        -------
+        Ecg
+
+        Examples
+        --------
+        >>> ecg = Ecg.from_array(np.full((5000, 12), 0.25), 500, leads=LEADS, unit="mV")
+        >>> float(ecg.lead("V5")[0])
+        250.0
+        """
+        names = [str(name) for name in (re.split(r"[,\s]+", leads.strip()) if isinstance(leads, str) else leads)]
+        known = [name for name in map(lead_name, names) if name]
+        if twice := [name for name in known if known.count(name) > 1]:
+            raise ReadError(f"lead {twice[0]} is given twice")
+        labelled = [name for name in map(lead_name, map(str, getattr(x, "columns", ()))) if name]
+        if labelled and labelled != [name for name in known if name in labelled]:
+            raise ReadError(f"the table's own columns are {', '.join(labelled)}; pass leads in that order")
+        if (factor := _UV_PER_UNIT.get(str(unit).strip().casefold())) is None:
+            raise ArgumentError(f'unit must be "uV", "mV" or "V", not {unit!r}')
+        try:
+            samples = np.ma.filled(np.ma.asarray(x, dtype=np.float64), np.nan)
+        except (TypeError, ValueError):
+            raise ArgumentError("x must be an array of numbers; for a file, use jpeak.read") from None
+        if samples.ndim != 2 or samples.shape.count(len(names)) != 1:
+            raise ReadError(
+                f"x has shape {samples.shape}: pass one ECG as (samples, {len(names)}) or ({len(names)}, samples), "
+                "with one name in leads for each channel"
+            )
+        rows = factor * (samples if len(samples) == len(names) else samples.T)
+        return cls.from_leads(dict(zip(names, rows, strict=True)), sampling_hz, age=age, sex=sex)
 
     def lead(self, name: str) -> Signal:
         """One lead of the rhythm strip in microvolts, as recorded."""
@@ -233,6 +312,34 @@ def stack_leads(leads: Mapping[str, ArrayLike]) -> Signal:
 def peak_uv(uv: Signal) -> float:
     """The largest size of any sample that is not missing."""
     return float(max(np.fmax.reduce(uv, axis=None, initial=0), -np.fmin.reduce(uv, axis=None, initial=0)))
+
+
+def _is_unknown(value: object) -> bool:
+    """None, NaN or pandas.NA."""
+    return value is None or type(value).__name__ == "NAType" or (isinstance(value, Real) and math.isnan(value))
+
+
+def _given_number(name: str, value: Any, example: str) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        raise ArgumentError(f"{name} must be a number, such as {example}, not {type(value).__name__}") from None
+
+
+def _given_age(age: object) -> float | None:
+    if _is_unknown(age):
+        return None
+    if not 0 <= (years := _given_number("age", age, "54 (years)")) < math.inf:
+        raise ReadError(f"age must be 0 years or more, not {age}")
+    return years
+
+
+def _given_sex(sex: object) -> Sex | None:
+    if isinstance(sex, str):
+        return parse_sex(sex)
+    if not _is_unknown(sex):
+        raise ArgumentError(f'sex must be "M", "F" or None, not {sex!r}: data sets differ in what such codes mean')
+    return None
 
 
 def _frozen(uv: Signal) -> Signal:

@@ -3,7 +3,7 @@
 Amplitudes are relative to the lead's baseline. Times inside a beat count from the global QRS onset.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
 from datetime import datetime
 from typing import Any, Literal
@@ -224,11 +224,28 @@ class Result:
         names = (name for territory in self.territories for name in TERRITORY_LEADS[territory])
         return tuple(name for name in names if name in self.leads and self.leads[name].qualifies)
 
+    def __repr__(self) -> str:
+        """The verdict, the main measurements, the sentences and the J waves. It names no patient."""
+        return "\n  ".join(_summary(self))
+
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON values, with the sentences of the default statements template."""
         values = {item.name: _plain(getattr(self, item.name)) for item in fields(self) if item.name != "evidence"}
         sentences = [statement.text for statement in interpretation(self)]
         return {"schema_version": SCHEMA_VERSION, "status": "unconfirmed", **values, "statements": sentences}
+
+
+def _summary(result: Result) -> Iterator[str]:
+    marks = ", borderline" * result.borderline + (f", {result.priority} priority" if result.priority else "")
+    yield f"Result: {result.verdict}{marks} ({result.criteria} criteria)"
+    of = result.measurements
+    shown = {"Rate {} bpm": of.hr_bpm, "PR {} ms": of.pr_ms, "QRS {} ms": of.qrs_ms, "QT {} ms": of.qt_ms}
+    if measured := [text.format(f"{value:.0f}") for text, value in shown.items() if value is not None]:
+        yield " | ".join(measured)
+    yield from (statement.text for statement in interpretation(result))
+    for name in result.pattern_leads:
+        lead = result.leads[name]
+        yield f"  {name:<4} {lead.shape:<6}" + ("" if lead.jp_uv is None else f" Jp {lead.jp_uv / 1000:.2f} mV")
 
 
 def _plain(value: object) -> object:

@@ -1,5 +1,6 @@
 """The analysis from end to end: an `Ecg` in, a `Result` out."""
 
+import os
 from collections.abc import Sequence
 from typing import get_args
 
@@ -9,7 +10,7 @@ from jpeak.analysis.findings.verdict import judge
 from jpeak.analysis.prior import as_prior, check_same_patient, compare
 from jpeak.analysis.recording import MedianSource
 from jpeak.criteria import Criteria, load_criteria
-from jpeak.errors import ConfigError
+from jpeak.errors import ArgumentError, ConfigError
 from jpeak.model import Ecg
 from jpeak.result import Result
 
@@ -32,6 +33,8 @@ def analyze(
     prior: the same patient's earlier ECG, to compare with. Another patient's raises PatientMismatchError.
     """
     if prior is not None:
+        require_ecg("ecg", ecg)
+        require_ecg("prior", prior)
         check_same_patient(ecg, prior)
     [result] = analyze_each(ecg, [criteria], median=median, detector=detector, mains=mains)
     if prior is None:
@@ -48,6 +51,7 @@ def analyze_each(
     mains: Mains = "auto",
 ) -> list[Result]:
     """One result for each criteria set, from a single measurement of the ECG."""
+    require_ecg("ecg", ecg)
     for name, value, kind in (
         ("median", median, MedianSource),
         ("detector", detector, Detector),
@@ -58,3 +62,16 @@ def analyze_each(
     sets = [each if isinstance(each, Criteria) else load_criteria(str(each)) for each in criteria]
     exam = examine(ecg, median, detector, mains)
     return [judge(exam, each) for each in sets]
+
+
+def require_ecg(name: str, value: object) -> None:
+    """Say how to make an `Ecg` of what was passed in its place."""
+    if isinstance(value, Ecg):
+        return
+    if isinstance(value, str | bytes | os.PathLike):
+        advice = "read the file first, with jpeak.read(path)"
+    elif hasattr(value, "shape") or (isinstance(value, list | tuple) and not any(isinstance(e, Ecg) for e in value)):
+        advice = "use jpeak.Ecg.from_array(x, sampling_hz, leads=[...], unit=...)"
+    else:
+        advice = "pass one ECG from jpeak.read, jpeak.Ecg.from_array or jpeak.Ecg.from_leads"
+    raise ArgumentError(f"{name} must be an Ecg, not {type(value).__name__}: {advice}")
