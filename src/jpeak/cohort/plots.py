@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from jpeak.cohort.prevalence import BANDS, PATTERNS, SEXES, Prevalence
 from jpeak.cohort.summary import TITLES, Figures
 from jpeak.files import safe_stem
-from jpeak.stats.estimates import Share
+from jpeak.stats.estimates import Proportion
 from jpeak.stats.figures import BLUE, GREY, ORANGE, literal, new_figure, save
 from jpeak.stats.page import Picture
 
@@ -56,7 +56,7 @@ def prevalence_plot(title: str, prevalence: Prevalence) -> Figure:
         else:
             axes = figure.add_subplot(rows, columns, index)
             values, errors = _with_errors(list(groups.values()))
-            names = [f"{group} ({share.count}/{share.total})" for group, share in groups.items()]
+            names = [f"{group} ({proportion.count}/{proportion.total})" for group, proportion in groups.items()]
             axes.barh(names, values, xerr=errors, color=BLUE, alpha=0.6, capsize=3, height=0.6)
             axes.invert_yaxis()
             axes.set_xlim(left=0)
@@ -66,21 +66,23 @@ def prevalence_plot(title: str, prevalence: Prevalence) -> Figure:
     return figure
 
 
-def _percent(share: float, _position: float) -> str:
-    return f"{100 * share:.3g}%"
+def _percent(fraction: float, _position: float) -> str:
+    return f"{100 * fraction:.3g}%"
 
 
-def _with_errors(shares: Sequence[Share]) -> tuple[list[float], list[list[float]]]:
-    value, low, high = np.array([(one.value, one.low, one.high) for one in shares], dtype=float).T
+def _with_errors(proportions: Sequence[Proportion]) -> tuple[list[float], list[list[float]]]:
+    value, low, high = np.array([(one.value, one.low, one.high) for one in proportions], dtype=float).T
     return value.tolist(), [(value - low).tolist(), (high - value).tolist()]
 
 
-def _by_sex_and_age(axes: Axes, groups: Mapping[str, Share]) -> None:
+def _by_sex_and_age(axes: Axes, groups: Mapping[str, Proportion]) -> None:
     for sex, colour, shift in zip(SEXES.values(), (BLUE, ORANGE), (-0.06, 0.06), strict=True):
-        shares = {place + shift: groups[key] for place, band in enumerate(BANDS) if (key := f"{sex} {band}") in groups}
-        if shares:
-            values, errors = _with_errors(list(shares.values()))
-            axes.errorbar(list(shares), values, errors, color=colour, marker="o", capsize=3, label=sex)
+        proportions = {
+            place + shift: groups[key] for place, band in enumerate(BANDS) if (key := f"{sex} {band}") in groups
+        }
+        if proportions:
+            values, errors = _with_errors(list(proportions.values()))
+            axes.errorbar(list(proportions), values, errors, color=colour, marker="o", capsize=3, label=sex)
     axes.set_xticks(range(len(BANDS)), BANDS)
     axes.set(xlim=(-0.4, len(BANDS) - 0.6), ylim=(0, None))
     axes.yaxis.set_major_formatter(_percent)

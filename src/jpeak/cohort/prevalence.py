@@ -6,9 +6,9 @@ from typing import get_args
 
 from jpeak.cohort.subjects import Subject
 from jpeak.result import MorphologyType, StType
-from jpeak.stats.estimates import Share, share
+from jpeak.stats.estimates import Proportion, proportion
 
-Prevalence = dict[str, dict[str, Share]]  # grouping, then group
+Prevalence = dict[str, dict[str, Proportion]]  # grouping, then group
 
 PATTERNS: dict[str, Callable[[Subject], bool]] = {
     "any": lambda subject: subject.positive,
@@ -35,25 +35,25 @@ SEXES = {"M": "male", "F": "female"}
 
 
 def prevalence(subjects: Sequence[Subject]) -> Prevalence:
-    """Lead groups and types are shares of all the subjects; age and sex are shares within each group."""
+    """Lead groups and types are proportions of all the subjects; age and sex are proportions within each group."""
     positives = [one for one in subjects if one.positive]
 
-    def of_all(group_of: Callable[[Subject], str], groups: Sequence[str], rare: str) -> dict[str, Share]:
+    def of_all(group_of: Callable[[Subject], str], groups: Sequence[str], rare: str) -> dict[str, Proportion]:
         counts = Counter(map(group_of, positives))
         if set(counts) <= {""}:
             return {}
         counts[UNKNOWN] += counts[""]
         shown = (*groups, *(group for group in dict.fromkeys((rare, UNKNOWN)) if counts[group]))
-        return {group: Share(counts[group], len(subjects)) for group in shown}
+        return {group: Proportion(counts[group], len(subjects)) for group in shown}
 
-    def within(group_of: Callable[[Subject], str], groups: Sequence[str]) -> dict[str, Share]:
+    def within(group_of: Callable[[Subject], str], groups: Sequence[str]) -> dict[str, Proportion]:
         totals, counts = Counter(map(group_of, subjects)), Counter(map(group_of, positives))
-        shares = {group: Share(counts[group], totals[group]) for group in groups if totals[group]}
-        return {} if set(shares) == {UNKNOWN} else shares
+        proportions = {group: Proportion(counts[group], totals[group]) for group in groups if totals[group]}
+        return {} if set(proportions) == {UNKNOWN} else proportions
 
     groupings = {
-        "territory": {name: share(map(has, subjects)) for name, has in PATTERNS.items()}
-        | {"both": share(one.inferior and one.lateral for one in subjects)},
+        "territory": {name: proportion(map(has, subjects)) for name, has in PATTERNS.items()}
+        | {"both": proportion(one.inferior and one.lateral for one in subjects)},
         "lead_group": of_all(_lead_group, _CLARK_COLUMNS, NO_PAIR),
         "morphology_type": of_all(lambda one: one.morphology_type, get_args(MorphologyType), UNKNOWN),
         "st_type": of_all(lambda one: one.st_type, get_args(StType), UNKNOWN),

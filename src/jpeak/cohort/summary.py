@@ -85,9 +85,9 @@ def cohort_tables(figures: Mapping[str, Figures], per_ecg: bool) -> Iterator[Tab
     yield _counts(figures, per_ecg)
     for grouping, title in TITLES.items():
         rows = [
-            (name, group, percent(share))
+            (name, group, percent(proportion))
             for name, one in figures.items()
-            for group, share in one.prevalence.get(grouping, {}).items()
+            for group, proportion in one.prevalence.get(grouping, {}).items()
         ]
         if rows:
             yield Table(f"Prevalence by {title}", ("criteria", title, "prevalence"), rows, _NOTES.get(grouping, ""))
@@ -102,10 +102,10 @@ def write_figures(folder: Path, cohorts: Mapping[str, Cohort], figures: Mapping[
         folder / "prevalence.csv",
         ("criteria", "grouping", "group", "count", "total", "prevalence", "low", "high"),
         (
-            (name, grouping, group, *astuple(share))
+            (name, grouping, group, *astuple(proportion))
             for name, one in figures.items()
             for grouping, groups in one.prevalence.items()
-            for group, share in groups.items()
+            for group, proportion in groups.items()
         ),
     )
     write_sheet(

@@ -15,7 +15,7 @@ from jpeak.cohort.subjects import Subject
 
 MIN_EVENTS_PER_TERM = 10  # the usual rule of thumb for a stable model
 MAX_LOG_SE = 10.0  # a larger standard error of the log ratio means that the estimate ran off to infinity
-MIN_KNOWN_SHARE = 0.9  # the ECGs' age or sex is adjusted for unasked only if this costs few patients
+MIN_KNOWN_FRACTION = 0.9  # the ECGs' age or sex is adjusted for unasked only if this costs few patients
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def join(pairs: Sequence[tuple[Subject, int]], follow_up: FollowUp) -> Linked:
     covariates = {name: pick(column) for name, column in follow_up.covariates.items()}
     for name, asked_for in follow_up.from_ecg.items():
         values = [getattr(subject, name) for subject, _ in pairs]
-        if asked_for or sum(value is not None for value in values) >= MIN_KNOWN_SHARE * len(values):
+        if asked_for or sum(value is not None for value in values) >= MIN_KNOWN_FRACTION * len(values):
             covariates[name] = values
     patterns = {name: [has(subject) for subject, _ in pairs] for name, has in PATTERNS.items()}
     return Linked(

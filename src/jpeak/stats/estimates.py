@@ -10,7 +10,7 @@ TRIMMED_PERCENT = 8  # of the errors, those furthest from their mean; rounded do
 
 
 @dataclass(frozen=True)
-class Share:
+class Proportion:
     """`count` out of `total`, with its 95% Wilson interval. Nothing out of nothing has no value."""
 
     count: int
@@ -39,9 +39,9 @@ class Spread:
     sd: float | None
 
 
-def share(hits: Iterable[bool]) -> Share:
+def proportion(hits: Iterable[bool]) -> Proportion:
     flags = list(hits)
-    return Share(sum(flags), len(flags))
+    return Proportion(sum(flags), len(flags))
 
 
 def spread(values: Sequence[float]) -> Spread:

@@ -8,7 +8,7 @@ from html import escape
 from pathlib import Path
 from urllib.parse import quote
 
-from jpeak.stats.estimates import Share
+from jpeak.stats.estimates import Proportion
 from jpeak.version import __version__
 
 SCHEMA_VERSION = 1
@@ -36,11 +36,11 @@ class Picture:
     file: str  # relative to the page
 
 
-def percent(share: Share) -> str:
+def percent(estimate: Proportion) -> str:
     """For example `96.2% (89.4 to 98.7) 76/79`."""
-    if share.value is None or share.low is None or share.high is None:
+    if estimate.value is None or estimate.low is None or estimate.high is None:
         return NOTHING
-    return f"{share.value:.1%} ({100 * share.low:.1f} to {100 * share.high:.1f}) {share.count}/{share.total}"
+    return f"{estimate.value:.1%} ({100 * estimate.low:.1f} to {100 * estimate.high:.1f}) {estimate.count}/{estimate.total}"
 
 
 def number(value: float | None, spec: str = ".1f") -> str:

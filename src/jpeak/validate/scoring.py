@@ -8,7 +8,7 @@ from typing import get_args
 
 from jpeak.model import J_LEADS
 from jpeak.result import MorphologyType, Result, Verdict
-from jpeak.stats.estimates import Share, Spread, share, spread, trimmed_spread
+from jpeak.stats.estimates import Proportion, Spread, proportion, spread, trimmed_spread
 from jpeak.validate.labels import AXES, J_WAVE_LABELS, NO_J_WAVE, PATTERN_LABELS, REFERENCES, UNSURE, Label
 
 # The result is None for an ECG that could not be read. That counts as an error, and as not measured.
@@ -26,21 +26,21 @@ QRS_ESTIMATORS = ("qrs_ms", "qrs_std12_ms")
 class PatternScore:
     """Per ECG. Any verdict other than the label is an error; borderline labels are left out."""
 
-    sensitivity: Share
-    specificity: Share
+    sensitivity: Proportion
+    specificity: Proportion
     confusion: Mapping[str, Mapping[str, int]]  # label, then verdict
     borderline_left_out: int
     unlabelled: int
-    flagged_in_borderline: Share  # results marked `borderline`, among ECGs labelled so
-    flagged_in_clear: Share
+    flagged_in_borderline: Proportion  # results marked `borderline`, among ECGs labelled so
+    flagged_in_clear: Proportion
 
 
 @dataclass(frozen=True)
 class LeadScore:
     """Per lead: N, S and J against -, in borderline ECGs too. A lead is called when it qualifies."""
 
-    sensitivity: Share
-    specificity: Share
+    sensitivity: Proportion
+    specificity: Proportion
     confusion: Mapping[str, Mapping[str, int]]  # label, then call
     unsure_left_out: int
 
@@ -50,7 +50,7 @@ class MeasurementScore:
     """Ours minus the reference, without the 8% furthest from the mean."""
 
     error: Spread
-    measured: Share
+    measured: Proportion
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class QrsScore:
 
 @dataclass(frozen=True)
 class BiteScore:
-    present: Share
+    present: Proportion
     median_amplitude_uv: float | None
 
 
@@ -96,7 +96,7 @@ class Scores:
     leads: LeadScore
     by_lead: Mapping[str, LeadScore]
     measurements: Mapping[str, Mapping[str, MeasurementScore]]  # `measured_by`, then measurement
-    heart_rate_within_2_bpm: Share
+    heart_rate_within_2_bpm: Proportion
     qrs_by_label: Mapping[str, Mapping[str, QrsScore]]  # estimator, then pattern label
     bites: Mapping[str, BiteScore]  # by our morphology type, and `negative` for our negative verdicts
     conditions: Mapping[str, ConditionScore]  # by tag, and `(all)`
@@ -116,7 +116,7 @@ def score(cases: Iterable[Case]) -> Scores:
             source: {name: found for name in REFERENCES if (found := score_measurement(group, name)).measured.total}
             for source, group in by_reference(every).items()
         },
-        heart_rate_within_2_bpm=share(
+        heart_rate_within_2_bpm=proportion(
             ours is not None and abs(ours - theirs) <= HEART_RATE_TOLERANCE_BPM
             for ours, theirs in paired(every, "hr_bpm")
         ),
@@ -134,15 +134,17 @@ def score(cases: Iterable[Case]) -> Scores:
 def score_pattern(cases: Sequence[Case]) -> PatternScore:
     counts = Counter((label.pattern, _outcome(result)) for label, result in cases)
     confusion = {label: {outcome: counts[label, outcome] for outcome in OUTCOMES} for label in PATTERN_LABELS}
-    sensitivity, specificity = (Share(confusion[name][name], sum(confusion[name].values())) for name in CLEAR_LABELS)
+    sensitivity, specificity = (
+        Proportion(confusion[name][name], sum(confusion[name].values())) for name in CLEAR_LABELS
+    )
     return PatternScore(
         sensitivity,
         specificity,
         confusion,
         borderline_left_out=sum(confusion["borderline"].values()),
         unlabelled=sum(label.pattern is None for label, _ in cases),
-        flagged_in_borderline=share(result.borderline for _, result in _labelled(cases, "borderline") if result),
-        flagged_in_clear=share(result.borderline for _, result in _labelled(cases, *CLEAR_LABELS) if result),
+        flagged_in_borderline=proportion(result.borderline for _, result in _labelled(cases, "borderline") if result),
+        flagged_in_clear=proportion(result.borderline for _, result in _labelled(cases, *CLEAR_LABELS) if result),
     )
 
 
@@ -152,8 +154,8 @@ def score_leads(cases: Sequence[Case], leads: Sequence[str] = J_LEADS) -> LeadSc
     ]
     counts = Counter(pairs)
     return LeadScore(
-        sensitivity=share(call in ("notch", "slur") for mark, call in pairs if mark in J_WAVE_LABELS),
-        specificity=share(call == "none" for mark, call in pairs if mark == NO_J_WAVE),
+        sensitivity=proportion(call in ("notch", "slur") for mark, call in pairs if mark in J_WAVE_LABELS),
+        specificity=proportion(call == "none" for mark, call in pairs if mark == NO_J_WAVE),
         confusion={
             mark: {call: counts[mark, call] for call in LEAD_CALLS} for mark in (*J_WAVE_LABELS, NO_J_WAVE, UNSURE)
         },
@@ -164,7 +166,7 @@ def score_leads(cases: Sequence[Case], leads: Sequence[str] = J_LEADS) -> LeadSc
 def score_measurement(cases: Sequence[Case], name: str) -> MeasurementScore:
     pairs = paired(cases, name)
     errors = [ours - theirs for ours, theirs in pairs if ours is not None]
-    return MeasurementScore(trimmed_spread(errors), Share(len(errors), len(pairs)))
+    return MeasurementScore(trimmed_spread(errors), Proportion(len(errors), len(pairs)))
 
 
 def paired(cases: Sequence[Case], name: str) -> list[tuple[float | None, float]]:
@@ -232,7 +234,7 @@ def _score_bites(results: Sequence[Result]) -> dict[str, BiteScore]:
     for name, group in groups.items():
         amplitudes_uv = [one.bite.amplitude_uv for one in group if one.bite]
         median_uv = statistics.median(amplitudes_uv) if amplitudes_uv else None
-        scores[name] = BiteScore(Share(len(amplitudes_uv), len(group)), median_uv)
+        scores[name] = BiteScore(Proportion(len(amplitudes_uv), len(group)), median_uv)
     return scores
 
 

@@ -58,7 +58,7 @@ def _pattern(name: str, scores: Scores, origin: str) -> Iterator[Table]:
     yield Table(
         f"Results flagged borderline {about}",
         ("label", "flagged"),
-        [(label, percent(share)) for label, share in flagged.items() if share.total],
+        [(label, percent(proportion)) for label, proportion in flagged.items() if proportion.total],
     )
     yield Table(
         f"Wrong verdicts {about}",
