@@ -55,5 +55,5 @@ def dciodvfy_complaints(path):
 def fhir_resources(data):
     """The report and its observations, once fhir.resources has validated the bundle."""
     Bundle.model_validate_json(data)
-    report, *observations = (entry["resource"] for entry in json.loads(data)["entry"])
+    report, *observations, _ = (entry["resource"] for entry in json.loads(data)["entry"])
     return report, observations

@@ -59,14 +59,34 @@ def test_sending_it_again_changes_nothing_and_no_patient_is_created():
     data = build(result=RESULTS["every_code"])
     assert data == build(result=RESULTS["every_code"])
     bundle = json.loads(data)
-    report, *others = entries = bundle["entry"]
+    report, *others, device = entries = bundle["entry"]
     assert (bundle["type"], {entry["request"]["method"] for entry in entries}) == ("transaction", {"PUT"})
     urls = [entry["request"]["url"] for entry in entries]
     assert urls == [f"{entry['resource']['resourceType']}/{entry['resource']['id']}" for entry in entries]
-    assert (len(set(urls)), {url.split("/")[0] for url in urls}) == (len(urls), {"DiagnosticReport", "Observation"})
-    assert [each["reference"] for each in report["resource"]["result"]] == [entry["fullUrl"] for entry in others]
+    assert (len(set(urls)), {url.split("/")[0] for url in urls}) == (
+        len(urls),
+        {"DiagnosticReport", "Observation", "Device"},
+    )
+    assert [each["reference"] for each in report["resource"]["result"]] == urls[1:-1]
+    assert {entry["resource"]["device"]["reference"] for entry in others} == {device["request"]["url"]}
     another = json.loads(build(stamp=replace(STAMP, id="OTHER")))["entry"]
-    assert set(urls).isdisjoint(entry["request"]["url"] for entry in another)
+    assert set(urls) & {entry["request"]["url"] for entry in another} == {device["request"]["url"]}
+
+
+def test_the_report_is_cardiology_and_only_the_heart_rate_is_a_vital_sign():
+    def categories(resource):
+        return [each["coding"][0]["code"] for each in resource["category"]]
+
+    report, observations = fhir_resources(build())
+    assert categories(report) == ["EC", "LP29708-2"]
+    assert [each for each in observations if "vital-signs" in categories(each)] == with_code(observations, "8867-4")
+
+
+@pytest.mark.parametrize(("issuer", "linked"), [("1.2.840.1", True), ("urn:oid:1.2.840.1", True), ("1.2.840.2", False)])
+def test_an_oid_issuer_is_the_system_of_that_oid(issuer, linked):
+    bundle = build(with_patient(id="B", issuer=issuer), fhir_patient_system="urn:oid:1.2.840.1")
+    reference = fhir_resources(bundle)[0]["subject"].get("reference")
+    assert reference == ("Patient?identifier=urn:oid:1.2.840.1%7CB" if linked else None)
 
 
 def test_the_order_is_echoed():

@@ -197,3 +197,19 @@ def test_a_sites_profile(tmp_path):
 def test_no_pdf_row_without_a_pdf():
     assert build(pdf_mode="none") == build(pdf=None)
     assert list(Oru(build(pdf=None)).rows) == ROWS.split()[:-1]
+
+
+@pytest.mark.parametrize(
+    ("version", "chosen", "sent"),
+    [
+        ("2.3", "UNICODE UTF-8", "UNICODE"),
+        ("2.3.1", "UNICODE UTF-8", "UNICODE"),
+        ("2.4", "UNICODE UTF-8", "UNICODE"),
+        ("2.4", "ISO-8859-1", "8859/1"),
+        ("2.4", "WINDOWS-1251", "WINDOWS-1251"),
+        ("2.5", "UNICODE UTF-8", "UNICODE UTF-8"),
+    ],
+)
+def test_msh_18_is_from_the_table_of_its_version(version, chosen, sent):
+    profile = replace(load_profile(), version=version, character_set=chosen)
+    assert Oru(build_oru(ECG, POSITIVE, STAMP, pdf=None, profile=profile)).field("MSH", 18) == [sent]

@@ -40,8 +40,13 @@ _SYSTEMS = {
     "MDC": "urn:iso:std:iso:11073:10101",
 }
 _ELECTROCARDIAC = Code("EC", "Electrocardiac", f"{_TERMS}/v2-0074")
+_CARDIOLOGY = Code("LP29708-2", "Cardiology", "LN")  # the category that US Core searches by
+_VITAL_SIGNS = Code("vital-signs", "Vital Signs", f"{_TERMS}/observation-category")
 _PROCEDURE = Code("procedure", "Procedure", f"{_TERMS}/observation-category")
 _ABNORMAL = Code("A", "Abnormal", f"{_TERMS}/v3-ObservationInterpretation")
+_UNKNOWN = {
+    "extension": [{"url": "http://hl7.org/fhir/StructureDefinition/data-absent-reason", "valueCode": "unknown"}]
+}
 _OID = re.compile(r"[012](?:\.(?:0|[1-9][0-9]*)){2,}")
 _NOT_IN_A_STRING = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
@@ -59,8 +64,11 @@ def build_bundle(
     rows = {row.key: row for row in result_rows(result, statements) if row.has_value}
     conclusion = "\n".join(rows.pop(INTERPRETATION).lines)
     shared = _shared(ecg, stamp, profile or load_profile())
+    device = _device(result.software_version)
+    common = shared | {"device": {"reference": _location(device), "display": "jpeak"}}
     observations = [
-        {"resourceType": "Observation", "id": str(stamp.uuid(role)), **shared, **values}
+        {"resourceType": "Observation", "id": str(stamp.uuid(role)), **common, **values}
+        | (_as_vital_sign(shared) if row.key == "HR" else {})
         for row in rows.values()
         for role, values in _observations(row)
     ]
@@ -69,9 +77,9 @@ def build_bundle(
         "id": str(stamp.uuid("report")),
         "identifier": [{"system": RESULT_ID_SYSTEM, "value": stamp.id}],
         **shared,
-        "category": [_concept(_ELECTROCARDIAC)],
+        "category": [_concept(_ELECTROCARDIAC), _concept(_CARDIOLOGY)],
         "code": _concept(SERVICE),
-        "result": [{"reference": f"urn:uuid:{observation['id']}"} for observation in observations],
+        "result": [{"reference": _location(observation)} for observation in observations],
         "conclusion": _string(conclusion),
         "conclusionCode": [_flag(rows[FLAG])],
     }
@@ -82,7 +90,7 @@ def build_bundle(
     if pdf:
         data = base64.b64encode(pdf).decode()
         report["presentedForm"] = [{"contentType": "application/pdf", "title": PDF.meaning, "data": data}]
-    entries = [_entry(resource) for resource in (report, *observations)]
+    entries = [_entry(resource) for resource in (report, *observations, device)]
     bundle = {"resourceType": "Bundle", "id": str(stamp.uuid("bundle")), "type": "transaction", "entry": entries}
     return json.dumps(bundle, ensure_ascii=False, allow_nan=False, separators=(",", ":")).encode()
 
@@ -107,15 +115,14 @@ def _subject(ecg: Ecg, profile: OruProfile) -> Json:
     subject = {"type": "Patient", "identifier": identifier}
     if issuer:
         identifier["assigner"] = {"display": _string(issuer)}
-    if profile.fhir_patient_system and issuer in ("", profile.issuer, profile.fhir_patient_system):
+    system = f"urn:oid:{issuer}" if _OID.fullmatch(issuer) else issuer
+    if profile.fhir_patient_system and (issuer in ("", profile.issuer) or system == profile.fhir_patient_system):
         identifier["system"] = profile.fhir_patient_system
         # A comma in a search value would mean "or", and could find another patient.
         token = "|".join(re.sub(r"[\\|,$]", r"\\\g<0>", part) for part in (identifier["system"], value))
         subject["reference"] = f"Patient?identifier={quote(token, safe=':/')}"
-    elif URI.fullmatch(issuer):
-        identifier["system"] = issuer
-    elif _OID.fullmatch(issuer):
-        identifier["system"] = f"urn:oid:{issuer}"
+    elif URI.fullmatch(system):
+        identifier["system"] = system
     return subject
 
 
@@ -144,6 +151,27 @@ def _observations(row: Row) -> Iterator[tuple[str, Json]]:
         yield f"{row.key}/{code.value}", about | values
 
 
+def _as_vital_sign(shared: Json) -> Json:
+    """What FHIR's core profile requires of every heart rate: this category, a subject and a time."""
+    required: Json = {"category": [_concept(_PROCEDURE), _concept(_VITAL_SIGNS)]}
+    if "subject" not in shared:
+        required["subject"] = _UNKNOWN
+    if "effectiveDateTime" not in shared:
+        required["effectivePeriod"] = _UNKNOWN
+    return required
+
+
+def _device(version: str) -> Json:
+    """One Device for each release of jpeak, so that our measurements can be told from the cart's."""
+    return {
+        "resourceType": "Device",
+        "id": str(name_uuid(f"fhir/device/{version}")),
+        "deviceName": [{"name": "jpeak", "type": "model-name"}],
+        "type": {"text": "ECG analysis software"},
+        "version": [{"value": version}],
+    }
+
+
 def _flag(row: Row) -> Json:
     return _concept(*row.codes, *([EARLY_REPOLARIZATION] if row.abnormal else []))
 
@@ -163,8 +191,13 @@ def _by_identifier(resource_type: str, kind: str, value: str) -> Json:
 
 
 def _entry(resource: Json) -> Json:
-    request = {"method": "PUT", "url": f"{resource['resourceType']}/{resource['id']}"}
+    request = {"method": "PUT", "url": _location(resource)}
     return {"fullUrl": f"urn:uuid:{resource['id']}", "resource": resource, "request": request}
+
+
+def _location(resource: Json) -> str:
+    """References use this too: some servers leave a `urn:uuid` reference to a plain PUT unresolved."""
+    return f"{resource['resourceType']}/{resource['id']}"
 
 
 def _string(text: str) -> str:

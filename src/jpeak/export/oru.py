@@ -27,6 +27,7 @@ from jpeak.wire import hl7
 
 FILLER = "JPEAK"  # the namespace of our filler numbers
 _TEXT_ROWS = {"INTERPRETATION": "TX", "CRITERIA": "ST", "SOFTWARE": "ST", STUDY_UID: "ST"}
+_NAMES_BEFORE_2_5 = {"utf-8": "UNICODE"} | {f"iso8859-{part}": f"8859/{part}" for part in range(1, 10)}
 
 Fields = dict[int, hl7.Field | hl7.Repeated]
 
@@ -68,7 +69,14 @@ def _msh(stamp: Stamp, profile: OruProfile) -> str:
     fields |= {7: compact_time(stamp.time), 9: kind, 10: stamp.id, 11: profile.processing_id, 12: profile.version}
     if profile.acknowledgement == "enhanced":
         fields |= {15: "AL", 16: "NE"}
-    return hl7.write_segment("MSH", fields | {18: profile.character_set})
+    return hl7.write_segment("MSH", fields | {18: _character_set_name(profile)})
+
+
+def _character_set_name(profile: OruProfile) -> str:
+    """The name in the version's own table 0211. A set that the table lacks keeps the name that the site gave it."""
+    if profile.version.startswith("2.5"):
+        return profile.character_set
+    return _NAMES_BEFORE_2_5.get(hl7.codec_of(profile.character_set), profile.character_set)
 
 
 def _pid(ecg: Ecg, profile: OruProfile) -> str:
