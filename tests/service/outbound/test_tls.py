@@ -8,10 +8,10 @@ import httpx
 import pytest
 
 from tests.service.harness import LOOPBACK, eventually, free_port, jpeak, write_site
+from tests.service.inbound.test_dicom_in import store
+from tests.service.inbound.test_mllp_in import message
+from tests.service.outbound.test_delivery import concluded, dicom_objects
 from tests.service.peers import Ehr, FhirServer, Pacs, connect, send_hl7
-from tests.service.test_delivery import concluded, dicom_objects
-from tests.service.test_dicom_in import store
-from tests.service.test_mllp_in import message
 
 
 @pytest.fixture(scope="module")

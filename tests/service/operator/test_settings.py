@@ -140,7 +140,7 @@ def test_every_commented_line_of_the_template_is_a_valid_setting(tmp_path):
 
 
 def test_the_guide_names_every_setting():
-    guide = (Path(__file__).parents[2] / "docs" / "deployment.md").read_text()
+    guide = (Path(__file__).parents[3] / "docs" / "deployment.md").read_text()
     tables = [each for each in vars(settings).values() if isinstance(each, type) and issubclass(each, settings.Table)]
     keys = {key for table in tables for key in table.model_fields}
     assert not {key for key in keys if not re.search(rf"`\[*(tls\.)?{key}\]*`", guide)}

@@ -1,0 +1,101 @@
+"""The [[outbound]] tables of site.toml."""
+
+import re
+from typing import Annotated, Literal, Self, get_args
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from jpeak.outputs import check_formats
+from jpeak.result import Verdict
+from jpeak.service.config.common import (
+    AeTitle,
+    Endpoint,
+    Folder,
+    LinkTable,
+    Seconds,
+    SiteFile,
+    Table,
+)
+
+
+def _url(url: str) -> str:
+    parts = urlsplit(url)
+    if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0 or re.search(r"[\s?#]", url):
+        raise ValueError('must be the base address of the FHIR server, such as "https://ehr.example.org/fhir"')
+    if parts.username is not None:
+        raise ValueError("must not hold a user name or password; put a bearer token in token_file")
+    return url.rstrip("/")
+
+
+class ClientTls(Table):
+    ca_file: SiteFile | None = None  # else the system's authorities
+    cert_file: SiteFile | None = None
+    key_file: SiteFile | None = None
+
+    @model_validator(mode="after")
+    def _key_needs_certificate(self) -> Self:
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs cert_file")
+        return self
+
+
+class _Outbound(LinkTable):
+    verdicts: list[Verdict] = Field(list(get_args(Verdict)), min_length=1)
+    max_retry_s: Seconds = 15.0
+
+
+class _Remote(_Outbound):
+    timeout_s: Seconds = 15.0
+    # `tls = true` is a table with nothing in it.
+    tls: Annotated[ClientTls | None, BeforeValidator(lambda v: ({} if v else None) if isinstance(v, bool) else v)] = (
+        None
+    )
+
+
+class MllpOut(Endpoint, _Remote):
+    kind: Literal["mllp"]
+    profile: SiteFile | None = None
+
+    @property
+    def formats(self) -> list[str]:
+        return ["hl7"]
+
+
+class DicomOut(Endpoint, _Remote):
+    kind: Literal["dicom"]
+    ae_title: AeTitle
+    calling_ae_title: AeTitle = "JPEAK"
+    formats: list[Literal["dicom-pdf", "dicom-sr"]] = Field(["dicom-pdf", "dicom-sr"], min_length=1)
+
+
+class FhirOut(_Remote):
+    kind: Literal["fhir"]
+    url: Annotated[str, AfterValidator(_url)]
+    token_file: SiteFile | None = None
+    profile: SiteFile | None = None
+
+    @model_validator(mode="after")
+    def _tls_needs_https(self) -> Self:
+        if self.tls and urlsplit(self.url).scheme != "https":
+            raise ValueError("tls is set, so url must start with https://")
+        return self
+
+    @property
+    def address(self) -> str:
+        return self.url
+
+    @property
+    def formats(self) -> list[str]:
+        return ["fhir"]
+
+
+class FolderOut(Folder, _Outbound):
+    # The PDF is first, so that it is there when a reader of the others looks for it.
+    formats: Annotated[list[str], Field(min_length=1), AfterValidator(lambda names: list(check_formats(names)))] = (
+        Field(["pdf", "json", "hl7"])
+    )
+    profile: SiteFile | None = None
+
+
+Outbound = MllpOut | DicomOut | FhirOut | FolderOut
