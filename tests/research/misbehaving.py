@@ -3,6 +3,7 @@
 import os
 import re
 import signal
+import sys
 import time
 from pathlib import Path
 
@@ -15,6 +16,15 @@ def obey(task):
         time.sleep(3600)
     if task == "crash":
         os.kill(os.getpid(), signal.SIGKILL)
+    if task == "fork and crash":
+        if os.fork() == 0:
+            time.sleep(5)
+        os.kill(os.getpid(), signal.SIGKILL)
+    if task == "stop signals":
+        os.kill(os.getpid(), signal.SIGTERM)
+        os.kill(os.getpid(), signal.SIGINT)
+    if task == "read input":
+        return sys.stdin.read()
     if task == "hang":
         re.fullmatch("(a+)+b", "a" * 99)
     if task == "refuse":

@@ -2,11 +2,14 @@ import itertools
 import subprocess
 import sys
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import psutil
+import pytest
 
 from jpeak.batch.pool import BATCH_SIZE, BATCHES_AHEAD, Failure, map_locally
+from jpeak.batch.process import Worker, WorkerStartError
 from tests.research.made import is_gone, wait_for
 from tests.research.misbehaving import obey
 
@@ -48,3 +51,18 @@ def test_a_busy_worker_ends_with_its_killed_parent(tmp_path):
         finally:
             parent.kill()
     assert wait_for(lambda: is_gone(worker))
+
+
+def test_what_a_task_or_python_does_to_its_process_leaves_the_pipes_intact(tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text("print('a banner', end='', flush=True)")
+    monkeypatch.syspath_prepend(tmp_path)
+    values = dict(map_locally(obey, ["read input", "stop signals", "fork and crash", 1], jobs=1, timeout_s=4))
+    assert values.pop("fork and crash").reason == "crashed"
+    assert values == {"read input": "", "stop signals": "stop signals" * 2, 1: 2}
+
+
+def test_a_worker_that_cannot_start_says_why():
+    worker = Worker()
+    with pytest.raises(WorkerStartError, match="could not start: KeyError: 'lead'"):
+        worker.prepare(partial(obey, "bug"))
+    assert not worker.alive

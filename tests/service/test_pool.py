@@ -28,7 +28,7 @@ def running(service, monkeypatch, ecgs, before_rendering):
             documents = {route.document: b"message" for route in service.routes}
             return Rendered(Stamp(f"R{held[0]}", datetime.now(UTC)), "positive", (), documents, {})
 
-        return SimpleNamespace(alive=True, ask=ask, prepare=lambda _: None, release=lambda: None)
+        return SimpleNamespace(alive=True, ask=ask, prepare=lambda _: None)
 
     monkeypatch.setattr(pool, "Worker", make_worker)
     monkeypatch.setattr(pool, "ORDER_PATIENCE_S", PATIENCE_S)

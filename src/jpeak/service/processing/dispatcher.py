@@ -4,11 +4,14 @@ import sqlite3
 import threading
 import time
 from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
+from jpeak.batch.process import Worker, WorkerLostError, WorkerStartError
 from jpeak.service.faults import Loop, describe, log
 from jpeak.service.metrics import Metrics
 from jpeak.service.processing.jobs import Batch, Examined, Failed, Finish, Job, Plan, Rendered
-from jpeak.service.processing.process import Worker, WorkerLostError
 from jpeak.service.state import history, inbox, results
 from jpeak.service.state.database import STORAGE_ERRORS, State
 
@@ -16,6 +19,12 @@ POLL_S = 0.5  # how soon `jpeak retry` is noticed
 # How often an ECG may lose a worker before it is blamed. A worker can be killed from outside, and a hang costs time.
 STRIKES = {"crash": 3, "hang": 2}
 ORDER_PATIENCE_S = 2.0  # an earlier arrival could be the prior, so it gets this long to be read before it is passed
+
+
+def _examiner(plan: Plan) -> Callable[[Any], object]:
+    from jpeak.service.processing.worker import Examiner  # only the workers load the analysis
+
+    return Examiner(plan)
 
 
 class Pool:
@@ -41,12 +50,23 @@ class Pool:
     def _loop(self, slot: int) -> Loop:
         return Loop(f"worker {slot + 1}", lambda: self._step(slot), self._stopping)
 
+    def _worker(self, slot: int) -> Worker:
+        if worker := self._workers.get(slot):
+            if worker.alive:
+                return worker
+            worker.close()
+        worker = self._workers[slot] = Worker()
+        try:
+            worker.prepare(partial(_examiner, self._plan))
+        except WorkerStartError as error:  # no ECG's fault, and its text quotes none
+            if not self._stopping.is_set():
+                log.error("%s", error)
+            raise
+        self._prepared.set()
+        return worker
+
     def _step(self, slot: int) -> None:
-        worker = self._workers.get(slot)
-        if worker is None or not worker.alive:
-            worker = self._workers[slot] = Worker()
-            worker.prepare(self._plan)  # a worker that cannot start is no ECG's fault
-            self._prepared.set()
+        worker = self._worker(slot)
         commits = self._state.commits
         with self._changed:
             rows = inbox.waiting(self._state, len(self._in_flight) + 1)
@@ -68,7 +88,6 @@ class Pool:
             worker.kill()
             self._fail(row, Failed("error", f"internal error: {describe(error)}"))
         finally:
-            worker.release()
             with self._changed:
                 del self._in_flight[row["id"]], self._started_at[row["id"]]
                 self._changed.notify_all()

@@ -1,24 +1,11 @@
-"""An analysis process. It holds no state, so it can be killed at any moment.
-
-The service runs it as `python -m jpeak.service.processing.worker SOCKET PARENT_PID`.
-"""
+"""What the service runs in a worker process: read, analyse and render one ECG at a time."""
 
 import codecs
-import ctypes
 import hashlib
-import logging
-import os
-import signal
-import sys
-import threading
-import time
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from multiprocessing.connection import Connection
-from pathlib import Path
 from typing import TypeVar
 
 from jpeak.analysis.pipeline import analyze
@@ -35,35 +22,27 @@ from jpeak.service.processing.jobs import Batch, Examined, Failed, Finish, Job, 
 from jpeak.wire import hl7, hl7_batch
 
 T = TypeVar("T")
-_PR_SET_PDEATHSIG = 1
 
 
-def main(descriptor: int, parent_pid: int) -> None:
-    _die_with(parent_pid)
-    for stop in (signal.SIGINT, signal.SIGTERM):  # sent to the whole group; the service decides when we stop
-        signal.signal(stop, signal.SIG_IGN)
-    warnings.simplefilter("ignore")  # libraries quote the values that they dislike, names among them
-    logging.disable()
-    connection = Connection(descriptor)
-    with suppress(EOFError, OSError):
-        plan: Plan = connection.recv()
+class Examiner:
+    """Answers the dispatcher. Between a `Job` and its `Finish` it holds that one ECG, and nothing else."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._held: tuple[Ecg, Result] | None = None
         _attempt(lambda: _warm_up(plan))
-        connection.send("ready")
-        while True:
-            _serve(connection, plan)
 
-
-def _serve(connection: Connection, plan: Plan) -> None:
-    job: Job = connection.recv()
-    examined = _attempt(lambda: _examine(job, plan))
-    if isinstance(examined, Failed | Batch):
-        connection.send(examined)
-        return
-    ecg, result, summary = examined
-    connection.send(summary)
-    finish: Finish | None = connection.recv()
-    if finish is not None:
-        connection.send(_attempt(lambda: _render(ecg, result, finish, plan)))
+    def __call__(self, question: Job | Finish) -> Examined | Batch | Rendered | Failed:
+        held, self._held = self._held, None
+        if isinstance(question, Finish):
+            assert held is not None
+            return _attempt(lambda: _render(*held, question, self._plan))
+        examined = _attempt(lambda: _examine(question, self._plan))
+        if isinstance(examined, Failed | Batch):
+            return examined
+        ecg, result, summary = examined
+        self._held = ecg, result
+        return summary
 
 
 def _attempt(step: Callable[[], T]) -> T | Failed:
@@ -133,21 +112,3 @@ def _warm_up(plan: Plan) -> None:
 
 def _storable(text: str) -> str:
     return text.encode(errors="backslashreplace").decode()
-
-
-def _die_with(parent_pid: int) -> None:
-    if sys.platform == "linux":  # works even while we hang in compiled code
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-        with suppress(OSError):  # when memory runs out, the kernel should pick us and not the service
-            Path("/proc/self/oom_score_adj").write_text("1000")
-
-    def watch() -> None:
-        while os.getppid() == parent_pid:
-            time.sleep(1)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
-
-
-if __name__ == "__main__":
-    main(int(sys.argv[1]), int(sys.argv[2]))
