@@ -7,14 +7,18 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from string import Formatter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from jpeak.errors import ConfigError
 from jpeak.model import LEADS, TERRITORY_LEADS
 from jpeak.templates import load_toml
 
 if TYPE_CHECKING:  # a Result carries its own sentences, so it imports this module
+    from jpeak.decision import Decision
     from jpeak.result import Result
+
+# How a version stands to the one before it: `amended` replaces an unsigned result, and `corrected` a signed one.
+Revision = Literal["amended", "corrected", "withdrawn"]
 
 FIRST_CAUTION = "st_elevation"  # stated before the verdict, so that no reader can take one for the other
 HIGH_JP_UV = 200.0  # the leads that the `high_jp` sentence names
@@ -24,6 +28,7 @@ _RESULT_PLACEHOLDERS = (
     *("leads", "territories", "jp_mv", "qrs_ms", "t_r_ratio", "shanghai_points", "criteria"),
     *("prior_date", "prior_verdict", "changes", "start_s", "end_s", "duration_s"),
 )
+_SIGNED_PLACEHOLDERS = ("physician", "signed_at", "own_result", "overruled_leads", "comment")
 
 
 @dataclass(frozen=True)
@@ -68,12 +73,32 @@ def load_statements(path: Path | None = None) -> Statements:
     )
 
 
-def interpretation(result: Result, statements: Statements | None = None) -> tuple[Statement, ...]:
-    """The sentences of a result, in the order of reading. The last one says that it is unconfirmed."""
+def interpretation(
+    result: Result,
+    statements: Statements | None = None,
+    *,
+    decision: Decision | None = None,
+    revision: Revision | None = None,
+) -> tuple[Statement, ...]:
+    """The sentences of jpeak's own `result`, in the order of reading, or of the physician's `decision` on it.
+
+    The last one says that it is unconfirmed, or who signed it. A withdrawn result says only that it is withdrawn.
+    """
     statements = statements or _packaged()
-    values = _values(result, statements)
+    values = {}
+    if decision is None:
+        codes = list(_codes(result))
+    else:
+        values = _signed_values(result, decision, statements)
+        codes = list(_signed_codes(result, decision))
+        result = decision.applied_to(result)
+    if revision == "withdrawn":
+        codes = [("revision", revision)]
+    elif revision:
+        codes.insert(int(FIRST_CAUTION in result.cautions), ("revision", revision))
+    values |= _values(result, statements)
     sentences = []
-    for kind, code in _codes(result):
+    for kind, code in codes:
         leads = statements.leads(_leads_meant(result, kind, code))
         sentences.append(Statement(code, statements.tables[kind][code].format(leads=leads, **values), kind))
     return tuple(sentences)
@@ -105,6 +130,8 @@ def _checked(text: object, kind: str, code: str, path: Path) -> str:
     allowed: tuple[str, ...] = () if kind in ("lead", "words") else _RESULT_PLACEHOLDERS
     if kind == "words" and code in ("one_lead", "many_leads"):
         allowed = ("names",)
+    if kind == "signed":
+        allowed += _SIGNED_PLACEHOLDERS
     sentence = " ".join(text.split())  # a long sentence may be written over several lines
     try:
         parts = list(Formatter().parse(sentence))
@@ -142,6 +169,37 @@ def _codes(result: Result) -> Iterator[tuple[str, str]]:
     if part and part[1] - part[0] < result.source.duration_s - WHOLE_RECORDING_SLACK_S:
         yield "note", "analysed_part"
     yield "note", "unconfirmed"
+
+
+def _signed_codes(own: Result, decision: Decision) -> Iterator[tuple[str, str]]:
+    signed = decision.applied_to(own)
+    for kind, code in _codes(signed):
+        if kind == "verdict" and (code == "manual_review" or (code == "positive" and not signed.territories)):
+            yield "signed_verdict", code
+        elif code != "unconfirmed":
+            yield kind, code
+    if decision.leads:
+        yield "signed", "overruled_leads"
+    if decision.comment.strip():
+        yield "signed", "comment"
+    yield "signed", "overruled" if decision.overrules(own) else "confirmed"
+    yield "signed", "signature"
+
+
+def _signed_values(own: Result, decision: Decision, statements: Statements) -> dict[str, str]:
+    own_result = [statements.word(own.verdict)]
+    if own.pattern_leads:
+        own_result.append(statements.leads(own.pattern_leads))
+    if own.st_type:
+        own_result.append(statements.word(own.st_type))
+    overruled = sorted(decision.leads, key=LEADS.index)
+    return {
+        "physician": decision.physician.name or decision.physician.id,
+        "signed_at": f"{decision.time:%Y-%m-%d %H:%M %z}".rstrip(),
+        "own_result": "; ".join(own_result),
+        "overruled_leads": ", ".join(f"{name} {statements.word(decision.leads[name])}" for name in overruled),
+        "comment": " ".join(decision.comment.split()),
+    }
 
 
 def _leads_meant(result: Result, kind: str, code: str) -> Iterable[str]:

@@ -8,7 +8,7 @@ from jpeak.model import Ecg, Measurements
 from jpeak.report import labels
 from jpeak.report.sheet import BODY, INK, MUTED, NOTE, RULE, WHITE, WIDTH_MM, Box, Sheet, Style, number
 from jpeak.result import Result
-from jpeak.statements import FIRST_CAUTION, Statement
+from jpeak.statements import Statement
 
 BAND_MM = 9.5  # the strip that names the patient, with the gap under it
 FOOTER_MM = 4.0
@@ -16,7 +16,7 @@ SUMMARY_MM = 27.0  # the least height of the demographics and measurements
 INTERPRETATION_LEFT_MM = 106.0
 _INDENT_MM = 4.6  # room for a caution's sign
 _PARAGRAPH_GAP_MM = 0.9
-_BOLD_ROLES = ("alert", "verdict", "qualifier")
+_BOLD_ROLES = ("alert", "verdict", "qualifier", "signature")
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Line:
         return self.style.line_mm + self.gap_after
 
 
-def draw_band(sheet: Sheet, ecg: Ecg) -> None:
+def draw_band(sheet: Sheet, ecg: Ecg, status: str) -> None:
     """Name, ID and time, so that a page parted from the other still finds its patient."""
     strong = Style(12.0, bold=True)
     sheet.fitted(Box(0, 0, 102, 6.4), labels.patient_name(ecg.patient), strong)
@@ -42,7 +42,7 @@ def draw_band(sheet: Sheet, ecg: Ecg) -> None:
     sheet.text(226, 4.1, labels.recorded(ecg), Style(10.0), "right")
     stamp = Box(WIDTH_MM - 29, 0.2, 29, 5.4)
     sheet.frame(stamp, 0.3)
-    sheet.text(stamp.centre[0], 4.05, "UNCONFIRMED", Style(9.0, bold=True), "centre")
+    sheet.text(stamp.centre[0], 4.05, status.upper(), Style(9.0, bold=True), "centre")
     sheet.line((0, 7.2), (WIDTH_MM, 7.2), 0.3)
 
 
@@ -54,22 +54,8 @@ def draw_footer(sheet: Sheet, result: Result, site_name: str, page: int, pages: 
     sheet.fitted(replace(box, left=WIDTH_MM - 20, width=20), f"Page {page} of {pages}", NOTE, "right")
 
 
-def draw_summary(sheet: Sheet, ecg: Ecg, measurements: Measurements) -> None:
-    """Demographics and global measurements, where a cart prints them."""
-    patient, order, acquisition = ecg.patient, ecg.order, ecg.acquisition
-    facts = [
-        ("", labels.age_and_sex(ecg)),
-        ("Born ", patient.birth_date.isoformat() if patient.birth_date else ""),
-        ("ID issued by ", patient.issuer),
-        ("Order ", order.placer_number or order.filler_number),
-        ("Accession ", order.accession_number),
-        ("Visit ", order.visit_number),
-        ("Cart ", f"{acquisition.manufacturer} {acquisition.device}".strip()),
-    ]
-    step = 3.8
-    for index, fact in enumerate(label + value for label, value in facts if value):
-        sheet.fitted(Box(0, BAND_MM + index * step, 48, step), fact, BODY)
-    m = measurements
+def measurement_rows(m: Measurements) -> list[tuple[str, str, str]]:
+    """The label, value and unit of each global measurement."""
     rows = [
         ("Heart rate", [m.hr_bpm], "bpm"),
         ("PR interval", [m.pr_ms], "ms"),
@@ -79,10 +65,18 @@ def draw_summary(sheet: Sheet, ecg: Ecg, measurements: Measurements) -> None:
         ("QTc Fridericia", [m.qtc_fridericia_ms], "ms"),
         ("P-R-T axes", [m.p_axis_deg, m.qrs_axis_deg, m.t_axis_deg], "deg"),
     ]
-    for index, (label, values, unit) in enumerate(rows):
+    return [(label, "/".join(map(number, values)), unit) for label, values, unit in rows]
+
+
+def draw_summary(sheet: Sheet, ecg: Ecg, measurements: Measurements) -> None:
+    """Demographics and global measurements, where a cart prints them."""
+    step = 3.8
+    for index, fact in enumerate(labels.facts(ecg)):
+        sheet.fitted(Box(0, BAND_MM + index * step, 48, step), fact, BODY)
+    for index, (label, value, unit) in enumerate(measurement_rows(measurements)):
         y = BAND_MM + 2.75 + index * step
         sheet.text(52, y, label)
-        sheet.text(92, y, "/".join(map(number, values)), Style(bold=True), "right")
+        sheet.text(92, y, value, Style(bold=True), "right")
         sheet.text(93.2, y, unit, Style(colour=MUTED))
     rule_x = INTERPRETATION_LEFT_MM - 3
     sheet.line((rule_x, BAND_MM), (rule_x, BAND_MM + SUMMARY_MM - 0.5), 0.15, RULE)
@@ -91,7 +85,7 @@ def draw_summary(sheet: Sheet, ecg: Ecg, measurements: Measurements) -> None:
 def set_lines(sheet: Sheet, statements: Sequence[Statement], width: float, size_pt: float) -> list[Line]:
     """The statements as lines. What needs action has a line of its own; descriptions share lines."""
     lines: list[Line] = []
-    for role, group in groupby(statements, key=_role):
+    for role, group in groupby(statements, key=labels.role):
         texts = [statement.text for statement in group]
         signed = role in ("alert", "caution")
         indent = _INDENT_MM * signed
@@ -127,16 +121,6 @@ def _packed(sheet: Sheet, texts: Sequence[str], style: Style, width: float) -> l
         else:
             packed.append(text)
     return packed
-
-
-def _role(statement: Statement) -> str:
-    if statement.code == FIRST_CAUTION:
-        return "alert"
-    if statement.kind == "reason" or statement.code == "borderline":
-        return "qualifier"
-    if statement.code == "unconfirmed" or statement.kind == "warning":
-        return "small_print"
-    return statement.kind if statement.kind in ("verdict", "caution") else "description"
 
 
 def _draw_sign(sheet: Sheet, left: float, baseline: float, style: Style) -> None:

@@ -1,7 +1,8 @@
-"""How the patient, the recording and the measurements are named, alike in the PDF and the terminal."""
+"""How the patient, the recording and the measurements are named, alike in the PDF, the review page and the terminal."""
 
 from jpeak.model import Ecg, Filters, Patient
 from jpeak.result import Provenance
+from jpeak.statements import FIRST_CAUTION, Statement
 
 MONTHS_UNTIL_YEARS = 2  # an infant's age is given in months
 
@@ -29,6 +30,36 @@ def recorded(ecg: Ecg) -> str:
     """Year first, since day and month change places between countries."""
     time = ecg.acquisition.time
     return "Recording time unknown" if time is None else f"{time:%Y-%m-%d %H:%M:%S %z}".rstrip()
+
+
+def facts(ecg: Ecg) -> list[str]:
+    """The demographics and order numbers that the file states."""
+    patient, order, acquisition = ecg.patient, ecg.order, ecg.acquisition
+    labelled = [
+        ("", age_and_sex(ecg)),
+        ("Born ", patient.birth_date.isoformat() if patient.birth_date else ""),
+        ("ID issued by ", patient.issuer),
+        ("Order ", order.placer_number or order.filler_number),
+        ("Accession ", order.accession_number),
+        ("Visit ", order.visit_number),
+        ("Cart ", f"{acquisition.manufacturer} {acquisition.device}".strip()),
+    ]
+    return [label + value for label, value in labelled if value]
+
+
+def role(statement: Statement) -> str:
+    """How prominently a sentence is set."""
+    if statement.code in (FIRST_CAUTION, "withdrawn"):
+        return "alert"
+    if statement.kind in ("verdict", "signed_verdict"):
+        return "verdict"
+    if statement.kind in ("reason", "revision") or statement.code == "borderline":
+        return "qualifier"
+    if statement.code == "unconfirmed" or statement.kind == "warning":
+        return "small_print"
+    if statement.code == "signature":
+        return "signature"
+    return statement.kind if statement.kind in ("caution", "signed") else "description"
 
 
 def bandwidth(filters: Filters) -> str:

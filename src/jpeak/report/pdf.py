@@ -8,42 +8,58 @@ from reportlab import rl_config
 from reportlab.lib.units import mm
 from reportlab.pdfgen.canvas import Canvas
 
+from jpeak.decision import Decision
 from jpeak.model import Ecg
 from jpeak.report import header, labels, panels, plots
 from jpeak.report.fonts import load_fonts
 from jpeak.report.header import BAND_MM, FOOTER_MM, INTERPRETATION_LEFT_MM, SUMMARY_MM, Line
 from jpeak.report.layout import PAPER_MM, Layout, load_layout
+from jpeak.report.pdf_sheet import PdfSheet
 from jpeak.report.printout import CAPTION_MM, LARGE_SQUARE_MM, draw_printout
 from jpeak.report.sheet import COLOUR, GREY, NOTE, WIDTH_MM, Box, Sheet, Style
 from jpeak.result import Result
-from jpeak.statements import FIRST_CAUTION, Statement, Statements, interpretation
+from jpeak.statements import FIRST_CAUTION, Revision, Statement, Statements, interpretation
 
 # A long interpretation takes room from the grid: type sizes in points, each with the least grid that it may leave.
 _LEAST_GRID_MM = {9.0: 125.0, 8.0: 110.0, 7.0: 105.0}
 _PLOTS_MM = 44.0
 _NOTES_MM = 3.2
 _HEADLINE_MM = 26.0  # the most that the verdict may take of the evidence page
+_HEADLINE_CODES = (FIRST_CAUTION, "borderline", "overruled")
 _DRAWING = threading.Lock()  # reportlab's fonts and settings are shared by the whole process
 
 
 def render_pdf(
-    ecg: Ecg, result: Result, *, statements: Statements | None = None, layout: Layout | None = None
+    ecg: Ecg,
+    result: Result,
+    *,
+    statements: Statements | None = None,
+    layout: Layout | None = None,
+    decision: Decision | None = None,
+    revision: Revision | None = None,
 ) -> bytes:
-    """The report of one ECG. The same arguments always give the same bytes."""
+    """The report of one ECG. The same arguments always give the same bytes.
+
+    With a `decision`, page 1 shows what the physician signed and page 2 jpeak's own evidence.
+    A withdrawn report is one page without the ECG, which may be another patient's.
+    """
     layout = layout or load_layout()
-    sentences = interpretation(result, statements)
+    sentences = interpretation(result, statements, decision=decision, revision=revision)
     if warnings := labels.reading_warnings(result.source):
         sentences += (Statement("warnings", warnings, "warning"),)
     site_name = layout.site_name or ecg.acquisition.institution
+    status = revision if revision in ("corrected", "withdrawn") else "final" if decision else "unconfirmed"
     with _DRAWING:
         file = BytesIO()
-        canvas, sheet = _open(file, ecg, result, layout)
+        canvas, sheet = _open(file, ecg, result, layout, status)
         on_first_page, rest = _set_interpretation(sheet, sentences)
-        pages = 2 + len(rest)
+        pages = 1 if status == "withdrawn" else 2 + len(rest)
         for page in range(1, pages + 1):
-            header.draw_band(sheet, ecg)
-            if page == 1:
-                _draw_first_page(sheet, ecg, result, on_first_page, layout)
+            header.draw_band(sheet, ecg, status)
+            if status == "withdrawn":
+                header.draw_lines(sheet, header.set_lines(sheet, sentences[:1], WIDTH_MM, 9.0), 0, BAND_MM)
+            elif page == 1:
+                _draw_first_page(sheet, ecg, decision.applied_to(result) if decision else result, on_first_page, layout)
             elif page == 2:
                 _draw_evidence_page(sheet, ecg, result, sentences, statements)
             else:
@@ -54,7 +70,7 @@ def render_pdf(
     return file.getvalue()
 
 
-def _open(file: BytesIO, ecg: Ecg, result: Result, layout: Layout) -> tuple[Canvas, Sheet]:
+def _open(file: BytesIO, ecg: Ecg, result: Result, layout: Layout, status: str) -> tuple[Canvas, Sheet]:
     fonts, paper_mm = load_fonts(layout.extra_font), PAPER_MM[layout.paper]
     canvas = Canvas(
         file,
@@ -65,14 +81,14 @@ def _open(file: BytesIO, ecg: Ecg, result: Result, layout: Layout) -> tuple[Canv
         initialFontName=fonts.regular.fontName,  # type: ignore[arg-type]
     )
     # The metadata names no patient: it shows in window titles and search indexes.
-    canvas.setTitle("ECG: early repolarization prescreen (unconfirmed)")
+    canvas.setTitle(f"ECG: early repolarization prescreen ({status})")
     canvas.setAuthor("jpeak")
     canvas.setCreator(f"jpeak {result.software_version}")
     canvas.setSubject(f"Input SHA-256 {result.source.sha256 or 'unknown'}")
     if time := ecg.acquisition.time:  # dated by its recording, not the clock, so that the bytes repeat
         canvas.setDateFormatter(lambda *_: f"D:{time.year:04}{time:%m%d%H%M%S}")
     canvas.setViewerPreference("PrintScaling", "None")  # "fit to page" would falsify the grid
-    return canvas, Sheet(canvas, paper_mm, fonts, COLOUR if layout.colour else GREY)
+    return canvas, PdfSheet(canvas, paper_mm, fonts, COLOUR if layout.colour else GREY)
 
 
 def _save(canvas: Canvas) -> None:
@@ -121,7 +137,9 @@ def _draw_first_page(sheet: Sheet, ecg: Ecg, result: Result, lines: Sequence[Lin
 def _draw_evidence_page(
     sheet: Sheet, ecg: Ecg, result: Result, sentences: Sequence[Statement], statements: Statements | None
 ) -> None:
-    headline = [item for item in sentences if item.kind == "verdict" or item.code in (FIRST_CAUTION, "borderline")]
+    headline = [item for item in sentences if labels.role(item) == "verdict" or item.code in _HEADLINE_CODES]
+    if any(item.code == "overruled" for item in headline):
+        headline.append(Statement("own_evidence", "This page shows the automated analysis, unchanged.", "signed"))
     if reasons := [item.text for item in sentences if item.kind == "reason"]:
         headline.append(Statement("reasons", " ".join(reasons), "reason"))
     lines = _take(header.set_lines(sheet, headline, WIDTH_MM, max(_LEAST_GRID_MM)), _HEADLINE_MM)

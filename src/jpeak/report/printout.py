@@ -1,6 +1,7 @@
 """The cart printout: 3 x 4 leads and a rhythm strip on millimetre paper, with the J waves marked."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,11 +14,11 @@ from jpeak.result import Result
 MM_PER_S = 25.0
 MM_PER_MV = 10.0
 PAGE_S = 10.0
-COLUMN_S = 2.5
 LARGE_SQUARE_MM = 5.0
 PULSE_S = 0.2
 CAPTION_MM = 8.0  # under the grid
 LEAD_ROWS = (("I", "aVR", "V1", "V4"), ("II", "aVL", "V2", "V5"), ("III", "aVF", "V3", "V6"))
+MARK_MEANINGS = {True: "J wave of the pattern", False: "J wave, not counted as a pattern"}  # by whether it is solid
 
 _TRACE_LEFT_MM = 10.0
 _TRACE_MM = 0.22
@@ -54,19 +55,47 @@ class _Cell:
     rise_mm: Signal
 
 
+@dataclass(frozen=True)
+class Drawn:
+    """What a caption must say about the traces."""
+
+    mm_per_mv: float
+    notes: tuple[str, ...]
+    marks: frozenset[bool]  # the kinds of J-wave mark: True for solid
+
+    @property
+    def scale(self) -> str:
+        return f"{MM_PER_S:g} mm/s   {self.mm_per_mv:.3g} mm/mV" + " (REDUCED GAIN)" * (self.mm_per_mv < MM_PER_MV)
+
+
 def draw_printout(sheet: Sheet, grid: Box, ecg: Ecg, result: Result, rhythm_lead: str) -> None:
     """Fill `grid`, whose sides are whole large squares, and write the caption under it."""
+    drawn = draw_traces(sheet, grid, ecg, result, rhythm_lead)
+    _draw_caption(sheet, grid.bottom, drawn, labels.bandwidth(ecg.filters))
+    _draw_legend(sheet, grid.bottom, drawn.marks)
+
+
+def draw_traces(
+    sheet: Sheet,
+    grid: Box,
+    ecg: Ecg,
+    result: Result,
+    rhythm_lead: str | None,
+    lead_rows: Sequence[Sequence[str]] = LEAD_ROWS,
+) -> Drawn:
+    """The grid with the leads in rows, which share 10 s between their columns, and a rhythm strip below."""
     strip = _strip(ecg, result)
     gain = _gain_mm_per_mv(strip, result)
     sequential = strip.uv.shape[1] / strip.sampling_hz >= _SEQUENTIAL_FROM_S
+    column_s = PAGE_S / len(lead_rows[0])
     rows = [
         [
-            _cell(strip, lead, column * COLUMN_S, column * COLUMN_S * sequential, COLUMN_S, gain)
+            _cell(strip, lead, column * column_s, column * column_s * sequential, column_s, gain)
             for column, lead in enumerate(leads)
         ]
-        for leads in LEAD_ROWS
+        for leads in lead_rows
     ]
-    if strip.is_rhythm:
+    if strip.is_rhythm and rhythm_lead:
         rows.append([_cell(strip, rhythm_lead, 0.0, 0.0, PAGE_S, gain)])
     _draw_grid(sheet, grid)
     marked: set[bool] = set()
@@ -81,12 +110,11 @@ def draw_printout(sheet: Sheet, grid: Box, ecg: Ecg, result: Result, rhythm_lead
                 sheet.trace(cell.x, y, _TRACE_MM)
             _draw_label(sheet, cell, baseline)
     notes = [strip.caption]
-    if strip.is_rhythm and not sequential:
+    if strip.is_rhythm and not sequential and column_s < PAGE_S:
         notes.append("The recording is short, so all columns show the same beats.")
     if cut:
         notes.append("A trace is cut off at the edge of the grid.")
-    _draw_caption(sheet, grid.bottom, f"{MM_PER_S:g} mm/s", gain, labels.bandwidth(ecg.filters), notes)
-    _draw_legend(sheet, grid.bottom, marked)
+    return Drawn(gain, tuple(notes), frozenset(marked))
 
 
 def _strip(ecg: Ecg, result: Result) -> _Strip:
@@ -212,18 +240,17 @@ def _draw_pointer(sheet: Sheet, target: Point, solid: bool, outline: tuple[Point
     sheet.shape([(target[0] + x, target[1] + y) for x, y in outline], 0.18, accent, accent if solid else WHITE)
 
 
-def _draw_caption(sheet: Sheet, top: float, speed: str, gain: float, bandwidth: str, notes: list[str]) -> None:
-    scale = f"{speed}   {gain:.3g} mm/mV" + (" (REDUCED GAIN)" if gain < MM_PER_MV else "")
-    strong = Style(bold=True, colour=sheet.palette.alert if gain < MM_PER_MV else INK)
-    sheet.text(0, top + 3.7, scale, strong)
-    sheet.text(sheet.width_of(scale, strong) + 4, top + 3.7, bandwidth)
-    sheet.fitted(Box(0, top + 4.7, WIDTH_MM, 3.2), " ".join([*notes, "Print at 100% to keep the scale."]), NOTE)
+def _draw_caption(sheet: Sheet, top: float, drawn: Drawn, bandwidth: str) -> None:
+    strong = Style(bold=True, colour=sheet.palette.alert if drawn.mm_per_mv < MM_PER_MV else INK)
+    sheet.text(0, top + 3.7, drawn.scale, strong)
+    sheet.text(sheet.width_of(drawn.scale, strong) + 4, top + 3.7, bandwidth)
+    sheet.fitted(Box(0, top + 4.7, WIDTH_MM, 3.2), " ".join([*drawn.notes, "Print at 100% to keep the scale."]), NOTE)
 
 
-def _draw_legend(sheet: Sheet, top: float, marked: set[bool]) -> None:
+def _draw_legend(sheet: Sheet, top: float, marked: frozenset[bool]) -> None:
     right = WIDTH_MM
     for solid in sorted(marked):
-        text = "J wave of the pattern" if solid else "J wave, not counted as a pattern"
+        text = MARK_MEANINGS[solid]
         sheet.text(right, top + 3.7, text, BODY, "right")
         right -= sheet.width_of(text, BODY) + 3.4
         _draw_pointer(sheet, (right, top + 4.8), solid, _FROM_ABOVE)

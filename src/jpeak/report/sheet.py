@@ -1,13 +1,14 @@
 """A page to draw on, in millimetres from the top left corner of the printed area. Type sizes are in points."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from reportlab.lib.units import mm
-from reportlab.pdfgen.canvas import Canvas
 
 from jpeak.model import Signal
 from jpeak.report.fonts import Fonts
@@ -17,9 +18,8 @@ Point = tuple[float, float]
 Align = Literal["left", "centre", "right"]
 
 WIDTH_MM = 260.0  # 10 s at 25 mm/s and the calibration pulse; it fits Letter, the narrower paper
-MARGIN_MM = 9.0  # above and below; office printers cannot reach the outer 5 mm or so
 SMALLEST_PT = 6.0
-_STEPS_PER_MM = 100  # traces are written as whole steps: 1 uV at 10 mm/mV, and half the bytes of decimals
+STEPS_PER_MM = 100  # traces are written as whole steps: 1 uV at 10 mm/mV, and half the bytes of decimals
 _FARTHEST_MM = 300.0  # older viewers fail on numbers over 32,767
 
 INK: Colour = (0.0, 0.0, 0.0)
@@ -80,30 +80,20 @@ class Box:
         return self.left + self.width / 2, self.top + self.height / 2
 
 
-class Sheet:
-    """The drawing calls that the report needs, over a reportlab canvas."""
+class Sheet(ABC):
+    """The drawing calls that the PDF and the review page share, so that both show the same geometry."""
 
-    def __init__(self, canvas: Canvas, paper_mm: tuple[float, float], fonts: Fonts, palette: Palette) -> None:
+    def __init__(self, height: float, fonts: Fonts, palette: Palette) -> None:
+        self.height = height
         self.palette = palette
-        self.height = paper_mm[1] - 2 * MARGIN_MM
-        self._canvas = canvas
         self._fonts = fonts
-        self._left = (paper_mm[0] - WIDTH_MM) / 2
-        self._top = paper_mm[1] - MARGIN_MM
 
     def width_of(self, text: str, style: Style) -> float:
         return sum(font.stringWidth(run, style.size_pt) for font, run in self._fonts.runs(text, style.bold)) / mm
 
+    @abstractmethod
     def text(self, x: float, y: float, text: str, style: Style = BODY, align: Align = "left") -> None:
         """One line, with its baseline at `y`."""
-        if align != "left":
-            x -= self.width_of(text, style) / (2 if align == "centre" else 1)
-        line = self._canvas.beginText(*self._points(x, y))
-        line.setFillColorRGB(*style.colour)
-        for font, run in self._fonts.runs(text, style.bold):
-            line.setFont(font.fontName, style.size_pt)
-            line.textOut(run)
-        self._canvas.drawText(line)
 
     def wrap(self, text: str, style: Style, width: float) -> list[str]:
         """Lines no wider than `width`. A word that is too long for one is broken."""
@@ -137,11 +127,10 @@ class Sheet:
         for index, line in enumerate(lines):
             self.text(x, box.top + (index + 0.78) * style.line_mm, line, style, align)
 
+    @abstractmethod
     def lines(
         self, segments: Iterable[tuple[Point, Point]], width: float, colour: Colour = INK, dash: Sequence[float] = ()
-    ) -> None:
-        with self._in_steps(width, colour, dash):
-            self._canvas.addLiteral("\n".join(_path(np.array(segment)) for segment in segments) + " S")
+    ) -> None: ...
 
     def line(self, start: Point, end: Point, width: float, colour: Colour = INK, dash: Sequence[float] = ()) -> None:
         self.lines([(start, end)], width, colour, dash)
@@ -155,51 +144,26 @@ class Sheet:
             points[start:end] if end - start > 1 else points[[start, start]] for start, end in edges.reshape(-1, 2)
         ]
         if pieces:
-            with self._in_steps(width, colour):
-                self._canvas.addLiteral("1 J 1 j\n" + "\n".join(map(_path, pieces)) + " S")
+            self.curves(pieces, width, colour)
 
+    @abstractmethod
+    def curves(self, pieces: Sequence[Signal], width: float, colour: Colour) -> None:
+        """Open curves with round ends. Each piece has one row a point."""
+
+    @abstractmethod
     def shape(self, corners: Sequence[Point], width: float, colour: Colour = INK, fill: Colour | None = None) -> None:
         """A closed outline, filled if `fill` is given."""
-        with self._in_steps(width, colour):
-            if fill:
-                self._canvas.setFillColorRGB(*fill)
-            self._canvas.addLiteral(_path(np.array(corners)) + (" b" if fill else " s"))
 
     def frame(self, box: Box, width: float, colour: Colour = INK, fill: Colour | None = None) -> None:
         corners = [(box.left, box.top), (box.right, box.top), (box.right, box.bottom), (box.left, box.bottom)]
         self.shape(corners, width, colour, fill)
 
-    def circle(self, centre: Point, radius: float, colour: Colour = INK, *, solid: bool = False) -> None:
-        self._canvas.setLineWidth(0.18 * mm)
-        self._canvas.setStrokeColorRGB(*colour)
-        self._canvas.setFillColorRGB(*colour)
-        self._canvas.circle(*self._points(*centre), radius * mm, fill=int(solid))
+    @abstractmethod
+    def circle(self, centre: Point, radius: float, colour: Colour = INK, *, solid: bool = False) -> None: ...
 
-    @contextmanager
-    def clipped(self, box: Box) -> Iterator[None]:
-        self._canvas.saveState()
-        path = self._canvas.beginPath()
-        path.rect(*self._points(box.left, box.bottom), box.width * mm, box.height * mm)
-        self._canvas.clipPath(path, stroke=0)
-        yield
-        self._canvas.restoreState()
-
-    def _points(self, x: float, y: float) -> Point:
-        return (self._left + x) * mm, (self._top - y) * mm
-
-    @contextmanager
-    def _in_steps(self, width: float, colour: Colour, dash: Sequence[float] = ()) -> Iterator[None]:
-        # Written out in full: reportlab rounds a matrix to six places, and the scale must be true.
-        step = mm / _STEPS_PER_MM
-        x, y = self._points(0, 0)
-        red, green, blue = colour
-        dashes = " ".join(f"{length * _STEPS_PER_MM:.0f}" for length in dash)
-        self._canvas.addLiteral(
-            f"q {step:.9f} 0 0 {-step:.9f} {x:.3f} {y:.3f} cm "
-            f"{red} {green} {blue} RG {width * _STEPS_PER_MM:.0f} w [{dashes}] 0 d"
-        )
-        yield
-        self._canvas.addLiteral("Q")
+    @abstractmethod
+    def clipped(self, box: Box) -> AbstractContextManager[None]:
+        """What is drawn inside the block shows only within `box`."""
 
     def _broken(self, word: str, style: Style, width: float) -> list[str]:
         pieces, used = [""], 0.0
@@ -218,6 +182,5 @@ def number(value: float | None, digits: int = 0) -> str:
     return "\N{EN DASH}" if value is None else f"{value:z.{digits}f}".replace("-", "\N{MINUS SIGN}")
 
 
-def _path(points_mm: Signal) -> str:
-    steps = np.rint(np.clip(points_mm, -_FARTHEST_MM, _FARTHEST_MM) * _STEPS_PER_MM).astype(np.int64)
-    return ("%d %d m" + "\n%d %d l" * (len(steps) - 1)) % tuple(steps.ravel().tolist())
+def steps(points_mm: Signal) -> NDArray[np.int64]:
+    return np.rint(np.clip(points_mm, -_FARTHEST_MM, _FARTHEST_MM) * STEPS_PER_MM).astype(np.int64)
