@@ -5,7 +5,9 @@ import hashlib
 import uuid
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Literal
 
+from jpeak.decision import Decision
 from jpeak.model import Ecg
 from jpeak.result import Result
 
@@ -13,20 +15,46 @@ ID_LENGTH = 16  # 80 bits in Base32; with our namespace it fills the 22 characte
 _NAMESPACE = uuid.UUID("7d1f0c52-5b0e-4c1b-9a57-3e6a8f2d41c9")  # never change it: resent results would be filed twice
 
 
+# `amended` is any change that no physician made. It keeps the decision, if the result has one.
+Status = Literal["preliminary", "amended", "final", "corrected", "withdrawn"]
+# Why a result was withdrawn: it is another patient's, its source took it back, or an operator did.
+Cause = Literal["wrong_patient", "retracted", "operator"]
+
+
+@dataclass(frozen=True)
+class Sent:
+    """An earlier version in one format, which the receiver may hold."""
+
+    control_id: str
+    format: str
+    study_uid: str = ""
+    observations: tuple[str, ...] = ()  # the roles of its FHIR Observations
+
+
 @dataclass(frozen=True)
 class Stamp:
-    """`id` is the HL7 control ID and our filler number. `time` is when the result was made."""
+    """One version of a result. `id` is the result's lasting filler number; `time` is when the version was made."""
 
     id: str
     time: datetime
+    status: Status = "preliminary"
+    message_id: str = ""  # the control ID of a later version
+    decision: Decision | None = None
+    cause: Cause | None = None
+    earlier: tuple[Sent, ...] = ()  # oldest first
+    study_uid: str = ""  # of the version before, for an ECG that names no study
+
+    @property
+    def control_id(self) -> str:
+        return self.message_id or self.id
 
     def uuid(self, role: str) -> uuid.UUID:
-        """The lasting name of one part of the result, such as its PDF."""
+        """The name of one part of the result, the same in every version."""
         return name_uuid(f"{self.id}/{role}")
 
     def uid(self, role: str) -> str:
-        """The same name as a DICOM UID (PS3.5 B.2)."""
-        return f"2.25.{self.uuid(role).int}"
+        """The DICOM UID of one part of this version. A DICOM object never changes, so each version has its own."""
+        return dicom_uid(f"{self.control_id}/{role}")
 
 
 def new_stamp(ecg: Ecg, result: Result) -> Stamp:
@@ -37,9 +65,12 @@ def new_stamp(ecg: Ecg, result: Result) -> Stamp:
     """
     how = (result.criteria, result.software_version, result.method, result.prior)
     found = (result.verdict, result.reasons, [name for name, lead in result.leads.items() if lead.qualifies])
-    digest = hashlib.sha256(ascii((ecg_digest(ecg), how, found)).encode())
-    name = base64.b32encode(digest.digest()).decode()[:ID_LENGTH]
-    return Stamp(name, datetime.now().astimezone().replace(microsecond=0))
+    return Stamp(derived_id(ecg_digest(ecg), how, found), datetime.now().astimezone().replace(microsecond=0))
+
+
+def derived_id(*parts: object) -> str:
+    """A filler number or control ID that depends on its parts alone, so that a replay gives the same one."""
+    return base64.b32encode(hashlib.sha256(ascii(parts).encode()).digest()).decode()[:ID_LENGTH]
 
 
 def ecg_digest(ecg: Ecg) -> str:
@@ -58,3 +89,8 @@ def ecg_digest(ecg: Ecg) -> str:
 def name_uuid(name: str) -> uuid.UUID:
     """The UUID that stands for a name in every release."""
     return uuid.uuid5(_NAMESPACE, name)
+
+
+def dicom_uid(name: str) -> str:
+    """The same as a DICOM UID (PS3.5 B.2)."""
+    return f"2.25.{name_uuid(name).int}"

@@ -22,7 +22,7 @@ class FolderLink(Link):
     def send(self, delivery: Delivery) -> str:
         try:
             self.prepare()
-            name = delivery.result_id + FORMATS[delivery.format]
+            name = delivery.control_id + FORMATS[delivery.format]
             write_atomically(self._path / name, delivery.content, durable=True)
         except OSError as error:
             raise UnreachableError(f"cannot write: {storage_fault(error).lower()}") from error

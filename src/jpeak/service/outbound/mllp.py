@@ -50,7 +50,7 @@ class MllpLink(Link):
 
     def send(self, delivery: Delivery) -> str:
         self._drain()
-        self._confirmed.pop(delivery.result_id, None)
+        self._confirmed.pop(delivery.control_id, None)
         ack = self._exchange(delivery)
         if ack.code in REJECTIONS:
             raise RejectedError(ack.code, ack.remark)
@@ -58,7 +58,7 @@ class MllpLink(Link):
             raise BusyError(ack.code, ack.remark)
         if ack.code not in ("AA", "CA"):
             raise UnansweredError("an ACK with an unknown code in MSA-1", ack.code)
-        self._confirmed[delivery.result_id] = replace(delivery, content=b"")
+        self._confirmed[delivery.control_id] = replace(delivery, content=b"")
         if len(self._confirmed) > REMEMBERED:
             del self._confirmed[next(iter(self._confirmed))]
         return ack.code
@@ -106,7 +106,7 @@ class MllpLink(Link):
         try:
             connection.settimeout(self._settings.timeout_s)
             connection.sendall(mllp.frame(delivery.content))
-            return self._await(connection, delivery.result_id)
+            return self._await(connection, delivery.control_id)
         except UnansweredError:
             self.close()  # so that a late ACK cannot be taken for the next message's
             raise

@@ -17,7 +17,7 @@ TRIES_AT_THE_HEAD = 3  # after this many failures of its own, a message lets tho
 class Delivery:
     id: int
     ecg_id: int
-    result_id: str
+    control_id: str
     format: str
     failures: int
     received_at: float
