@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from string import Formatter
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
-from jpeak.errors import ConfigError
 from jpeak.model import LEADS, TERRITORY_LEADS
-from jpeak.templates import load_toml
+from jpeak.templates import Rule, overlay, packaged, read_checked
 
 if TYPE_CHECKING:  # a Result carries its own sentences, so it imports this module
     from jpeak.decision import Decision
@@ -64,13 +63,12 @@ def load_statements(path: Path | None = None) -> Statements:
     """The packaged sentences, with a site's laid over them. A wrong key or placeholder is a ConfigError."""
     if path is None:
         return _packaged()
-    tables = load_toml("statements.toml", path, closed=True)
-    return Statements(
-        {
-            kind: {code: _checked(text, kind, code, path) for code, text in table.items()}
-            for kind, table in tables.items()
-        }
-    )
+    tables = packaged("statements.toml")
+    schema = {
+        kind: {code: Annotated[str, Rule(partial(_sentence, kind, code))] for code in table}
+        for kind, table in tables.items()
+    }
+    return Statements(overlay(tables, read_checked(path, schema)))
 
 
 def interpretation(
@@ -120,13 +118,12 @@ def lead_sentence(result: Result, name: str, statements: Statements | None = Non
 
 @cache
 def _packaged() -> Statements:
-    return Statements(load_toml("statements.toml", None))
+    return Statements(packaged("statements.toml"))
 
 
-def _checked(text: object, kind: str, code: str, path: Path) -> str:
-    where = f"{path}: {kind}.{code}"
-    if not isinstance(text, str) or not text.strip():
-        raise ConfigError(f"{where} must be text in quotes, and not empty")
+def _sentence(kind: str, code: str, text: str) -> str:
+    if not text.strip():
+        raise ValueError("must be text in quotes, and not empty")
     allowed: tuple[str, ...] = () if kind in ("lead", "words") else _RESULT_PLACEHOLDERS
     if kind == "words" and code in ("one_lead", "many_leads"):
         allowed = ("names",)
@@ -136,12 +133,12 @@ def _checked(text: object, kind: str, code: str, path: Path) -> str:
     try:
         parts = list(Formatter().parse(sentence))
     except ValueError as error:
-        raise ConfigError(f"{where} has an unmatched brace; write a literal one as {{{{ or }}}}") from error
+        raise ValueError("has an unmatched brace; write a literal one as {{ or }}") from error
     for _, name, spec, conversion in parts:
         if name is not None and (name not in allowed or spec or conversion):
             written = name + (f"!{conversion}" if conversion else "") + (f":{spec}" if spec else "")
             known = ", ".join(f"{{{known}}}" for known in allowed) or "none"
-            raise ConfigError(f"{where} has the unknown placeholder {{{written}}}; it can take {known}")
+            raise ValueError(f"has the unknown placeholder {{{written}}}; it can take {known}")
     return sentence
 
 

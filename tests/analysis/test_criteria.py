@@ -91,7 +91,7 @@ def test_a_site_adds_its_own_set(tmp_path):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("min_jp = 1", "unknown key"),
+        ("min_jp = 1", "min_jp is not a known key; did you mean min_jp_uv"),
         ("min_jp_uv = 'high'", "must be a number"),
         ("count_slurs = 0", "true or false"),
         ("method = 'mine'", "one of consensus"),

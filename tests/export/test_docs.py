@@ -8,7 +8,7 @@ from jpeak.export.fhir import CODE_SYSTEM, RESULT_ID_SYSTEM
 from jpeak.export.oru import build_oru
 from jpeak.export.oru_rows import result_rows
 from jpeak.result import CAUTIONS, EXCLUSION_REASONS, OBSERVATIONS, REVIEW_REASONS
-from jpeak.templates import load_toml
+from jpeak.templates import packaged
 from jpeak.version import __version__
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -31,7 +31,7 @@ def test_every_row_code_and_setting_is_documented():
     text = page("hl7.md")
     for set_id, row in enumerate(result_rows(sample()[1]), start=1):
         assert row.lead or f"| {set_id} | `{row.key}` |" in text
-    settings = [f"{name}.{key}" for name, table in load_toml("oru.toml", None).items() for key in table]
+    settings = [f"{name}.{key}" for name, table in packaged("oru.toml").items() for key in table]
     for name in (*CAUTIONS, *EXCLUSION_REASONS, *REVIEW_REASONS, *OBSERVATIONS, *settings):
         assert f"`{name}`" in text + page("fhir.md")
 

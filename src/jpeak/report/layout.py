@@ -1,48 +1,52 @@
 """What a site can change about the PDF."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import partial
 from pathlib import Path
+from typing import Annotated
 
-from jpeak.errors import ConfigError
 from jpeak.model import LEADS, lead_name
-from jpeak.templates import load_toml
+from jpeak.templates import Rule, Table, packaged, read_checked
 
 PAPER_MM = {"A4": (297.0, 210.0), "Letter": (279.4, 215.9)}  # landscape
 
 
+def _paper(name: str) -> str:
+    if (paper := name.strip().capitalize()) not in PAPER_MM:
+        raise ValueError(f"must be {' or '.join(PAPER_MM)}, not {name!r}")
+    return paper
+
+
+def _lead(name: str) -> str:
+    if (lead := lead_name(name)) is None:
+        raise ValueError(f"must be one of {', '.join(LEADS)}, not {name!r}")
+    return lead
+
+
+def _font(folder: Path, name: str) -> Path | None:
+    if not name:
+        return None
+    from jpeak.report.fonts import site_font  # reportlab is slow to import
+
+    site_font(path := (folder / name).resolve())
+    return path
+
+
 @dataclass(frozen=True)
 class Layout:
-    """A checked report template; report.toml explains each setting."""
+    """A report template. report.toml explains each field, and a site's file is checked against these types."""
 
-    paper: str
+    paper: Annotated[str, Rule(_paper)]
     site_name: str
-    rhythm_lead: str
+    rhythm_lead: Annotated[str, Rule(_lead)]
     colour: bool
     extra_font: Path | None
 
 
 def load_layout(path: Path | None = None) -> Layout:
     """The packaged layout, with a site's laid over it. A wrong setting is a ConfigError."""
-    values = load_toml("report.toml", path, closed=True)
-    for key, value in values.items():
-        if not isinstance(value, bool if key == "colour" else str):
-            raise ConfigError(f"{path}: {key} must be {'true or false' if key == 'colour' else 'text in quotes'}")
-    paper = values["paper"].strip().capitalize()
-    if paper not in PAPER_MM:
-        raise ConfigError(f"{path}: paper must be {' or '.join(PAPER_MM)}, not {values['paper']!r}")
-    rhythm_lead = lead_name(values["rhythm_lead"])
-    if rhythm_lead is None:
-        raise ConfigError(f"{path}: rhythm_lead must be one of {', '.join(LEADS)}, not {values['rhythm_lead']!r}")
-    font = _checked_font(Path(path), values["extra_font"]) if path and values["extra_font"] else None
-    return Layout(paper, values["site_name"], rhythm_lead, values["colour"], font)
-
-
-def _checked_font(template: Path, name: str) -> Path:
-    from jpeak.report.fonts import site_font  # reportlab loads only for those who draw
-
-    path = (template.parent / name).resolve()
-    try:
-        site_font(path)
-    except ConfigError as error:
-        raise ConfigError(f"{template}: {error}") from error
-    return path
+    values: Table = packaged("report.toml") | {"extra_font": None}
+    if path is not None:
+        font = Annotated[str, Rule(partial(_font, Path(path).parent))]
+        values |= read_checked(path, {item.name: item.type for item in fields(Layout)} | {"extra_font": font})
+    return Layout(**values)

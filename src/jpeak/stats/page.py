@@ -40,7 +40,8 @@ def percent(estimate: Proportion) -> str:
     """For example `96.2% (89.4 to 98.7) 76/79`."""
     if estimate.value is None or estimate.low is None or estimate.high is None:
         return NOTHING
-    return f"{estimate.value:.1%} ({100 * estimate.low:.1f} to {100 * estimate.high:.1f}) {estimate.count}/{estimate.total}"
+    interval = f"{100 * estimate.low:.1f} to {100 * estimate.high:.1f}"
+    return f"{estimate.value:.1%} ({interval}) {estimate.count}/{estimate.total}"
 
 
 def number(value: float | None, spec: str = ".1f") -> str:

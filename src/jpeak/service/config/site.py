@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from difflib import get_close_matches
 from itertools import combinations
 from pathlib import Path
 from typing import TypeVar, get_args
@@ -15,6 +14,7 @@ from jpeak.errors import ConfigError
 from jpeak.service.config import settings
 from jpeak.service.config.settings import FolderIn, FolderOut, HttpIn, Inbound, Listening, Outbound, Site, Table
 from jpeak.templates import read_toml
+from jpeak.templates.validation import explain, refusal
 
 L = TypeVar("L", Inbound, Outbound)
 
@@ -31,15 +31,6 @@ _EXAMPLES = {
     "url": '"https://ehr.example.org/fhir"',
     "cert_file": '"server.pem"',
 }
-_RULES = {
-    "int_type": "must be a whole number, with no quotes",
-    "float_type": "must be a number, with no quotes",
-    "string_type": "must be text in quotes",
-    "list_type": "must be a list in square brackets",
-    "model_type": "must be a table of keys",
-    "model_attributes_type": "must be a table of keys",
-    "too_short": "must not be empty; leave the key out for the default",
-}
 
 
 def load_site(path: Path) -> Site:
@@ -54,7 +45,7 @@ def load_site(path: Path) -> Site:
         site = site.model_copy(update={"inbound": _named(site.inbound), "outbound": _named(site.outbound)})
         faults = _conflicts(site)
     if faults:
-        raise ConfigError("\n".join(f"{path}: {fault}" for fault in faults))
+        raise refusal(path, faults)
     return site
 
 
@@ -100,8 +91,6 @@ def _explain(error: ErrorDetails) -> str:
     where, model, keys = _locate(error["loc"])
     key = ".".join(keys)
     match error["type"]:
-        case "extra_forbidden":
-            return f"{where}{key} is not a known key; {_hint(keys[-1], model)}"
         case "missing":
             return f"{where}{key} is missing; add a line such as {keys[-1]} = {_EXAMPLES[keys[-1]]}"
         case "union_tag_invalid" | "union_tag_not_found":
@@ -109,11 +98,7 @@ def _explain(error: ErrorDetails) -> str:
             return f"{where}kind must be one of {kinds}"
         case "list_type" if key in _KINDS:
             return f"write [[{key}]], with double brackets"
-        case "value_error":
-            rule = str(error["ctx"]["error"])
-            return f"{where}{key}{' ' if rule.startswith('must') else ': ' * bool(key)}{rule}"
-    rule = _RULES.get(error["type"]) or error["msg"].replace("Input should", "must")
-    return f"{where}{key} {rule}"
+    return where + explain(error, key, sorted(model.model_fields), _home(keys[-1], model) if keys else None)
 
 
 def _locate(location: tuple[int | str, ...]) -> tuple[str, type[Table], list[str]]:
@@ -132,11 +117,9 @@ def _locate(location: tuple[int | str, ...]) -> tuple[str, type[Table], list[str
     return "", Site, [str(key) for key in location]
 
 
-def _hint(key: str, model: type[Table]) -> str:
+def _home(key: str, model: type[Table]) -> str | None:
     if key in Site.model_fields:
         return "it belongs at the top of the file, above the first table"
-    if close := get_close_matches(key, model.model_fields, n=1):
-        return f"did you mean {close[0]}?"
     if key in settings.Analysis.model_fields and model is Site:
         return "it belongs under [analysis]"
-    return f"the keys here are {', '.join(sorted(model.model_fields))}"
+    return None
