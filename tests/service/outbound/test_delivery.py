@@ -38,15 +38,22 @@ def dicom_objects():
         ("AA", "delivered", 1),
         ("CA", "delivered", 1),
         ("AE", "parked", 1),
-        ("AR", "parked", 1),
+        ("AR", "parked", 7),
         ("CR", "parked", 1),
-        ("CE", "parked", 5),
+        ("CE", "parked", 7),
     ],
 )
 def test_all_six_ack_codes_and_none_blocks_the_queue(rig, code, outcome, tries):
     with Ehr(lambda m: [ack(m.control_id, code if m.control_id == "R1" else "AA")]) as ehr:
         assert concluded(started(rig, ehr, 2)) == [outcome, "delivered"]
     assert [message.control_id for message in ehr.received].count("R1") == tries
+
+
+@pytest.mark.parametrize(("busy_tries", "outcome"), [(2, "parked"), (3, "delivered")])
+def test_only_busy_answers_count_towards_parking(rig, busy_tries, outcome):
+    replies = [None] * 4 + [ack("R1", "AR", "database unavailable")] * 2 + [ack("R1")]
+    with Ehr(lambda _: [replies.pop(0)]) as ehr:
+        assert concluded(started(rig, ehr, busy_tries=busy_tries)) == [outcome]
 
 
 def test_a_parked_message_shows_its_reason_logs_no_name_and_is_retried_byte_for_byte(rig, caplog):

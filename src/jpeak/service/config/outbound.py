@@ -1,13 +1,14 @@
 """The [[outbound]] tables of site.toml."""
 
 import re
+from collections.abc import Collection
 from typing import Annotated, Literal, Self, get_args
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from jpeak.outputs import check_formats
-from jpeak.result import Verdict
+from jpeak.result import CAUTIONS, Priority, Verdict
 from jpeak.service.config.common import (
     AeTitle,
     Endpoint,
@@ -18,6 +19,8 @@ from jpeak.service.config.common import (
     Table,
 )
 
+BUSY_TRIES = 7  # half a minute of AR or CE; a fault that lasts longer needs the operator
+
 
 def _url(url: str) -> str:
     parts = urlsplit(url)
@@ -26,6 +29,12 @@ def _url(url: str) -> str:
     if parts.username is not None:
         raise ValueError("must not hold a user name or password; put a bearer token in token_file")
     return url.rstrip("/")
+
+
+def _caution(code: str) -> str:
+    if code not in CAUTIONS:
+        raise ValueError(f"must be from {', '.join(CAUTIONS)}")
+    return code
 
 
 class ClientTls(Table):
@@ -42,7 +51,18 @@ class ClientTls(Table):
 
 class _Outbound(LinkTable):
     verdicts: list[Verdict] = Field(list(get_args(Verdict)), min_length=1)
+    priorities: list[Priority] = Field([], min_length=1)
+    cautions: list[Annotated[str, AfterValidator(_caution)]] = Field([], min_length=1)
     max_retry_s: Seconds = 15.0
+
+    def wants(self, verdict: Verdict, priority: Priority | None, cautions: Collection[str]) -> bool:
+        """Whether a result matches any filter that is given. With none given, every result does."""
+        by_verdict = "verdicts" in self.model_fields_set or not (self.priorities or self.cautions)
+        return (
+            (by_verdict and verdict in self.verdicts)
+            or priority in self.priorities
+            or any(code in self.cautions for code in cautions)
+        )
 
 
 class _Remote(_Outbound):
@@ -55,6 +75,7 @@ class _Remote(_Outbound):
 
 class MllpOut(Endpoint, _Remote):
     kind: Literal["mllp"]
+    busy_tries: Annotated[int, Field(ge=1)] = BUSY_TRIES
     profile: SiteFile | None = None
 
     @property

@@ -13,10 +13,11 @@ MAX_REMARK_CHARACTERS = 300
 class DeliveryError(Exception):
     """`code` is our own wording and can be logged. `remark` is the peer's, and may name the patient."""
 
-    def __init__(self, code: str, remark: str = "") -> None:
+    def __init__(self, code: str, remark: str = "", *, retry_after_s: float = 0.0) -> None:
         remark = " ".join(remark.split())[:MAX_REMARK_CHARACTERS].encode(errors="replace").decode()
         super().__init__(f"{code}: {remark}" if remark else code)
         self.code = code
+        self.retry_after_s = retry_after_s  # the pause that the destination asked for
 
 
 class UnreachableError(DeliveryError):

@@ -27,6 +27,7 @@ MAX_REPLY_BYTES = 16 * MB  # some receivers echo the whole message
 LINGER_S = 30.0  # an idle connection is closed before a firewall forgets it
 STRAY_PATIENCE_S = 3.0  # after an answer that is not for our message, how long the right one may still take
 REMEMBERED = 1000  # confirmed messages for which an application ACK may still come
+BUSY = ("AR", "CE")  # as the first answer, these can mean that the receiver's database is down
 REJECTIONS = ("AE", "AR", "CR")
 
 
@@ -52,10 +53,10 @@ class MllpLink(Link):
         self._drain()
         self._confirmed.pop(delivery.control_id, None)
         ack = self._exchange(delivery)
+        if ack.code in BUSY:
+            raise BusyError(ack.code, ack.remark)
         if ack.code in REJECTIONS:
             raise RejectedError(ack.code, ack.remark)
-        if ack.code == "CE":
-            raise BusyError(ack.code, ack.remark)
         if ack.code not in ("AA", "CA"):
             raise UnansweredError("an ACK with an unknown code in MSA-1", ack.code)
         self._confirmed[delivery.control_id] = replace(delivery, content=b"")

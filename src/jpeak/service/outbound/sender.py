@@ -6,20 +6,19 @@ from collections.abc import Callable
 from functools import partial
 
 from jpeak.service.config.settings import DicomOut, FhirOut, MllpOut, Outbound
-from jpeak.service.faults import Loop, backoff_s, describe, log
+from jpeak.service.faults import Loop, describe, log
 from jpeak.service.metrics import Metrics
 from jpeak.service.outbound.dicom import DicomLink
 from jpeak.service.outbound.fhir import FhirLink
 from jpeak.service.outbound.folder import FolderLink
-from jpeak.service.outbound.link import BusyError, DeliveryError, Link, RejectedError, UnansweredError
+from jpeak.service.outbound.link import DeliveryError, Link, RejectedError, UnansweredError
 from jpeak.service.outbound.mllp import MllpLink
+from jpeak.service.outbound.retry_policy import Retry, RetryPolicy
 from jpeak.service.state import outbox
 from jpeak.service.state.database import State, set_trouble
-from jpeak.service.state.outbox import TRIES_AT_THE_HEAD, Delivery
+from jpeak.service.state.outbox import Delivery
 
 POLL_S = 0.5  # how soon `jpeak retry` is noticed
-BUSY_TRIES = 5  # a commit error can pass; one that does not needs the operator
-ASIDE_PAUSE_S = 1.0  # a message that keeps failing alone delays the rest of the queue by no more than this
 
 
 def open_link(settings: Outbound) -> Link:
@@ -35,7 +34,7 @@ class Sender:
     def __init__(self, settings: Outbound, state: State, metrics: Metrics, stopping: threading.Event) -> None:
         self._settings, self._state, self._metrics, self._stopping = settings, state, metrics, stopping
         self.link = open_link(settings)
-        self._failures = 0  # in a row
+        self._policy = RetryPolicy(settings)
         # What the destination has said and the state does not know yet. If our disk is full, we must not send again.
         self._unrecorded: list[Callable[[], object]] = []
         self.loop = Loop(f"outbound {settings.name}", self._step, stopping)
@@ -64,11 +63,11 @@ class Sender:
         try:
             code = self._send(delivery)
         except DeliveryError as error:
-            gave_up = isinstance(error, BusyError) and delivery.failures + 1 >= BUSY_TRIES
-            if not isinstance(error, RejectedError) and not gave_up:
-                if self._stopping.is_set():  # we may have cut the line ourselves; the next start sends it again
-                    return started
-                return started + self._defer(delivery, error, time.monotonic() - started)
+            if self._stopping.is_set() and not isinstance(error, RejectedError):
+                return started  # we may have cut the line ourselves; the next start sends it again
+            if retry := self._policy.failed(delivery, error, time.monotonic() - started):
+                self._defer(delivery, error, retry)
+                return time.monotonic() + retry.queue_pause_s
             self._park(delivery, error)
         else:
             name = self._settings.name
@@ -78,7 +77,7 @@ class Sender:
             self._metrics.deliveries.labels(name, "delivered").inc()
             self._metrics.latency.labels(name).observe(time.time() - delivery.received_at)
             log.info("ECG %d: %s delivered to %s (%s)", delivery.ecg_id, delivery.format, name, code)
-        self._failures = 0
+        self._policy.concluded(delivery)
         self._unrecorded.append(partial(self._report, None))
         return started
 
@@ -99,19 +98,11 @@ class Sender:
         self._metrics.deliveries.labels(name, "parked").inc()
         log.warning("ECG %d: %s rejected by %s (%s) and parked", delivery.ecg_id, delivery.format, name, error.code)
 
-    def _defer(self, delivery: Delivery, error: DeliveryError, waited_s: float) -> float:
-        """Leave a message in the queue. Returns the whole queue's pause, which counts from the attempt's start."""
-        longest_s = self._settings.max_retry_s
-        self._failures += 1
-        pause_s = backoff_s(self._failures, longest_s)
+    def _defer(self, delivery: Delivery, error: DeliveryError, retry: Retry) -> None:
         self._metrics.deliveries.labels(self._settings.name, "failed").inc()
         self._unrecorded.append(partial(self._report, error))
-        if not isinstance(error, UnansweredError):
-            return pause_s
-        steps_aside = delivery.failures + 1 >= TRIES_AT_THE_HEAD
-        own_pause_s = max(backoff_s(delivery.failures + 1, longest_s) - waited_s, 0) if steps_aside else 0
-        self._unrecorded.append(partial(outbox.postpone, self._state, delivery, str(error), own_pause_s))
-        return min(pause_s, ASIDE_PAUSE_S) if steps_aside else pause_s
+        if retry.message_pause_s is not None:
+            self._unrecorded.append(partial(outbox.postpone, self._state, delivery, str(error), retry.message_pause_s))
 
     def _report(self, error: DeliveryError | None) -> None:
         name = self._settings.name
