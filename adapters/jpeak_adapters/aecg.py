@@ -139,7 +139,10 @@ def _compare_span(series: xml.Element, strip: _leads.Group, file: Input) -> None
         _fields.epoch_s(_fields.timestamp(xml.text(series, f"effectiveTime/{end}/@value"))) for end in ("low", "high")
     )
     if low is not None and high is not None and high - low >= 2 and not 0.6 < strip.duration_s / (high - low) < 1.6:
-        file.warn(f"the samples last {strip.duration_s:.3g} s but the series states {high - low:.3g} s: check the rate")
+        file.warn(
+            f"the samples last {strip.duration_s:.3g} s but the series states {high - low:.3g} s: check the rate",
+            "uncertain_scale",
+        )
 
 
 def _time(root: xml.Element, series: "xml.Element | None", file: Input) -> datetime | None:

@@ -35,7 +35,7 @@ def read(file: Input) -> Ecg:
     beat = _beat(xml.find(root, "RestingECGMeasurements/MedianSamples"))
     uv, sampling_hz = _leads.strip_or_beat(_strip(strip_block), beat)
     if xml.text(root, "SimulatedPatientData").lower() == "yes":
-        file.warn("the file is marked as simulated data")
+        file.warn("the file is marked as simulated data", "simulated_data")
     person, observed = xml.find(root, "PatientInfo"), xml.find(root, "ObservationDateTime")
     clock = ":".join(xml.text(observed, part).zfill(2) for part in ("Hour", "Minute", "Second"))
     measured = xml.children(xml.find(root, "RestingECGMeasurements"))

@@ -211,7 +211,7 @@ def _with_envelope(order: _Order, ecg: Ecg, file: Input) -> Ecg:
         patient = replace(patient, given_name=stated.given_name, middle_name=stated.middle_name)
     numbers = _numbers(order)
     if numbers.placer_number and ecg.order.placer_number not in ("", numbers.placer_number):
-        file.warn("the embedded file has another order number than OBR; that of OBR was used")
+        file.warn("the embedded file has another order number than OBR; that of OBR was used", "uncertain_identity")
     acquisition = ecg.acquisition if ecg.acquisition.time else _filled(ecg.acquisition, _acquisition(order, file))
     return replace(ecg, patient=patient, order=_filled(numbers, ecg.order), acquisition=acquisition)
 

@@ -187,7 +187,7 @@ def _waveform(sections: Sections, number: int, names: list[str | None], length: 
     if number == _STRIP and held < length - 1:  # a writer that counts from 0 declares one too many
         if huffman or len({len(row) for row in rows.values()}) > 1:
             raise ReadError(f"the SCP-ECG record is damaged: a lead holds {held} of {length} samples")
-        file.warn(f"the file declares {length} samples a lead but holds {held}")
+        file.warn(f"the file declares {length} samples a lead but holds {held}", "questionable_data")
     fillers = [-32768] if number == _STRIP else _leads.INT16_FILLERS
     leads = {
         name: _leads.with_gaps(_summed(row[: min(held, length or held)], differences), fillers)

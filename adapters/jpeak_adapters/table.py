@@ -100,7 +100,7 @@ def _scales_uv(header: Header, file: Input) -> list[float]:
         if stated is None and given is None:
             raise ReadError("the table does not state its unit: write it in the header, as in 'I (mV)', or give --unit")
         if stated and given and stated != given:
-            file.warn(f"the table states its own unit, which was used and not {file.unit}")
+            file.warn(f"the table states its own unit, which was used and not {file.unit}", "uncertain_scale")
         scales_uv.append(stated or given or 0.0)
     return scales_uv
 
@@ -208,7 +208,7 @@ def _sampling_hz(header: Header, body: _Body, file: Input) -> float:
         raise ReadError(f"the title gives {titled:g} Hz but the time column gives {timed:g} Hz")
     stated = titled or timed
     if stated and file.sampling_hz and not math.isclose(stated, file.sampling_hz, rel_tol=0.01):
-        file.warn(f"the table states {stated:g} Hz, which was used and not {file.sampling_hz:g} Hz")
+        file.warn(f"the table states {stated:g} Hz, which was used and not {file.sampling_hz:g} Hz", "uncertain_scale")
     sampling_hz = stated or file.sampling_hz or _mentioned_rate(header, file)
     if sampling_hz is None:
         raise ReadError(

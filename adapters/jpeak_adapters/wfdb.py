@@ -120,7 +120,7 @@ def _plain_counts(folder: Path, signals: list[_Signal], length: int, file: Input
                 rows[index] = counts
                 # Converters often leave the checksum stale or 0, so a mismatch does not prove damage.
                 if (stated := number(signals[index].checksum)) and (stated - total) % 2**16:
-                    file.warn("the samples do not match the checksums in the WFDB header")
+                    file.warn("the samples do not match the checksums in the WFDB header", "questionable_data")
     return rows
 
 

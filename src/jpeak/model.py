@@ -16,6 +16,15 @@ from jpeak.errors import ArgumentError, ReadError
 Signal = NDArray[np.float64]
 Sex = Literal["M", "F"]
 Territory = Literal["inferior", "lateral"]
+# What a reader found that bears on the result. `invalid_signal` is a reason for review; the others are cautions.
+InputFlag = Literal[
+    "invalid_signal",
+    "questionable_data",
+    "uncertain_scale",
+    "nonstandard_leads",
+    "simulated_data",
+    "uncertain_identity",
+]
 
 LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
 INDEPENDENT_LEADS = ("I", "II", "V1", "V2", "V3", "V4", "V5", "V6")
@@ -124,6 +133,7 @@ class Cart:
     measurements: Measurements = Measurements()
     statements: tuple[str, ...] = ()
     paced: bool = False  # the cart marked ventricular pacemaker pulses
+    qtc_ms: float | None = None  # a QTc whose formula the file does not state
 
 
 @dataclass(frozen=True)
@@ -140,7 +150,8 @@ class Ecg:
 
     `uv` is the rhythm strip as recorded: 12 read-only rows in `LEADS` order, with NaN for a missing
     sample. It has no columns when the input holds only a median beat. `warnings` say what the reader
-    left out or found odd, and never hold a name or a birth date.
+    left out or found odd, and never hold a name or a birth date. `flags` are the findings among them
+    that bear on the result, each with the leads that it concerns, if any.
     """
 
     uv: Signal = field(repr=False)
@@ -152,6 +163,7 @@ class Ecg:
     cart: Cart = field(default=Cart(), repr=False)
     source: Source = Source()
     warnings: tuple[str, ...] = ()
+    flags: Mapping[InputFlag, tuple[str, ...]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "uv", _frozen(self.uv))

@@ -31,6 +31,8 @@ REVIEW_REASONS = (
     "implausible_gain",
     "flutter",
     "fragmented_qrs",  # Moilanen's check: more than two peaks almost as high as R
+    "inconsistent_leads",  # the limb leads contradict each other
+    "invalid_signal",  # the file itself marks leads as test data, disconnected, invalid or uncalibrated
 )
 # In the order of reporting. The three lead faults are cautions when they cannot change the verdict.
 CAUTIONS = (
@@ -46,6 +48,11 @@ CAUTIONS = (
     "noise",
     "median_only",  # the input has no rhythm strip, so rhythm and noise went unchecked
     "no_cart_median",  # the cart's median was asked for, but the file has none and ours was used
+    "nonstandard_leads",  # limb electrodes on the torso, or 12 leads derived from another system
+    "uncertain_scale",  # the sampling rate or the unit was inferred, or is contradicted
+    "questionable_data",  # a failed checksum, missing samples, or the file's own mark
+    "simulated_data",
+    "uncertain_identity",  # the file's patient or order identifiers disagree, or could not be read
 )
 OBSERVATIONS = (
     "inferior_notch",

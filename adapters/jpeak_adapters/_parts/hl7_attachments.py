@@ -99,7 +99,7 @@ def check_same_patient(stated: Patient, stated_ids: list[str], embedded: Patient
     if differing := [name for name, differs in differences.items() if differs]:
         raise ReadError(f"the patient in PID and the one in the embedded file differ ({', '.join(differing)})")
     if (ours and theirs and not all(alike)) or (stated.sex and embedded.sex and stated.sex != embedded.sex):
-        file.warn("the name or sex in the embedded file is not exactly that in PID; PID was used")
+        file.warn("the name or sex in the embedded file is not exactly that in PID; PID was used", "uncertain_identity")
 
 
 def _name_parts(patient: Patient) -> list[str]:

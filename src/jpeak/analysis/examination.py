@@ -10,6 +10,7 @@ from jpeak.analysis.beats.resample import to_analysis_rate
 from jpeak.analysis.beats.stored import frame_stored_median
 from jpeak.analysis.dsp import quantile
 from jpeak.analysis.findings import conduction, lookalikes, quality, rhythm
+from jpeak.analysis.findings.limb_leads import inconsistent_leads
 from jpeak.analysis.findings.reversal import cables_swapped
 from jpeak.analysis.measure.beat import MeasuredBeat, measure_beat
 from jpeak.analysis.measure.intervals import global_measurements
@@ -81,6 +82,8 @@ def _with_beat(known: Examination, ecg: Ecg, recorded_uv: Signal, median_uv: Sig
 
     faults = quality.lead_faults(recorded_uv, ecg.sampling_hz, beats, beat)
     unusable = faults.unusable
+    if suspects := inconsistent_leads(beat.uv[:, qrs.onset : qrs.end + 1], noise_uv, faults):
+        reviews["inconsistent_leads"] = suspects
     if quality.implausible_gain(beat):
         reviews["implausible_gain"] = ()
     else:

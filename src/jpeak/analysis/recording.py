@@ -4,12 +4,13 @@ from typing import Literal
 
 from jpeak.analysis.beats.resample import to_analysis_rate
 from jpeak.model import Ecg, Signal
-from jpeak.result import Provenance
+from jpeak.result import REVIEW_REASONS, Provenance
+from jpeak.wire.samples import without_fill
 
 MedianSource = Literal["jpeak", "cart"]
 Flags = dict[str, tuple[str, ...]]  # code to the leads that it concerns, if any
 
-ANALYSED_S = 10.0  # the standard resting ECG; of a longer recording, its start
+ANALYSED_S = 10.0  # the standard resting ECG; of a longer recording, its start after any padding
 ANALYSED_SLACK_S = 0.5  # a strip this little longer is taken whole
 MAX_STORED_BEAT_S = 2.0  # a "strip" this short may itself be a median beat, if the user says so
 ADULT_YEARS = 18.0
@@ -20,8 +21,9 @@ def select_signals(ecg: Ecg, median: MedianSource) -> tuple[Signal, Signal | Non
     stored = ecg.cart.median
     if stored is None and median == "cart" and ecg.duration_s <= MAX_STORED_BEAT_S:
         return ecg.uv[:, :0], to_analysis_rate(ecg.uv, ecg.sampling_hz)
-    whole = ecg.duration_s <= ANALYSED_S + ANALYSED_SLACK_S
-    recorded_uv = ecg.uv if whole else ecg.uv[:, : round(ANALYSED_S * ecg.sampling_hz)]
+    recorded_uv = without_fill(ecg.uv[:, _leading_fill(ecg) :], ecg.sampling_hz)
+    if recorded_uv.shape[1] > (ANALYSED_S + ANALYSED_SLACK_S) * ecg.sampling_hz:
+        recorded_uv = recorded_uv[:, : round(ANALYSED_S * ecg.sampling_hz)]
     if stored is None or (median == "jpeak" and recorded_uv.size):
         return recorded_uv, None
     return recorded_uv, to_analysis_rate(stored.uv, stored.sampling_hz)
@@ -29,17 +31,27 @@ def select_signals(ecg: Ecg, median: MedianSource) -> tuple[Signal, Signal | Non
 
 def recording_flags(ecg: Ecg, uv: Signal | None) -> tuple[Flags, Flags]:
     """The reasons for review, and the cautions, that the input gives by itself. `uv` is what is analysed, at 500 Hz."""
-    is_child = ecg.age_years is not None and ecg.age_years < ADULT_YEARS
-    return {}, {"child": ()} if is_child else {}
+    reviews: Flags = {code: leads for code, leads in ecg.flags.items() if code in REVIEW_REASONS}
+    cautions: Flags = {code: leads for code, leads in ecg.flags.items() if code not in REVIEW_REASONS}
+    if ecg.age_years is not None and ecg.age_years < ADULT_YEARS:
+        cautions["child"] = ()
+    return reviews, cautions
 
 
 def provenance(ecg: Ecg, recorded_uv: Signal) -> Provenance:
+    start = _leading_fill(ecg)
+    start_s, end_s = (round(sample / ecg.sampling_hz, 3) for sample in (start, start + recorded_uv.shape[1]))
     return Provenance(
         format=ecg.source.format,
         sha256=ecg.source.sha256,
         patient_id=ecg.patient.id or None,
         acquired_at=ecg.acquisition.time,
         duration_s=round(ecg.duration_s, 3),
-        analysed_s=(0.0, round(recorded_uv.shape[1] / ecg.sampling_hz, 3)) if recorded_uv.size else None,
+        analysed_s=(start_s, end_s) if recorded_uv.size else None,
         warnings=ecg.warnings,
     )
+
+
+def _leading_fill(ecg: Ecg) -> int:
+    """How many samples of zero or NaN padding come before the signal."""
+    return int(ecg.uv.shape[1] - without_fill(ecg.uv[:, ::-1], ecg.sampling_hz).shape[1])

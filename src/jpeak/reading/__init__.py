@@ -130,6 +130,7 @@ def _read(data: bytes, path: Path | None, sampling_hz: float | None, unit: str |
         patient=_plausible_patient(ecg, file),
         source=Source(name, hashlib.sha256(data).hexdigest()),
         warnings=tuple(dict.fromkeys([*ecg.warnings, *file.warnings])),
+        flags={**ecg.flags, **file.flags},
     )
 
 
@@ -147,6 +148,7 @@ def _run_adapter(file: Input) -> tuple[str, Ecg]:
         except Exception as error:
             failure = failure or (name, error)
             file.warnings.clear()
+            file.flags.clear()
         else:
             return name, ecg
     if failure:

@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 
 from jpeak.errors import ReadError
-from jpeak.model import Ecg
+from jpeak.model import Ecg, InputFlag
 from jpeak.wire.text import decode, wide_encoding
 
 # A cart writes 10 s in under 2 MB. The limits keep one bad file from taking a worker's memory.
@@ -21,8 +21,8 @@ HEAD_BYTES = 2**16  # room for an inline DTD, or for a long title above a table
 class Input:
     """One file to read.
 
-    `path` is None for bytes. `sampling_hz` and `unit` are the caller's, for formats that may not state
-    their own. `read_embedded` reads a file that this one carries, in any supported format.
+    `path` is None for bytes. `sampling_hz`, `unit` and `leads` are the caller's, for formats that may not
+    state their own. `read_embedded` reads a file that this one carries, in any supported format.
     """
 
     data: bytes = field(repr=False)
@@ -31,6 +31,8 @@ class Input:
     sampling_hz: float | None = None
     unit: str | None = None
     warnings: list[str] = field(default_factory=list)
+    flags: dict[InputFlag, tuple[str, ...]] = field(default_factory=dict)
+    leads: tuple[str, ...] | None = None
 
     @cached_property
     def head(self) -> str:
@@ -45,9 +47,14 @@ class Input:
             self.warn("the file names no code page; text that is not UTF-8 was read as windows-1252")
         return text
 
-    def warn(self, message: str) -> None:
-        """Add a line to `Ecg.warnings`. It is logged, so it must not hold a name or a birth date."""
+    def warn(self, message: str, flag: InputFlag | None = None, leads: tuple[str, ...] = ()) -> None:
+        """Add a line to `Ecg.warnings`. It is logged, so it must not hold a name or a birth date.
+
+        A finding that bears on the result needs a `flag`, which every output then shows as a reason or a caution.
+        """
         self.warnings.append(message)
+        if flag:
+            self.flags[flag] = tuple(dict.fromkeys(self.flags.get(flag, ()) + leads))
 
 
 def check_length(samples_per_lead: int) -> None:

@@ -6,11 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jpeak.errors import ReadError
-from jpeak.model import Signal
+from jpeak.model import Signal, peak_uv
 from jpeak.wire.input import MAX_SAMPLES_PER_LEAD, check_length
 
 NOT_SIMULTANEOUS = "the leads were recorded one after another, not simultaneously"
 MIN_FILL_S = 0.01  # twelve real leads are never all exactly zero for this long
+# A test signal without noise does rest at zero between its waves. It comes to rest gradually, and not for long.
+MAX_STEP_TO_REST_UV = 25.0
+MAX_REST_S = 1.5
 
 
 def from_base64(text: str, what: str) -> bytes:
@@ -52,7 +55,7 @@ def from_text(text: str, what: str, separator: str | None = None, *, leads: int 
 
 
 def without_fill(uv: Signal, sampling_hz: float) -> Signal:
-    """The leads without the missing samples, or the zeros, with which a writer filled up its buffer."""
+    """The leads without the missing samples or zeros that pad their end."""
     if uv.shape[1] == 0 or (np.abs(uv[:, -1]) > 0).any():
         return uv
     signal = np.flatnonzero((np.abs(uv) > 0).any(axis=0))
@@ -60,6 +63,8 @@ def without_fill(uv: Signal, sampling_hz: float) -> Signal:
         return uv
     present = np.flatnonzero(~np.isnan(uv).all(axis=0))[-1] + 1
     shortest = MIN_FILL_S * sampling_hz
-    # A test signal without noise rests at zero between its waves too. There, zeros are not fill.
-    rests = np.diff(signal)[~np.isnan(uv[0, signal[1:] - 1])].max(initial=0) > 2 * shortest
-    return uv[:, : present if rests or present - signal[-1] <= shortest else signal[-1] + 1]
+    end = signal[-1] + 1
+    longest_rest = np.diff(signal)[~np.isnan(uv[0, signal[1:] - 1])].max(initial=0)
+    if longest_rest > 2 * shortest and peak_uv(uv[:, end - 1]) <= MAX_STEP_TO_REST_UV:
+        return uv[:, : present if present - end <= MAX_REST_S * sampling_hz else min(present, end + longest_rest)]
+    return uv[:, : present if present - end < shortest else end]
