@@ -6,8 +6,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 from jpeak.batch.cluster import map_on_cluster
-from tests.research.made import JPEAK, is_gone, lines_in, rows_of, run, wait_for
-from tests.research.misbehaving import obey
+from tests.batch.misbehaving import obey
+from tests.commands import JPEAK, is_gone, lines_in, rows_of, run, wait_for
 
 
 @pytest.fixture(scope="module")

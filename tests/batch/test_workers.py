@@ -10,8 +10,8 @@ import pytest
 
 from jpeak.batch.pool import BATCH_SIZE, BATCHES_AHEAD, Failure, map_locally
 from jpeak.batch.process import Worker, WorkerStartError
-from tests.research.made import is_gone, wait_for
-from tests.research.misbehaving import obey
+from tests.batch.misbehaving import obey
+from tests.commands import is_gone, wait_for
 
 
 def test_values_come_in_order_and_each_fault_costs_only_its_task():
@@ -43,7 +43,7 @@ def test_a_busy_worker_ends_with_its_killed_parent(tmp_path):
     note = tmp_path / "pid"
     program = (
         "import pathlib, sys; from jpeak.batch.pool import map_locally;"
-        "from tests.research.misbehaving import obey; list(map_locally(obey, [pathlib.Path(sys.argv[1])], 1, 3600))"
+        "from tests.batch.misbehaving import obey; list(map_locally(obey, [pathlib.Path(sys.argv[1])], 1, 3600))"
     )
     with subprocess.Popen([sys.executable, "-c", program, note], cwd=Path(__file__).parents[2]) as parent:
         try:

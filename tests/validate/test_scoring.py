@@ -7,7 +7,7 @@ from jpeak.result import Bite
 from jpeak.stats.estimates import Proportion, trimmed_spread
 from jpeak.validate.labels import Label
 from jpeak.validate.scoring import score
-from tests.research.made import result
+from tests.commands import result
 
 
 @given(st.integers(0, 500), st.integers(0, 500))

@@ -1,6 +1,6 @@
 import json
 
-from tests.research.made import run
+from tests.commands import run
 
 
 def test_scores_report_and_pictures(archive, tmp_path):

@@ -12,6 +12,7 @@ from jpeak.model import J_LEADS, Measurements
 from jpeak.result import LeadFinding, Provenance, Result
 
 JPEAK = [sys.executable, "-m", "jpeak"]
+KEY = "a key of more than sixteen bytes"
 
 
 def result(verdict="negative", notches=(), slurs=(), measured=None, criteria="consensus", **values):

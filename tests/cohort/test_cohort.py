@@ -6,7 +6,7 @@ import pytest
 from jpeak.model import J_LEADS, TERRITORY_LEADS
 from jpeak.tables.csv_files import write_sheet
 from jpeak.tables.screen_columns import DETAILED, as_row
-from tests.research.made import rows_of, run
+from tests.commands import rows_of, run
 
 TRUE_RATIO = 2.0
 

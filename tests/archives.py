@@ -1,3 +1,5 @@
+"""Fixtures: simulated ECGs with each verdict, and folders of them."""
+
 from dataclasses import replace
 
 import pytest
