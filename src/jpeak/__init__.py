@@ -13,12 +13,21 @@ from jpeak.version import __version__
 if TYPE_CHECKING:
     from jpeak.analysis.pipeline import analyze
     from jpeak.model import Ecg
+    from jpeak.notebook.figure import plot
+    from jpeak.notebook.frame import to_frame
     from jpeak.reading import read
     from jpeak.result import Result
 
-__all__ = ["Ecg", "JpeakError", "ReadError", "Result", "__version__", "analyze", "read"]
+__all__ = ["Ecg", "JpeakError", "ReadError", "Result", "__version__", "analyze", "plot", "read", "to_frame"]
 
-_HOMES = {"Ecg": "jpeak.model", "Result": "jpeak.result", "analyze": "jpeak.analysis.pipeline", "read": "jpeak.reading"}
+_HOMES = {
+    "Ecg": "jpeak.model",
+    "Result": "jpeak.result",
+    "analyze": "jpeak.analysis.pipeline",
+    "read": "jpeak.reading",
+    "plot": "jpeak.notebook.figure",
+    "to_frame": "jpeak.notebook.frame",
+}
 
 
 def __getattr__(name: str) -> object:

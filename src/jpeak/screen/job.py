@@ -22,7 +22,7 @@ from jpeak.files import safe_stem, write_atomically
 from jpeak.model import Ecg
 from jpeak.screen.ledger import Ledger, open_ledger, state_path
 from jpeak.tables.csv_files import write_sheet
-from jpeak.tables.screen_columns import DETAILED, MANUAL_REVIEW, SHORT, as_row, result_cells
+from jpeak.tables.screen_columns import DETAILED, MANUAL_REVIEW, SHORT, as_row, patient_cells, result_cells
 from jpeak.tables.screen_files import Paths, Tables, open_tables, write_parquet
 
 COMMIT_EVERY_S = 0.5  # the most work that a kill can cost
@@ -95,7 +95,7 @@ class Job:
 
                 pdf_name = f"{self._pdf_stem(file)}{f'-{number}' if number else ''}.{result.criteria}.pdf"
                 pdfs[pdf_name] = render_pdf(ecg, result)
-            cells = result_cells(ecg_id, ecg, result, pdf_name)
+            cells = result_cells(ecg_id, result) | patient_cells(ecg) | {"pdf": pdf_name}
             rows.append(as_row(cells, self.columns))
             if result.verdict == "manual_review":
                 review.append(as_row(cells, dict.fromkeys(MANUAL_REVIEW, str)))

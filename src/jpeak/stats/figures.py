@@ -3,7 +3,10 @@
 import warnings
 from pathlib import Path
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+
+from jpeak.result import LeadFinding
 
 DPI = 110
 BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#777777"  # distinct under colour blindness
@@ -25,3 +28,16 @@ def save(figure: Figure, path: Path) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the page's heading has the same text
         figure.savefig(path, dpi=DPI)
+
+
+def mark_j_points(axes: Axes, finding: LeadFinding) -> None:
+    points = (
+        ("Jo", finding.jo_ms, finding.jo_uv, GREEN, (-16, -9)),
+        ("Jp", finding.jp_ms, finding.jp_uv, ORANGE, (4, 5)),
+        ("Jt", finding.jt_ms, finding.jt_uv, BLUE, (3, -12)),
+    )
+    for name, ms, uv, colour, offset in points:
+        if ms is not None and uv is not None and (name != "Jo" or finding.shape == "notch"):
+            axes.plot(ms, uv, "o", color=colour, markersize=5, fillstyle="none")
+            text = f"Jp {uv:.0f}" if name == "Jp" else name
+            axes.annotate(text, (ms, uv), offset, textcoords="offset points", color=colour, fontsize=9)

@@ -1,6 +1,10 @@
 """The table that `jpeak screen` writes. Later releases may add columns; a change of meaning raises the version."""
 
-from jpeak.model import ANALYSIS_HZ, J_LEADS, ROW, TERRITORY_LEADS, Ecg
+from collections.abc import Callable
+from operator import attrgetter
+from typing import Any
+
+from jpeak.model import ANALYSIS_HZ, J_LEADS, LEADS, ROW, TERRITORY_LEADS, Ecg
 from jpeak.result import Result
 from jpeak.tables.csv_files import Cell
 
@@ -10,6 +14,10 @@ DECIMALS = 3
 _MEASUREMENTS = (
     *("hr_bpm", "p_ms", "pr_ms", "qrs_ms", "qrs_std12_ms", "qt_ms", "qtc_bazett_ms", "qtc_fridericia_ms"),
     *("p_axis_deg", "qrs_axis_deg", "t_axis_deg"),
+)
+_AS_IN_RESULT = (
+    *("verdict", "criteria", "borderline", "priority", "st_type", "st_type_borderline", "morphology_type"),
+    *("t_r_ratio", "shanghai_ecg_points", "software_version"),
 )
 _BITE = ("amplitude_uv", "duration_ms", "area_uv2")
 _FINDING: dict[str, type] = {
@@ -23,6 +31,8 @@ _FINDING: dict[str, type] = {
     **dict.fromkeys(("j_early_ms", "j_late_ms", "st_j_uv", "st_end_ms", "st_end_uv", "st_slope_deg", "r_uv"), float),
 }
 _PER_LEAD = _FINDING | dict.fromkeys(("r_ms", "jp_low_uv", "jp_high_uv"), float)
+_finding_values = attrgetter(*_FINDING)
+_LEAD_COLUMNS = {lead: [f"{lead}_{name}" for name in _PER_LEAD] for lead in LEADS}
 
 _FIRST: dict[str, type] = {
     "id": str,
@@ -32,7 +42,7 @@ _FIRST: dict[str, type] = {
     "criteria": str,
     "patient_id": str,
 }
-# Last, so that a row that was cut short lacks it.
+# After every column that the first release wrote, so that a row that was cut short lacks it.
 _LAST: dict[str, type] = {"status": str, "table_version": int}
 SHORT = _FIRST | _LAST
 DETAILED: dict[str, type] = {
@@ -47,60 +57,69 @@ DETAILED: dict[str, type] = {
     **{f"{lead}_{name}": kind for lead in J_LEADS for name, kind in _PER_LEAD.items()},
     **dict.fromkeys(("median", "detector", "format", "sha256", "warnings", "pdf", "software_version"), str),
     **_LAST,
+    # New columns go at the end, and are blank in the rows of an earlier release.
+    "priority": str,
+    "qrs_without_j_ms": float,
+    "name_pseudonym": str,
+    "st_type_borderline": bool,  # never blank otherwise, so it shows whether a blank priority means none
 }
-MANUAL_REVIEW = ("id", "patient_id", "criteria", "reasons", "affected_leads", "table_version")
+MANUAL_REVIEW = ("id", "patient_id", "criteria", "reasons", "affected_leads", "table_version", "priority")
 FAILURES = ("id", "reason", "detail", "table_version")
 
 
-def result_cells(ecg_id: str, ecg: Ecg, result: Result, pdf: str | None) -> dict[str, Cell]:
-    """Every column's value. The territories are blank, not 0, when the criteria gave no yes or no."""
+def result_cells(ecg_id: str, result: Result) -> dict[str, Cell]:
+    """The values that a result gives. The territories are blank, not 0, when the criteria gave no yes or no."""
     decided = result.verdict in ("positive", "negative")
-    taken = ecg.acquisition.time
+    taken = result.source.acquired_at
     cells: dict[str, Cell] = {
         "id": ecg_id,
         **{name: name in result.territories if decided else None for name in TERRITORY_LEADS},
-        "verdict": result.verdict,
-        "criteria": result.criteria,
-        "patient_id": ecg.patient.id,
-        "patient_id_issuer": ecg.patient.issuer,
+        **{name: getattr(result, name) for name in _AS_IN_RESULT},
+        "patient_id": result.source.patient_id,
         "acquired_at": taken.isoformat() if taken else None,
-        "age_years": ecg.age_years,
-        "sex": ecg.patient.sex,
-        "borderline": result.borderline,
         **{name: ";".join(getattr(result, name)) for name in ("reasons", "cautions", "observations")},
         "affected_leads": ";".join(f"{code}:{'+'.join(leads)}" for code, leads in result.affected_leads.items()),
-        **{name: getattr(result, name) for name in ("st_type", "morphology_type", "t_r_ratio", "shanghai_ecg_points")},
-        **{name: getattr(result.measurements, name) for name in _MEASUREMENTS},
+        **{name: getattr(result.measurements, name) for name in (*_MEASUREMENTS, "qrs_without_j_ms")},
         **{f"bite_{name}": getattr(result.bite, name, None) for name in _BITE},
         "median": result.method.median,
         "detector": result.method.detector,
         "format": result.source.format,
         "sha256": result.source.sha256,
         "warnings": "; ".join(result.source.warnings),
-        "pdf": pdf,
-        "software_version": result.software_version,
         "status": "unconfirmed",
         "table_version": TABLE_VERSION,
     }
     for lead, finding in result.leads.items():
-        cells |= {f"{lead}_{name}": getattr(finding, name) for name in _FINDING}
-        cells[f"{lead}_jp_low_uv"], cells[f"{lead}_jp_high_uv"] = finding.jp_interval_uv or (None, None)
-        cells[f"{lead}_r_ms"] = _r_peak_ms(result, lead) if finding.r_uv else None
+        r_ms = _r_peak_ms(result, lead) if finding.r_uv else None
+        values = (*_finding_values(finding), r_ms, *(finding.jp_interval_uv or (None, None)))
+        cells.update(zip(_LEAD_COLUMNS[lead], values, strict=True))
     return cells
+
+
+def patient_cells(ecg: Ecg) -> dict[str, Cell]:
+    """The values that only the ECG gives."""
+    return {"patient_id_issuer": ecg.patient.issuer, "age_years": ecg.age_years, "sex": ecg.patient.sex}
 
 
 def as_row(cells: dict[str, Cell], columns: dict[str, type]) -> list[Cell]:
     """The cells in order, as plain Python values of each column's type."""
-    return [_typed(cells.get(name), kind) for name, kind in columns.items()]
+    return [
+        None if value is None or value == "" else _CONVERTERS[kind](value)
+        for value, kind in zip(map(cells.get, columns), columns.values(), strict=True)
+    ]
 
 
-def _typed(value: Cell, kind: type) -> Cell:
-    if value is None or value == "":
-        return None
-    if kind is str:
-        return str(value).encode(errors="backslashreplace").decode().replace("\0", "\\x00")
-    typed: Cell = round(float(value), DECIMALS) if kind is float else kind(value)
-    return typed
+def _text(value: object) -> str:
+    text = str(value)
+    return text if text.isprintable() else text.encode(errors="backslashreplace").decode().replace("\0", "\\x00")
+
+
+_CONVERTERS: dict[type, Callable[[Any], Cell]] = {
+    str: _text,
+    float: lambda value: round(float(value), DECIMALS),
+    bool: bool,
+    int: int,
+}
 
 
 def _r_peak_ms(result: Result, lead: str) -> float | None:

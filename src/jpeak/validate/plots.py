@@ -5,7 +5,6 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jpeak.batch.pool import map_locally
@@ -14,7 +13,7 @@ from jpeak.files import safe_stem
 from jpeak.model import ANALYSIS_HZ, J_LEADS, ROW
 from jpeak.result import LeadFinding, Result
 from jpeak.stats.estimates import TRIMMED_PERCENT, Z_95, trimmed_spread
-from jpeak.stats.figures import BLUE, GREEN, GREY, ORANGE, literal, new_figure, save
+from jpeak.stats.figures import BLUE, GREY, ORANGE, literal, mark_j_points, new_figure, save
 from jpeak.stats.page import Picture
 from jpeak.validate.corpus import CorpusRun
 from jpeak.validate.labels import REFERENCES, Label
@@ -120,22 +119,9 @@ def median_beats(title: str, label: Label, result: Result, difference: Disagreem
                 axes.axvline(result.evidence.qrs_end_ms, color=GREY, linewidth=0.6, linestyle=":")
             axes.plot(t_ms[shown], median_uv[ROW[lead], shown], color="black", linewidth=1)
         zoom.axhline(result.evidence.jp_threshold_uv, color=GREY, linewidth=0.6, linestyle="--")
-        _mark_j_points(zoom, finding)
+        mark_j_points(zoom, finding)
     top_uv = max(ZOOM_UV[1], *(1.2 * (finding.jp_uv or 0) for finding in result.leads.values()))
     grid[0, 0].set_ylabel("uV")
     grid[1, 0].set(xlim=WINDOW_MS, ylim=(ZOOM_UV[0], top_uv), ylabel="uV, enlarged", xticks=(0, 50, 100, 150))
     figure.supxlabel("ms from QRS onset. Dotted: QRS end. Dashed: Jp threshold.", fontsize=10)
     return figure
-
-
-def _mark_j_points(axes: Axes, finding: LeadFinding) -> None:
-    points = (
-        ("Jo", finding.jo_ms, finding.jo_uv, GREEN, (-16, -9)),
-        ("Jp", finding.jp_ms, finding.jp_uv, ORANGE, (4, 5)),
-        ("Jt", finding.jt_ms, finding.jt_uv, BLUE, (3, -12)),
-    )
-    for name, ms, uv, colour, offset in points:
-        if ms is not None and uv is not None and (name != "Jo" or finding.shape == "notch"):
-            axes.plot(ms, uv, "o", color=colour, markersize=5, fillstyle="none")
-            text = f"Jp {uv:.0f}" if name == "Jp" else name
-            axes.annotate(text, (ms, uv), offset, textcoords="offset points", color=colour, fontsize=9)

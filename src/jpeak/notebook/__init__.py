@@ -1,0 +1,1 @@
+"""Results as a pandas table and as a matplotlib figure."""
