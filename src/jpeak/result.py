@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, fields, is_dataclass
 from datetime import datetime
 from typing import Any, Literal
 
+from jpeak.frozen import Frozen
 from jpeak.model import J_LEADS, TERRITORY_LEADS, Measurements, Signal, Territory
 from jpeak.statements import interpretation
 from jpeak.version import __version__
@@ -116,7 +117,7 @@ class Bite:
 
 
 @dataclass(frozen=True)
-class Beat:
+class Beat(Frozen):
     """One detected beat. `jp_uv` has the leads with a notch or slur, and is empty outside the median."""
 
     onset_s: float  # QRS onset, from the start of the analysed part
@@ -126,7 +127,7 @@ class Beat:
 
 
 @dataclass(frozen=True)
-class Prior:
+class Prior(Frozen):
     """What a comparison needs of an earlier ECG: small enough for the service to keep.
 
     `jp_uv` is Jp in each measured lead, or the ST level at QRS end where there was no notch or slur.
@@ -140,7 +141,7 @@ class Prior:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Comparison(Frozen):
     """This ECG against the same patient's earlier one."""
 
     acquired_at: datetime | None  # of the earlier ECG
@@ -150,7 +151,7 @@ class Comparison:
 
 
 @dataclass(frozen=True)
-class Provenance:
+class Provenance(Frozen):
     """Which input, and which part of it, a result describes."""
 
     format: str
@@ -172,7 +173,7 @@ class Method:
 
 
 @dataclass(frozen=True, eq=False)
-class Loop:
+class Loop(Frozen):
     """The QRS loop in the plane that shows its bite largest, or in the transverse plane without one."""
 
     xy_uv: Signal  # 2 rows
@@ -180,7 +181,7 @@ class Loop:
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class Evidence(Frozen):
     """The signals behind a result, for drawing. They are at `ANALYSIS_HZ` and not part of the JSON."""
 
     strip_uv: Signal | None = None  # the analysed part, without wander and hum; 12 rows
@@ -195,7 +196,7 @@ class Evidence:
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
+class Result(Frozen):
     """The verdict on one ECG, with the measurements and evidence behind it.
 
     `territories`, `st_type` and `morphology_type` are set only for a positive verdict.
