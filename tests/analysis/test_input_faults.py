@@ -9,7 +9,7 @@ import pytest
 import jpeak
 from jpeak.analysis.findings import limb_leads
 from jpeak.analysis.findings.quality import LeadFaults
-from jpeak.model import INDEPENDENT_LEADS, LEADS, ROW, Ecg, InputFlag, stack_leads
+from jpeak.model import INDEPENDENT_LEADS, LEADS, ROW, Cart, Ecg, InputFlag, stack_leads
 from jpeak.simulator import Scenario, simulate
 from tests.analysis import stress
 
@@ -49,6 +49,15 @@ def test_columns_in_another_order_than_their_names_are_traced_to_the_chest_leads
 def test_an_inverted_lead_and_a_gain_for_each_lead_are_found():
     assert suspects(stress.with_lead(POSITIVE, "aVR", -POSITIVE.lead("aVR"))) == ("aVR",)
     assert suspects(with_rows(POSITIVE.uv * 1000 / np.ptp(POSITIVE.uv, axis=1, keepdims=True)))
+
+
+def test_contradictory_leads_are_no_ground_for_exclusion():
+    assert suspects(swapped("aVL", "aVF", simulate(Scenario(qrs_ms=150))))
+    assert suspects(replace(swapped("aVL", "aVF"), cart=Cart(paced=True)))
+
+
+def test_samples_whose_sign_was_lost_are_inconsistent():
+    assert suspects(with_rows(np.rint(POSITIVE.uv / 5) % 4096 * 5))
 
 
 @pytest.mark.parametrize("name", LEADS[:6])

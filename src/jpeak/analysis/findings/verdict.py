@@ -19,6 +19,7 @@ from jpeak.result import CAUTIONS, EXCLUSION_REASONS, REVIEW_REASONS, Beat, Evid
 QRS_DOUBT_MS = 6.0  # about the SD of our QRS duration against the references
 NOISY_DOUBT_FACTOR = 1.5  # in a noisy lead, ripples make and unmake shapes as well as shifting levels
 UNSAFE_FOR_EXCLUSION = ("implausible_gain", "too_few_beats", "no_dominant_beat")
+UNSAFE_FOR_PACED = ("inconsistent_leads", "invalid_signal")  # garbled samples can pass for pacing pulses too
 MAX_UNUSABLE_FOR_QRS = 4  # leads; with more lost, the QRS duration is no ground for exclusion
 MAX_FAULTY_FOR_QRS = 8  # nor is it when most of them are noisy
 
@@ -63,7 +64,7 @@ def _decide(
         exclusions["wide_qrs"] = ()
     few_faults = len(exam.faults.unusable) <= MAX_UNUSABLE_FOR_QRS and len(exam.faults.codes) <= MAX_FAULTY_FOR_QRS
     measurable = few_faults and exam.reviews.keys().isdisjoint(UNSAFE_FOR_EXCLUSION)
-    if exclusions and (measurable or "paced" in exclusions):
+    if exclusions and exam.reviews.keys().isdisjoint(UNSAFE_FOR_PACED) and (measurable or "paced" in exclusions):
         return "excluded", exclusions
     reviews = exam.reviews | _by_fault(_decisive_faults(exam, leads, criteria, found))
     if exclusions or "no_dominant_beat" in reviews:  # the faults are then why the QRS cannot be measured
