@@ -13,6 +13,7 @@ from jpeak.model import Acquisition, Cart, Ecg, Filters, MedianBeat, Order, Pati
 from jpeak.wire.input import Input, check_length
 from jpeak_adapters._parts import fields as _fields
 from jpeak_adapters._parts import leads as _leads
+from jpeak_adapters._parts.dicom_context import with_patient_module, with_study_module
 from jpeak_adapters._parts.dicom_file import Item, looks_like_dicom, open_dataset
 from jpeak_adapters._parts.fields import number
 
@@ -41,8 +42,8 @@ def read(file: Input) -> Ecg:
     return Ecg(
         uv,
         sampling_hz,
-        patient=_patient(top, file),
-        order=_order(top),
+        patient=with_patient_module(_patient(top, file), top),
+        order=with_study_module(_order(top), top),
         acquisition=Acquisition(
             time=_time(top, file),
             manufacturer=top.text("Manufacturer"),

@@ -2,12 +2,11 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, field, fields, replace
-from typing import TypeVar
+from dataclasses import dataclass, field, replace
 
 from jpeak.errors import ReadError
-from jpeak.model import Acquisition, Cart, Ecg, Filters, Order, Patient, parse_sex
-from jpeak.wire import hl7
+from jpeak.model import Acquisition, Cart, Ecg, Filters, Patient, filled
+from jpeak.wire import hl7, hl7_context
 from jpeak.wire.hl7 import Message, Segment
 from jpeak.wire.input import MAX_HL7_MESSAGES, Input, check_length
 from jpeak_adapters._parts import fields as _fields
@@ -17,9 +16,7 @@ from jpeak_adapters._parts import leads as _leads
 from jpeak_adapters._parts.fields import number
 
 MAX_SEGMENTS = 50_000  # in the whole file; ten minutes of twelve leads in one-second rows take 30,000
-MAX_PATIENT_IDS = 32
 
-_Record = TypeVar("_Record", Patient, Order, Acquisition)
 _MDC_PARTITION = 2**16
 _STATEMENT_ROW = re.compile(r"^(?:8601-7|18844-1|208\.0)\b|impression|interpretation|diagnos", re.IGNORECASE)
 _BANDWIDTH = re.compile(r"(\d*\.?\d+) ?(?:Hz)? ?(?:-|to) ?(\d+)", re.IGNORECASE)
@@ -59,9 +56,7 @@ def read(file: Input) -> Ecg:
         raise ReadError(_SEVERAL)
     for warning in holders[0].message.warnings:
         file.warn(warning)
-    if embedded:
-        return _with_envelope(*embedded, file)
-    return _from_rows(carriers, orders, file)
+    return _in_context(_with_envelope(*embedded, file) if embedded else _from_rows(carriers, orders, file), holders)
 
 
 def _embedded(orders: list[_Order], file: Input) -> tuple[_Order, Ecg] | None:
@@ -140,44 +135,22 @@ def _patient_key(order: _Order) -> tuple[str, ...]:
     return tuple(pid.raw(number) for number in (2, 3, 5, 7)) if pid else ()
 
 
-def _identifiers(pid: Segment | None) -> list[tuple[str, str]]:
-    """Each patient ID with its issuer. The medical record number comes first, then the order sent."""
-    if pid is None:
-        return []
-    places = [
-        (number, place + 1) for number in (3, 2, 4) for place in range(min(pid.repetitions(number), MAX_PATIENT_IDS))
-    ]
-    places.sort(key=lambda at: pid.get(at[0], 5, repetition=at[1]) != "MR")
-    found = [
-        (
-            pid.get(number, repetition=place),
-            pid.get(number, 4, repetition=place) or pid.get(number, 4, 2, repetition=place),
-        )
-        for number, place in places
-    ]
-    return [pair for pair in found if pair[0]]
-
-
 def _patient(order: _Order, file: Input) -> Patient:
-    patient_id, issuer = next(iter(_identifiers(order.context.get("PID"))), ("", ""))
-    return Patient(
-        id=patient_id,
-        issuer=issuer,
-        family_name=order.get("PID", 5),
-        given_name=order.get("PID", 5, 2),
-        middle_name=order.get("PID", 5, 3),
-        birth_date=_fields.birth_date(order.get("PID", 7), file),
-        sex=parse_sex(order.get("PID", 8)),
-    )
+    born = _fields.birth_date(order.get("PID", 7), file)
+    return replace(hl7_context.patient(order.context.get("PID")), birth_date=born)
 
 
-def _numbers(order: _Order) -> Order:
-    return Order(
-        placer_number=order.get("OBR", 2) or order.get("ORC", 2),
-        filler_number=order.get("OBR", 3) or order.get("ORC", 3),
-        accession_number=order.get("OBR", 18),
-        visit_number=order.get("PV1", 19) or order.get("PID", 18),
-        study_uid=order.get("ZDS", 1),
+def _in_context(ecg: Ecg, holders: list[_Order]) -> Ecg:
+    """With what the message says of the whole: its status, and in MSH-7 the offset of a time that has none."""
+    header = holders[0].message.header
+    taken, sent = ecg.acquisition.time, _fields.timestamp(header.get(7))
+    if taken and sent and not taken.tzinfo:
+        taken = taken.replace(tzinfo=sent.tzinfo)
+    return replace(
+        ecg,
+        acquisition=replace(ecg.acquisition, time=taken),
+        processing_id=hl7_context.processing_id(header),
+        retracted=hl7_context.is_retraction(holders[0].context, [row for order in holders for row in order.rows]),
     )
 
 
@@ -192,28 +165,21 @@ def _acquisition(order: _Order, file: Input) -> Acquisition:
     )
 
 
-def _filled(first: _Record, second: _Record) -> _Record:
-    """`first`, with what it leaves empty taken from `second`."""
-    return replace(
-        first, **{item.name: getattr(second, item.name) for item in fields(first) if not getattr(first, item.name)}
-    )
-
-
 def _with_envelope(order: _Order, ecg: Ecg, file: Input) -> Ecg:
     """The embedded ECG under the message's identifiers, which are those that the EHR knows."""
     stated = _patient(order, file)
-    ids = [patient_id for patient_id, _ in _identifiers(order.context.get("PID"))]
+    ids = [each.id for number in (3, 2, 4) for each in hl7_context.identifiers(order.context.get("PID"), number)]
     _hl7_attachments.check_same_patient(stated, ids, ecg.patient, file)
-    patient = _filled(stated, ecg.patient)
+    patient = filled(stated, ecg.patient)
     if stated.id and stated.id != ecg.patient.id:
         patient = replace(patient, issuer=stated.issuer)  # the file's issuer is that of another ID
     if stated.family_name:
         patient = replace(patient, given_name=stated.given_name, middle_name=stated.middle_name)
-    numbers = _numbers(order)
+    numbers = hl7_context.order(order.context)
     if numbers.placer_number and ecg.order.placer_number not in ("", numbers.placer_number):
         file.warn("the embedded file has another order number than OBR; that of OBR was used", "uncertain_identity")
-    acquisition = ecg.acquisition if ecg.acquisition.time else _filled(ecg.acquisition, _acquisition(order, file))
-    return replace(ecg, patient=patient, order=_filled(numbers, ecg.order), acquisition=acquisition)
+    acquisition = ecg.acquisition if ecg.acquisition.time else filled(ecg.acquisition, _acquisition(order, file))
+    return replace(ecg, patient=patient, order=filled(numbers, ecg.order), acquisition=acquisition)
 
 
 def _from_rows(carriers: list[_Order], orders: list[_Order], file: Input) -> Ecg:
@@ -223,10 +189,10 @@ def _from_rows(carriers: list[_Order], orders: list[_Order], file: Input) -> Ecg
         order for order in orders if order.message is first.message and _patient_key(order) == _patient_key(first)
     ]
     rows = [row for order in related for row in order.rows]
-    numbers = _numbers(first)
+    numbers = hl7_context.order(first.context)
     for order in related:  # a waveform OBR often follows the one that has the order's numbers
         if not numbers.placer_number and len({other.get("OBR", 2) for other in related} - {""}) == 1:
-            numbers = _filled(numbers, _numbers(order))
+            numbers = filled(numbers, hl7_context.order(order.context))
     return Ecg(
         _leads.twelve(strip.leads),
         strip.sampling_hz,

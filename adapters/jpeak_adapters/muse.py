@@ -58,7 +58,8 @@ def read(file: Input) -> Ecg:
         ),
         order=Order(
             placer_number=order.get("RequisitionNumber", ""),
-            visit_number=order.get("HISVisitNumber") or order.get("HISAccountNumber", ""),
+            visit_number=order.get("HISVisitNumber", ""),
+            account_number=order.get("HISAccountNumber", ""),
         ),
         acquisition=Acquisition(
             time=_fields.at_time(

@@ -18,7 +18,7 @@
   </TestDemographics>
   <Order>
     <RequisitionNumber>ORDER-002</RequisitionNumber>
-    <HISAccountNumber>VISIT-002</HISAccountNumber>
+    <HISVisitNumber>VISIT-002</HISVisitNumber>
   </Order>
   <RestingECGMeasurements/>
   <Diagnosis/>

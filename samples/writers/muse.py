@@ -30,7 +30,7 @@ def write_muse(ecg: Ecg) -> bytes:
         AcquisitionTime=when(ecg.acquisition.time, "%H:%M:%S"),
         AcquisitionDate=when(ecg.acquisition.time, "%m-%d-%Y"),
     )
-    fill(add(root, "Order"), RequisitionNumber=ecg.order.placer_number, HISAccountNumber=ecg.order.visit_number)
+    fill(add(root, "Order"), RequisitionNumber=ecg.order.placer_number, HISVisitNumber=ecg.order.visit_number)
     fill(
         add(root, "RestingECGMeasurements"),
         VentricularRate=measured.hr_bpm,

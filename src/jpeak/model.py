@@ -3,10 +3,10 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from numbers import Real
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -35,7 +35,10 @@ TERRITORY_LEADS: dict[Territory, tuple[str, ...]] = {
 J_LEADS = TERRITORY_LEADS["inferior"] + TERRITORY_LEADS["lateral"]
 ROW = {name: row for row, name in enumerate(LEADS)}
 _BY_FOLDED_NAME = {name.casefold(): name for name in LEADS}
-_PLACEHOLDER_ID = re.compile(r"[0x*?-]+|anon|anonymous|anonymi[sz]ed|unknown|none|null", re.IGNORECASE)
+_PLACEHOLDER_ID = re.compile(
+    r"[0x*?#._ -]+|(?:9-?){6,}|anon|anonymous|anonymi[sz]ed|unk|unknown|unidentified|none|null|n/a|no[ _-]?id",
+    re.IGNORECASE,
+)
 
 # The other limb leads as weights of I and II (Einthoven and Goldberger).
 LIMB_WEIGHTS = {"III": (-1.0, 1.0), "aVR": (-0.5, -0.5), "aVL": (1.0, -0.5), "aVF": (-0.5, 1.0)}
@@ -49,8 +52,26 @@ _UV_PER_UNIT = {"uv": 1.0, "\N{GREEK SMALL LETTER MU}v": 1.0, "mv": 1e3, "v": 1e
 
 
 @dataclass(frozen=True)
+class Identifier:
+    """One of a patient's numbers. Its authority has a local name, a universal ID such as an OID, or both."""
+
+    id: str
+    namespace: str = ""
+    universal_id: str = ""
+    universal_id_type: str = ""
+    type: str = ""  # HL7 table 0203, such as MR
+
+    @property
+    def issuer(self) -> str:
+        return self.namespace or self.universal_id
+
+
+@dataclass(frozen=True)
 class Patient:
-    """Who was recorded. Text is empty, and other values are None, where the file does not say."""
+    """Who was recorded. Text is empty, and other values are None, where the file does not say.
+
+    `echo`, here and in `Order`, has HL7 fields and DICOM attributes by name, for the outputs to pass on unchanged.
+    """
 
     id: str = ""
     issuer: str = ""
@@ -60,6 +81,16 @@ class Patient:
     birth_date: date | None = None
     age_years: float | None = None
     sex: Sex | None = None
+    identifiers: tuple[Identifier, ...] = field(default=(), compare=False, repr=False)  # `id` is one of them
+    echo: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
+
+    @property
+    def key(self) -> Identifier | None:
+        """The identifier that `id` came from."""
+        same = [each for each in self.identifiers if each.id == self.id]
+        return next(
+            (each for each in same if self.issuer in (each.namespace, each.universal_id)), next(iter(same), None)
+        )
 
 
 @dataclass(frozen=True)
@@ -71,6 +102,8 @@ class Order:
     accession_number: str = ""
     visit_number: str = ""
     study_uid: str = ""
+    account_number: str = ""
+    echo: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
 
 
 @dataclass(frozen=True)
@@ -84,6 +117,9 @@ class Acquisition:
     series_uid: str = ""
     instance_uid: str = ""
     sop_class_uid: str = ""
+
+
+_Record = TypeVar("_Record", Patient, Order, Acquisition)
 
 
 @dataclass(frozen=True)
@@ -164,6 +200,8 @@ class Ecg:
     source: Source = Source()
     warnings: tuple[str, ...] = ()
     flags: Mapping[InputFlag, tuple[str, ...]] = field(default_factory=dict)
+    processing_id: str = "P"  # HL7 MSH-11: production, or T or D for a test
+    retracted: bool = False  # its sender marks it as wrong, deleted or cancelled
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "uv", _frozen(self.uv))
@@ -277,6 +315,14 @@ class Ecg:
             return self.patient.age_years
         whole_years = taken.year - born.year - ((taken.month, taken.day) < (born.month, born.day))
         return float(whole_years) if whole_years else (taken.date() - born).days / DAYS_PER_YEAR
+
+
+def filled(first: _Record, second: _Record) -> _Record:
+    """`first`, with what it leaves empty taken from `second`."""
+    values = {name: vars(second)[name] for name, value in vars(first).items() if value in ("", None, ())}
+    if "echo" in vars(first):
+        values["echo"] = {**vars(second)["echo"], **vars(first)["echo"]}
+    return replace(first, **values)
 
 
 def lead_name(label: str) -> str | None:

@@ -2,13 +2,15 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import get_args
 
 from jpeak.analysis.beats.median import Detector, Mains
 from jpeak.analysis.examination import examine
 from jpeak.analysis.findings.verdict import judge
-from jpeak.analysis.prior import as_prior, check_same_patient, compare
+from jpeak.analysis.prior import as_prior, compare
 from jpeak.analysis.recording import MedianSource
+from jpeak.analysis.same_patient import check_same_patient
 from jpeak.criteria import Criteria, load_criteria
 from jpeak.errors import ArgumentError, ConfigError
 from jpeak.model import Ecg
@@ -30,12 +32,14 @@ def analyze(
     median: "cart" measures the median beat stored in the file. It also declares a strip of up to 2 s to be one.
     detector: "ozel" finds beats with Özel's derivative detector on lead II.
     mains: "off" leaves 50 and 60 Hz hum in.
-    prior: the same patient's earlier ECG, to compare with. Another patient's raises PatientMismatchError.
+    prior: the same patient's earlier ECG, to compare with. Another patient ID, or a later recording,
+        raises PatientMismatchError. Another sex or birth date gives a warning and no comparison.
     """
     if prior is not None:
         require_ecg("ecg", ecg)
         require_ecg("prior", prior)
-        check_same_patient(ecg, prior)
+        if conflict := check_same_patient(ecg, prior):
+            ecg, prior = replace(ecg, warnings=(*ecg.warnings, conflict)), None
     [result] = analyze_each(ecg, [criteria], median=median, detector=detector, mains=mains)
     if prior is None:
         return result

@@ -3,25 +3,10 @@
 from dataclasses import replace
 
 from jpeak.analysis.findings.observations import MIN_LEADS, POINTS_DYNAMIC
-from jpeak.errors import PatientMismatchError
-from jpeak.model import Ecg, is_placeholder_id
 from jpeak.result import Comparison, Prior, Result
 
 JP_CHANGE_UV = 100.0  # the Shanghai score's "dynamic change"
 COMPARABLE = ("positive", "negative")
-
-
-def check_same_patient(ecg: Ecg, earlier: Ecg) -> None:
-    """Refuse two ECGs that are not known to be one patient's. The message names no identifier: it may be logged."""
-    now, then = ecg.patient, earlier.patient
-    if not now.id or not then.id:
-        raise PatientMismatchError(f"cannot compare: {'the prior' if now.id else 'this'} ECG has no patient ID")
-    if now.id != then.id:
-        raise PatientMismatchError("cannot compare: the prior ECG has a different patient ID")
-    if is_placeholder_id(now.id):
-        raise PatientMismatchError("cannot compare: the patient ID is a placeholder")
-    if now.issuer and then.issuer and now.issuer != then.issuer:
-        raise PatientMismatchError("cannot compare: the prior ECG's patient ID has a different issuer")
 
 
 def as_prior(result: Result) -> Prior:

@@ -151,6 +151,7 @@ def _attachment(set_id: int, pdf: bytes | None, ecg: Ecg, stamp: Stamp, profile:
 def _check_identifiers(ecg: Ecg, profile: OruProfile) -> None:
     """A changed identifier could name another patient or order, so it is never sent."""
     identifiers = {"patient_ID": ecg.patient.id, "issuer": ecg.patient.issuer, **vars(ecg.order)}
+    del identifiers["echo"]
     for name, text in identifiers.items():
         if not _holds(hl7.codec_of(profile.character_set), text):
             raise ConfigError(

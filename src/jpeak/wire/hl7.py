@@ -100,7 +100,7 @@ class Segment:
         """One value, unescaped. The explicit null, two double quotes, reads as empty."""
         value = _nth(self.raw(number), self.delimiters.repetition, repetition)
         value = _nth(value, self.delimiters.component, component)
-        return self._plain(_nth(value, self.delimiters.subcomponent, subcomponent))
+        return self.plain(_nth(value, self.delimiters.subcomponent, subcomponent))
 
     def repetitions(self, number: int) -> int:
         """How many repetitions a field has; 0 when it is empty."""
@@ -109,9 +109,10 @@ class Segment:
 
     def text(self, number: int) -> str:
         """A text field (ST, TX or FT) as a whole, with one line for each repetition."""
-        return self._plain(self.raw(number).replace(self.delimiters.repetition, "\n"))
+        return self.plain(self.raw(number).replace(self.delimiters.repetition, "\n"))
 
-    def _plain(self, value: str) -> str:
+    def plain(self, value: str) -> str:
+        """A value that was cut out of `raw`, unescaped."""
         return "" if value == '""' else unescape(value, self.delimiters, self.codec)
 
 

@@ -1,0 +1,125 @@
+"""What an HL7 message says around an ECG: the patient's identifiers, the fields to echo, and a retraction."""
+
+from collections.abc import Mapping, Sequence
+
+from jpeak.model import Identifier, Order, Patient, parse_sex
+from jpeak.wire.hl7 import Repeated, Segment, write_segment
+
+MAX_PATIENT_IDS = 32
+MAX_ECHO_CHARACTERS = 8000  # of one field; 32 identifiers at the standard's 250 each
+RECORD_NUMBER_TYPES = ("MR", "MRN")  # the second is not in table 0203, but is in wide use
+# Table 0203: these number a citizen, a licence, an insurance, an account or a visit, and never a chart.
+_NO_CHART_TYPES = frozenset({"SS", "SSN", "DL", "PPN", "TAX", "MA", "MC", "MB", "SN", "AN", "VN"})
+_PATIENT_FIELDS = (2, 3, 4, 5)
+VISIT_FIELDS = (2, 3, 4, 7, 8, 9, 10, 17, 18, 19, 44)  # of PV1: class, location, physicians, number and admission
+_CANCELLED = ("CA", "OC", "CR")  # ORC-1: a request, a notice and a confirmation
+_TAKEN_BACK = ("W", "D")  # OBX-11: wrong, deleted
+
+Segments = Mapping[str, Segment]  # those that apply to one order, by name
+
+
+def whole(segment: Segment | None, number: int) -> str:
+    """A field with all its repetitions and components, in the standard delimiters."""
+    if segment is None or len(segment.raw(number)) > MAX_ECHO_CHARACTERS:
+        return ""
+    return write_segment("ZZZ", {1: Repeated(_split(segment, number))})[4:]
+
+
+def parts(text: str) -> list[list[list[str]]]:
+    """The repetitions, components and subcomponents of a field that `whole` returned."""
+    return _split(Segment(f"ZZZ|{text}"), 1)
+
+
+def identifiers(segment: Segment | None, number: int) -> list[Identifier]:
+    """The identifiers in a field of type CX."""
+    if segment is None:
+        return []
+    places = range(1, min(segment.repetitions(number), MAX_PATIENT_IDS) + 1)
+    found = (
+        Identifier(*(segment.get(number, *at, repetition=place) for at in ((1,), (4, 1), (4, 2), (4, 3), (5,))))
+        for place in places
+    )
+    return [each for each in found if each.id]
+
+
+def chart_numbers(stated: Sequence[Identifier]) -> list[Identifier]:
+    """Those that could be the chart's: the medical record numbers, or else all that are not of another kind."""
+    return _record_numbers(stated) or [each for each in stated if each.type.upper() not in _NO_CHART_TYPES]
+
+
+def patient(pid: Segment | None) -> Patient:
+    """The patient of a PID segment, without the birth date."""
+    if pid is None:
+        return Patient()
+    stated, older = identifiers(pid, 3), identifiers(pid, 2) + identifiers(pid, 4)
+    if not _record_numbers(stated):
+        stated += _record_numbers(older) if chart_numbers(stated) else older
+    key = next(iter(chart_numbers(stated) or stated), Identifier(""))
+    return Patient(
+        id=key.id,
+        issuer=key.issuer,
+        family_name=pid.get(5),
+        given_name=pid.get(5, 2),
+        middle_name=pid.get(5, 3),
+        sex=parse_sex(pid.get(8)),
+        identifiers=tuple(stated),
+        echo={f"PID-{number}": text for number in _PATIENT_FIELDS if (text := whole(pid, number))},
+    )
+
+
+def order(segments: Segments) -> Order:
+    def get(name: str, number: int) -> str:
+        return segments[name].get(number) if name in segments else ""
+
+    echo = {f"PV1-{number}": whole(segments.get("PV1"), number) for number in VISIT_FIELDS}
+    echo["PID-18"] = whole(segments.get("PID"), 18)
+    for in_obr, in_orc in ((2, 2), (3, 3), (16, 12)):  # placer number, filler number, ordering provider
+        echo[f"OBR-{in_obr}"] = whole(segments.get("OBR"), in_obr) or whole(segments.get("ORC"), in_orc)
+    return Order(
+        placer_number=get("OBR", 2) or get("ORC", 2),
+        filler_number=get("OBR", 3) or get("ORC", 3),
+        accession_number=get("OBR", 18),
+        visit_number=get("PV1", 19),
+        study_uid=get("ZDS", 1),
+        account_number=get("PID", 18),
+        echo={name: text for name, text in echo.items() if text},
+    )
+
+
+def processing_id(header: Segment) -> str:
+    """MSH-11: T for training, D for debugging, and otherwise P."""
+    stated = header.get(11).strip().upper()
+    return stated if stated in ("T", "D") else "P"
+
+
+def is_retraction(segments: Segments, rows: Sequence[Segment]) -> bool:
+    """Whether the order is cancelled, or its ECG is marked as wrong or deleted. One deleted measurement is neither."""
+
+    def code(name: str, number: int) -> str:
+        return segments[name].get(number).strip().upper() if name in segments else ""
+
+    if code("ORC", 1) in _CANCELLED or code("ORC", 5) == "CA" or code("OBR", 25) in ("X", *_TAKEN_BACK):
+        return True
+    samples = [row for row in rows if row.get(2) in ("NA", "MA") or (row.get(2) == "ED" and not _is_pdf(row))]
+    statuses = {row.get(11).strip().upper() for row in samples or rows} - {"", "X"}
+    return bool(statuses) and statuses.issubset(_TAKEN_BACK)
+
+
+def _is_pdf(row: Segment) -> bool:
+    return "PDF" in row.raw(5)[:100].upper().split(row.delimiters.component)[:3]
+
+
+def _record_numbers(stated: Sequence[Identifier]) -> list[Identifier]:
+    return [each for each in stated if each.type.upper() in RECORD_NUMBER_TYPES]
+
+
+def _split(segment: Segment, number: int) -> list[list[list[str]]]:
+    marks = segment.delimiters
+
+    def pieces(text: str, mark: str) -> list[str]:
+        return text.split(mark) if mark else [text]
+
+    return [
+        [[segment.plain(leaf) for leaf in pieces(part, marks.subcomponent)] for part in pieces(one, marks.component)]
+        for one in pieces(segment.raw(number), marks.repetition)
+    ]
