@@ -2,9 +2,10 @@
 
 import hmac
 import os
+import re
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from jpeak.batch.pool import Failure
 from jpeak.errors import ConfigError
@@ -16,6 +17,9 @@ MIN_KEY_BYTES = 16  # patient numbers are few enough to try them all, so the key
 DIGITS = 24  # 96 bits: no collision is expected among a billion
 OLDEST_AGE_YEARS = 90.0  # greater ages are rare enough to identify someone
 MIN_SHIFT_S, MAX_SHIFT_S = 366 * 86_400, 3653 * 86_400  # dates move back by one to ten years
+_FILE_PSEUDONYM = re.compile(rf"E[0-9a-f]{{{DIGITS}}}(#\d+)?")
+# A suffix starts with a letter: the last part of a DICOM UID is none.
+_SUFFIXES = re.compile(r"(?<=.)\.[a-z][a-z0-9]{0,5}(\.gz)?(?=(#\d+|\[\d+\])?$)", re.IGNORECASE)
 
 # A reader's message may quote the file, so only these words are passed on.
 _KNOWN_CAUSES = (
@@ -39,9 +43,17 @@ class Pseudonyms:
     def file(self, path: str, member: str) -> str:
         return "E" + self.digest("file", f"{path}\0{member}")[:DIGITS]
 
+    def name(self, path: str) -> str:
+        """Stands for a file's name without its folders and suffix, so that a metadata table can find its row."""
+        return "N" + self.digest("name", record_name(path))[:DIGITS]
+
+    def shift(self, owner: str) -> timedelta:
+        """How far the times move back, for the pseudonym of a patient or, without one, of an ECG."""
+        return timedelta(seconds=MIN_SHIFT_S + int(self.digest("shift", owner), 16) % (MAX_SHIFT_S - MIN_SHIFT_S))
+
     def ecg(self, ecg: Ecg, ecg_id: str) -> Ecg:
         """A copy built only from what is known to be harmless, so that a new field cannot leak."""
-        patient_id, issuer, age = self.patient(ecg.patient.id), ecg.patient.issuer, ecg.age_years
+        patient_id, issuer = self.patient(ecg.patient.id), ecg.patient.issuer
         return Ecg(
             ecg.uv,
             ecg.sampling_hz,
@@ -49,21 +61,36 @@ class Pseudonyms:
                 id=patient_id,
                 issuer=issuer and f"I{self.digest('issuer', issuer)[:8]}",
                 family_name="Pseudonymised (date shifted)",
-                age_years=None if age is None else min(float(int(age)), OLDEST_AGE_YEARS),
+                age_years=coarse_age(ecg.age_years),
                 sex=ecg.patient.sex,
             ),
-            acquisition=Acquisition(time=self._shifted(ecg.acquisition.time, patient_id or ecg_id)),
+            acquisition=Acquisition(time=self.shifted(ecg.acquisition.time, patient_id or ecg_id)),
             filters=ecg.filters,
             cart=Cart(median=ecg.cart.median, measurements=ecg.cart.measurements, paced=ecg.cart.paced),
             source=Source(ecg.source.format, ecg.source.sha256 and self.digest("content", ecg.source.sha256)),
         )
 
-    def _shifted(self, time: datetime | None, owner: str) -> datetime | None:
+    def shifted(self, time: datetime | None, owner: str) -> datetime | None:
         """One shift for all of a patient's ECGs, which keeps their order and the time between them."""
-        shift = timedelta(seconds=MIN_SHIFT_S + int(self.digest("shift", owner), 16) % (MAX_SHIFT_S - MIN_SHIFT_S))
+        shift = self.shift(owner)
         if time is None or time.replace(tzinfo=None) - datetime.min < shift:
             return None
         return time.replace(tzinfo=None, microsecond=0) - shift  # a zone would show the season
+
+
+def is_pseudonym(ecg_id: str) -> bool:
+    """Whether an `id` in a screening table is a pseudonym."""
+    return bool(_FILE_PSEUDONYM.fullmatch(ecg_id))
+
+
+def record_name(path: str) -> str:
+    """A file's name without its folders and suffix, but with the place of an ECG in a batch or an array."""
+    name = PurePosixPath(path.replace("\\", "/")).name
+    return _SUFFIXES.sub("", name)
+
+
+def coarse_age(age_years: float | None) -> float | None:
+    return None if age_years is None else min(float(int(age_years)), OLDEST_AGE_YEARS)
 
 
 def real_id(patient_id: str) -> str:

@@ -86,17 +86,18 @@ def screen(
         click.echo(f"{KEY_VARIABLE} is set, but without --pseudonymise the table holds identifiers.", err=True)
     job = Job(Analysis(criteria_sets(criteria), **method), short, pdfs, pseudonyms)
     mapper = _mapper(scheduler, jobs, timeout)
+    warn = partial(click.echo, err=True)
     try:
         with batch.writing(out):
-            summary = screen_archives(archives, job, paths, mapper, restart=restart, links=link_table)
+            summary = screen_archives(archives, job, paths, mapper, warn, restart=restart, links=link_table)
     except KeyboardInterrupt:
         click.echo("\nStopped. Run the same command again, without --restart, to resume.", err=True)
         raise SystemExit(130) from None
     resumed = f" ({summary.resumed} from an earlier run)" if summary.resumed else ""
     click.echo(f"{summary.ecgs} ECGs{resumed} in {out}. Every result is unconfirmed.")
-    for one in job.analysis.criteria:
-        counts = (f"{summary.verdicts[one.name, verdict]} {verdict}" for verdict in get_args(Verdict))
-        click.echo(f"  {one.name}: {', '.join(counts)}")
+    for name in summary.criteria:
+        counts = (f"{summary.verdicts[name, verdict]} {verdict}" for verdict in get_args(Verdict))
+        click.echo(f"  {name}: {', '.join(counts)}")
     if any(verdict == "manual_review" for _, verdict in summary.verdicts):
         click.echo(f"For manual review: {paths.manual_review}")
     if summary.failures:

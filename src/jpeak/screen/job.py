@@ -7,7 +7,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -21,6 +21,7 @@ from jpeak.errors import ConfigError, ReadError
 from jpeak.files import safe_stem, write_atomically
 from jpeak.model import Ecg
 from jpeak.screen.ledger import Ledger, open_ledger, state_path
+from jpeak.screen.upgrade import padded, sets_to_continue
 from jpeak.tables.csv_files import write_sheet
 from jpeak.tables.screen_columns import DETAILED, MANUAL_REVIEW, SHORT, as_row, patient_cells, result_cells
 from jpeak.tables.screen_files import Paths, Tables, open_tables, write_parquet
@@ -84,7 +85,9 @@ class Job:
     def _screen(self, ecg: Ecg, file: EcgFile, number: int | None) -> Screened:
         results = self.analysis.run(ecg)
         ecg_id = numbered(self.ecg_id(file), number)
+        name_pseudonym = None
         if self.pseudonyms:
+            name_pseudonym = self.pseudonyms.name(numbered(file.name, number))
             ecg = self.pseudonyms.ecg(ecg, ecg_id)
             results = [result_of(ecg, result) for result in results]
         rows, review, pdfs = [], [], {}
@@ -95,7 +98,9 @@ class Job:
 
                 pdf_name = f"{self._pdf_stem(file)}{f'-{number}' if number else ''}.{result.criteria}.pdf"
                 pdfs[pdf_name] = render_pdf(ecg, result)
-            cells = result_cells(ecg_id, result) | patient_cells(ecg) | {"pdf": pdf_name}
+            cells = (
+                result_cells(ecg_id, result) | patient_cells(ecg) | {"pdf": pdf_name, "name_pseudonym": name_pseudonym}
+            )
             rows.append(as_row(cells, self.columns))
             if result.verdict == "manual_review":
                 review.append(as_row(cells, dict.fromkeys(MANUAL_REVIEW, str)))
@@ -117,10 +122,18 @@ class Summary:
     resumed: int  # of the ECGs, those done by an earlier run
     failures: int
     verdicts: Counter[tuple[str, str]]  # by criteria set and verdict
+    criteria: tuple[str, ...]  # the sets that were applied
 
 
 def screen_archives(
-    archives: Sequence[str], job: Job, paths: Paths, mapper: Mapper, *, restart: bool = False, links: Path | None = None
+    archives: Sequence[str],
+    job: Job,
+    paths: Paths,
+    mapper: Mapper,
+    warn: Callable[[str], None],
+    *,
+    restart: bool = False,
+    links: Path | None = None,
 ) -> Summary:
     """Run or resume a job. Files that failed or have changed are tried again."""
     for archive in archives:  # a mistyped one is refused before anything is written
@@ -136,22 +149,43 @@ def screen_archives(
             _remove_pdfs(job, ledger.entries())
             ledger.clear()
             paths.table.unlink(missing_ok=True)
+        job = _continued(job, ledger, paths, warn)
         ledger.begin(job.settings(), (str(Path(archive).expanduser().resolve()) for archive in archives))
         if links:
             write_atomically(links, b"", mode=0o600)
             write_sheet(links, ("id", "file"), ((job.ecg_id(file), file.name) for file in ledger.files()))
         _remove_pdfs(job, ledger.forget_changed())
         remaining = ledger.leave_out_done()
-        with open_tables(paths, list(job.columns), ledger.entries()) as tables:
+        if earlier := ledger.files_of_other_releases():
+            warn(
+                f"The rows of {earlier} file(s) are from another release of jpeak, whose verdicts can differ. They "
+                "are kept, blank in any column added since. Add --restart to screen every file with this release."
+            )
+        with open_tables(paths, list(job.columns), _entries(ledger, job)) as tables:
             resumed = tables.ecgs
             with closing(mapper(job, ledger.files())) as outcomes:
                 shown = tqdm(outcomes, total=resumed + remaining, initial=resumed, unit="ECG", disable=None)
                 _record(shown, job, ledger, tables)
         if paths.is_parquet:
-            rows = (row for entry in ledger.entries() for row in entry["rows"])
+            rows = (row for entry in _entries(ledger, job) for row in entry["rows"])
             write_parquet(paths.table, job.columns, rows, tables.verdicts.total())
         ledger.commit(finished=True)
-    return Summary(tables.ecgs, resumed, tables.failures, tables.verdicts)
+    names = tuple(one.name for one in job.analysis.criteria)
+    return Summary(tables.ecgs, resumed, tables.failures, tables.verdicts, names)
+
+
+def _continued(job: Job, ledger: Ledger, paths: Paths, warn: Callable[[str], None]) -> Job:
+    asked = job.analysis.criteria
+    sets = sets_to_continue(asked, ledger.settings())
+    if sets == asked:
+        return job
+    left_out = ", ".join(one.name for one in asked if one not in sets)
+    warn(f"{paths.table} was begun without {left_out} and goes on so. Add --restart to apply every set.")
+    return replace(job, analysis=replace(job.analysis, criteria=sets))
+
+
+def _entries(ledger: Ledger, job: Job) -> Iterator[dict[str, Any]]:
+    return (padded(entry, len(job.columns)) for entry in ledger.entries())
 
 
 def _candidates(archives: Sequence[str], job: Job, paths: Paths, links: Path | None) -> Iterator[EcgFile]:

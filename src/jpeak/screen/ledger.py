@@ -18,12 +18,14 @@ from typing import Any
 from jpeak.batch.pseudonyms import Pseudonyms
 from jpeak.batch.sources import EcgFile
 from jpeak.errors import ConfigError, JpeakError
+from jpeak.screen.upgrade import changed_settings
+from jpeak.version import __version__
 
-STATE_VERSION = 1
+STATE_VERSION = 2
 _SCHEMA = f"""
     BEGIN;
     CREATE TABLE job (settings TEXT NOT NULL, archives TEXT NOT NULL, finished INTEGER NOT NULL);
-    CREATE TABLE done (key TEXT NOT NULL UNIQUE, revision TEXT NOT NULL, entry BLOB NOT NULL);
+    CREATE TABLE done (key TEXT NOT NULL UNIQUE, revision TEXT NOT NULL, entry BLOB NOT NULL, release TEXT);
     PRAGMA user_version = {STATE_VERSION};
     COMMIT;
 """
@@ -45,6 +47,11 @@ class Ledger:
         self._db.execute("DELETE FROM done")
         self._db.execute("DELETE FROM job")
 
+    def settings(self) -> dict[str, Any] | None:
+        """Those of the job that this ledger already holds."""
+        earlier = self._db.execute("SELECT settings FROM job").fetchone()
+        return json.loads(earlier[0]) if earlier else None
+
     def begin(self, settings: Mapping[str, object], archives: Iterable[str]) -> None:
         """Start a job, or go on with the same one. More archives may be added, but none taken away.
 
@@ -52,7 +59,7 @@ class Ledger:
         """
         now, digests = json.loads(json.dumps(settings)), sorted({self._digest(one) for one in archives})
         if earlier := self._db.execute("SELECT settings, archives, finished FROM job").fetchone():
-            changed = [name for name, value in json.loads(earlier[0]).items() if now.get(name) != value]
+            changed = changed_settings(json.loads(earlier[0]), now)
             if not changed and not set(json.loads(earlier[1])) <= set(digests):
                 changed = ["archives"]
             if changed and earlier[2] and not self._table.exists():
@@ -63,6 +70,13 @@ class Ledger:
             raise ConfigError(f"{self._table} exists and has no state to resume from: {_RESTART} it")
         self._db.execute("DELETE FROM job")
         self._db.execute("INSERT INTO job VALUES (?, ?, 0)", (json.dumps(now), json.dumps(digests)))
+        # Only now, so that a refused call leaves the state as its own release can open it.
+        if self._db.execute("PRAGMA user_version").fetchone() == (1,):
+            self._db.execute("ALTER TABLE done ADD COLUMN release TEXT")
+            self._db.execute(f"PRAGMA user_version = {STATE_VERSION}")
+
+    def files_of_other_releases(self) -> int:
+        return int(self._db.execute("SELECT count(*) FROM done WHERE release IS NOT ?", (__version__,)).fetchone()[0])
 
     def forget_changed(self) -> Iterator[dict[str, Any]]:
         """Drop, and yield, the entries of files that have changed since they were screened."""
@@ -84,7 +98,8 @@ class Ledger:
 
     def add(self, file: EcgFile, entry: Mapping[str, Any]) -> None:
         packed = zlib.compress(json.dumps(entry, separators=(",", ":")).encode(), 1)
-        self._db.execute("INSERT INTO done VALUES (?, ?, ?)", (self._key(file), self._revision(file), packed))
+        values = (self._key(file), self._revision(file), packed, __version__)
+        self._db.execute("INSERT INTO done VALUES (?, ?, ?, ?)", values)
 
     def commit(self, *, finished: bool = False) -> None:
         if finished:
@@ -142,11 +157,21 @@ def open_ledger(table: Path, pseudonyms: Pseudonyms | None) -> Iterator[Ledger]:
 
 def is_unfinished(table: Path) -> bool:
     """Whether the job that writes a table is still running, or was stopped before its end."""
+    return _holds(table, "SELECT 1 FROM job WHERE NOT finished", when_locked=True)
+
+
+def mixes_releases(table: Path) -> bool:
+    """Whether more than one release of jpeak wrote a table's rows, as far as the state beside it shows."""
+    query = "SELECT 1 FROM done WHERE release IS NOT (SELECT release FROM done LIMIT 1)"
+    return _holds(table, query, when_locked=False)
+
+
+def _holds(table: Path, query: str, *, when_locked: bool) -> bool:
     if not state_path(table).exists():
         return False
     try:
         with closing(sqlite3.connect(state_path(table), timeout=0)) as database:
             database.execute("PRAGMA locking_mode = EXCLUSIVE")
-            return database.execute("SELECT 1 FROM job WHERE NOT finished").fetchone() is not None
+            return database.execute(query).fetchone() is not None
     except sqlite3.Error as error:
-        return error.sqlite_errorcode == sqlite3.SQLITE_BUSY
+        return when_locked and error.sqlite_errorcode == sqlite3.SQLITE_BUSY

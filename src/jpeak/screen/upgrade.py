@@ -1,0 +1,44 @@
+"""What lets a job that an earlier release began go on under this one."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from jpeak.criteria import Criteria, builtin_names
+from jpeak.tables.screen_columns import MANUAL_REVIEW
+
+_FIRST_BUILTIN_SETS = {"consensus", *(f"moilanen-{number}" for number in range(1, 7)), "glasgow"}
+
+
+def changed_settings(earlier: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
+    """The settings that the user has changed. Columns and fields that a release has added are no change."""
+
+    def same(name: str, value: Any) -> bool:
+        if name == "columns":
+            return bool(now[name][: len(value)] == value)
+        if name == "criteria":
+            return len(value) == len(now[name]) and all(map(_same_set, value, now[name]))
+        return bool(now.get(name) == value)
+
+    return [name for name, value in earlier.items() if not same(name, value)]
+
+
+def _same_set(earlier: Mapping[str, Any], now: Mapping[str, Any]) -> bool:
+    if earlier["name"] in builtin_names():  # its values belong to the release
+        return bool(earlier["name"] == now["name"])
+    return all(now[key] == value for key, value in earlier.items() if key in now)
+
+
+def sets_to_continue(asked: Sequence[Criteria], earlier: Mapping[str, Any] | None) -> tuple[Criteria, ...]:
+    """A job begun with `--criteria all` keeps the sets that `all` meant then."""
+    begun = {one["name"] for one in earlier["criteria"]} if earlier else set()
+    if not begun >= _FIRST_BUILTIN_SETS:
+        return tuple(asked)
+    return tuple(one for one in asked if one.name in begun or one.name not in builtin_names())
+
+
+def padded(entry: dict[str, Any], columns: int) -> dict[str, Any]:
+    """A stored entry, with a blank in each column that was added since."""
+    for kind, width in (("rows", columns), ("review", len(MANUAL_REVIEW))):
+        for row in entry[kind]:
+            row += [None] * (width - len(row))
+    return entry
