@@ -2,8 +2,8 @@
 
 import json
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
 
 from jpeak.errors import ConfigError
 from jpeak.model import Ecg
@@ -24,6 +24,8 @@ FORMATS = {
     "dicom-sr": ".sr.dcm",
     "fhir": ".fhir.json",
 }
+REJECTION = "dicom-rejection"  # sent in place of the DICOM formats, to take their objects back
+SUFFIXES = FORMATS | {REJECTION: ".rejection.dcm"}
 _HOLD_THE_PDF = frozenset({"pdf", "hl7", "dicom-pdf", "fhir"})
 
 
@@ -61,13 +63,18 @@ def render(
     """The bytes of each format, by name. They share one PDF and one identity, which is new unless `stamp` is given."""
     names = check_formats(formats)
     pdf = b""
+    decision, revision = (stamp.decision, stamp.revision) if stamp else (None, None)
     if _HOLD_THE_PDF.intersection(names):
         from jpeak.report.pdf import render_pdf
 
-        pdf = render_pdf(ecg, result, statements=templates.statements, layout=templates.layout)
+        pdf = render_pdf(
+            ecg, result, statements=templates.statements, layout=templates.layout, decision=decision, revision=revision
+        )
     rendered = {}
     for name in names:
-        if name == "json":
+        if name == "json" and stamp and stamp.status != "preliminary":
+            rendered[name] = f"{json.dumps(_later_version(result, stamp, templates), indent=2)}\n".encode()
+        elif name == "json":
             rendered[name] = f"{to_json(result, templates.statements, indent=2)}\n".encode()
         elif name == "pdf":
             rendered[name] = pdf
@@ -94,6 +101,25 @@ def export(name: str, ecg: Ecg, result: Result, stamp: "Stamp", pdf: bytes, temp
         from jpeak.export.dicom_sr import build_structured_report
 
         return build_structured_report(ecg, result, stamp, statements=statements)
+    if name == REJECTION:
+        from jpeak.export.dicom_rejection import build_rejection_note
+
+        return build_rejection_note(ecg, result, stamp)
     from jpeak.export.fhir import build_bundle
 
     return build_bundle(ecg, result, stamp, pdf=pdf, profile=templates.oru_profile, statements=statements)
+
+
+def _later_version(result: Result, stamp: "Stamp", templates: Templates) -> dict[str, Any]:
+    """The JSON result under its new status. The findings at the top are those that stand in the chart."""
+    from jpeak.export.versions import as_signed, sentences
+
+    values = as_signed(result, stamp).to_dict()
+    values |= {"result_id": stamp.id, "statements": sentences(result, stamp, templates.statements)}
+    if stamp.status == "withdrawn":
+        return values | {"status": "withdrawn", "verdict": None}
+    if stamp.decision is None:
+        return values
+    decision = asdict(stamp.decision) | {"time": stamp.decision.time.isoformat()}
+    own = json.loads(to_json(result, templates.statements))
+    return values | {"status": stamp.revision or "final", "decision": decision, "automated_result": own}

@@ -11,6 +11,7 @@ from fhir.resources.R4B.bundle import Bundle
 
 # What dciodvfy says of any local code, of type 2 attributes that an ECG left empty, and of a name in one part.
 EXPECTED_WARNINGS = ("Unrecognized defined term <99JPEAK>", "would be needed to build DICOMDIR", "Retired Person Name")
+EXPECTED_WARNINGS += ("Unrecognized defined term <PAT_CODE>",)  # one cart's own term, which we copy
 
 
 class Oru:
@@ -47,7 +48,7 @@ def run(tool, *arguments):
 def dciodvfy_complaints(path):
     """Its errors and warnings. It can print an error and still exit with 0."""
     lines = run("dciodvfy", path).stderr.splitlines()
-    assert {"EncapsulatedPDF", "EnhancedSR"} & set(lines)
+    assert {"EncapsulatedPDF", "EnhancedSR", "KeyObjectSelectionDocument"} & set(lines)
     complaints = [line for line in lines if "Error" in line or "Warning" in line]
     return [line for line in complaints if not any(expected in line for expected in EXPECTED_WARNINGS)]
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from pydicom.dataset import Dataset
 from pydicom.uid import EnhancedSRStorage
 
+from jpeak.decision import Decision
 from jpeak.export import dicom
 from jpeak.export.dicom import code_item, item
 from jpeak.export.oru_rows import (
@@ -16,9 +17,9 @@ from jpeak.export.oru_rows import (
     Row,
     compact_time,
     decimal,
-    result_rows,
 )
-from jpeak.export.stamp import Stamp, name_uuid
+from jpeak.export.stamp import Stamp, dicom_uid
+from jpeak.export.versions import as_signed, version_rows
 from jpeak.model import J_LEADS, Ecg
 from jpeak.result import Result
 from jpeak.statements import Statements
@@ -50,15 +51,19 @@ def build_structured_report(ecg: Ecg, result: Result, stamp: Stamp, *, statement
     dataset.CodingSchemeIdentificationSequence = [dicom.local_scheme()]
     dataset.ReferencedPerformedProcedureStepSequence = []
     dataset.PerformedProcedureCodeSequence = []
-    dataset.PreliminaryFlag = "PRELIMINARY"
+    dataset.PreliminaryFlag = "FINAL" if stamp.decision else "PRELIMINARY"
     dataset.CompletionFlag = "COMPLETE"
-    dataset.VerificationFlag = "UNVERIFIED"
+    dataset.VerificationFlag = "VERIFIED" if stamp.decision else "UNVERIFIED"
+    if stamp.decision:
+        dataset.VerifyingObserverSequence = [_verifier(stamp.decision, ecg)]
+    if replaced := [sent for sent in stamp.earlier if sent.format == "dicom-sr" and sent.study_uid][-1:]:
+        dataset.PredecessorDocumentsSequence = dicom.references(replaced)
     if source := dicom.source_instance(ecg):
         series = item(SeriesInstanceUID=ecg.acquisition.series_uid, ReferencedSOPSequence=[source])
         study = item(StudyInstanceUID=dataset.StudyInstanceUID, ReferencedSeriesSequence=[series])
         dataset.CurrentRequestedProcedureEvidenceSequence = [study]
 
-    rows = [row for row in result_rows(result, statements) if row.has_value]
+    rows = [row for row in version_rows(result, stamp, statements) if row.has_value]
     dataset.ValueType = "CONTAINER"
     dataset.ConceptNameCodeSequence = [code_item(dicom.ECG_REPORT)]
     dataset.ContinuityOfContent = "SEPARATE"
@@ -67,15 +72,26 @@ def build_structured_report(ecg: Ecg, result: Result, stamp: Stamp, *, statement
         *_context(ecg),
         *_container(Code("55111-9", "Current Procedure Descriptions", "LN"), _procedure(ecg, result)),
         *_container(_dcm("122144", "Quantitative Analysis"), _quantities(rows)),
-        *_container(_dcm("122145", "Qualitative Analysis"), _findings(rows, result)),
+        *_container(_dcm("122145", "Qualitative Analysis"), _findings(rows, as_signed(result, stamp))),
         *_container(Code("55112-7", "Summary", "LN"), _items(row for row in rows if row.key == INTERPRETATION)),
     ]
     return dicom.file_bytes(dataset)
 
 
+def _verifier(decision: Decision, ecg: Ecg) -> Dataset:
+    who, site = decision.physician, ecg.acquisition.institution
+    identity = Code(who.id, who.name if dicom.fits(who.name, dicom.LONG) and who.name else "Physician")
+    return item(
+        VerifyingObserverName=dicom.person_name(who.family_name or who.id, who.given_name),
+        VerifyingObserverIdentificationCodeSequence=[code_item(identity)] if dicom.fits(who.id, dicom.LONG) else [],
+        VerifyingOrganization=site if site and dicom.fits(site, dicom.LONG) else "Not stated",
+        VerificationDateTime=compact_time(decision.time),
+    )
+
+
 def _context(ecg: Ecg) -> Iterator[Dataset]:
     yield _code(_dcm("121005", "Observer Type"), _dcm("121007", "Device"), _CONTEXT)
-    yield _content("UIDREF", _dcm("121012", "Device Observer UID"), _CONTEXT, UID=f"2.25.{name_uuid('observer').int}")
+    yield _content("UIDREF", _dcm("121012", "Device Observer UID"), _CONTEXT, UID=dicom_uid("observer"))
     yield _text(_dcm("121013", "Device Observer Name"), "jpeak", _CONTEXT)
     # As text, these keep numbers that are too long for their attributes.
     numbers = {

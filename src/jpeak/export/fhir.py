@@ -3,8 +3,9 @@
 import base64
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import datetime
+from functools import cache
 from typing import Any
 from urllib.parse import quote
 from zoneinfo import ZoneInfo
@@ -24,9 +25,11 @@ from jpeak.export.oru_rows import (
 )
 from jpeak.export.profile import URI, OruProfile, load_profile
 from jpeak.export.stamp import Stamp, name_uuid
-from jpeak.model import Ecg
+from jpeak.export.versions import BLANK, version_rows
+from jpeak.model import Ecg, Identifier
 from jpeak.result import Result
 from jpeak.statements import Statements
+from jpeak.wire.hl7_context import RECORD_NUMBER_TYPES
 
 Json = dict[str, Any]
 
@@ -44,6 +47,8 @@ _CARDIOLOGY = Code("LP29708-2", "Cardiology", "LN")  # the category that US Core
 _VITAL_SIGNS = Code("vital-signs", "Vital Signs", f"{_TERMS}/observation-category")
 _PROCEDURE = Code("procedure", "Procedure", f"{_TERMS}/observation-category")
 _ABNORMAL = Code("A", "Abnormal", f"{_TERMS}/v3-ObservationInterpretation")
+_ERROR = Code("error", "Error", f"{_TERMS}/data-absent-reason")
+_TEST_DATA = Code("HTEST", "test health data", f"{_TERMS}/v3-ActReason")
 _UNKNOWN = {
     "extension": [{"url": "http://hl7.org/fhir/StructureDefinition/data-absent-reason", "valueCode": "unknown"}]
 }
@@ -61,7 +66,7 @@ def build_bundle(
     profile: OruProfile | None = None,
 ) -> bytes:
     """The bundle as UTF-8 JSON. Each entry is a PUT to an id derived from the stamp, so a resend changes nothing."""
-    rows = {row.key: row for row in result_rows(result, statements) if row.has_value}
+    rows = {row.key: row for row in version_rows(result, stamp, statements) if row.has_value}
     conclusion = "\n".join(rows.pop(INTERPRETATION).lines)
     shared = _shared(ecg, stamp, profile or load_profile())
     device = _device(result.software_version)
@@ -72,17 +77,25 @@ def build_bundle(
         for row in rows.values()
         for role, values in _observations(row)
     ]
-    report = {
+    # What an earlier version reported and this one does not would otherwise stay in the chart.
+    dropped = {role for sent in stamp.earlier for role in sent.observations} - set(_roles(rows.values()))
+    retracted = [_retracted(role, stamp, common) for role in sorted(dropped)]
+    report: Json = {
         "resourceType": "DiagnosticReport",
         "id": str(stamp.uuid("report")),
         "identifier": [{"system": RESULT_ID_SYSTEM, "value": stamp.id}],
         **shared,
         "category": [_concept(_ELECTROCARDIAC), _concept(_CARDIOLOGY)],
         "code": _concept(SERVICE),
-        "result": [{"reference": _location(observation)} for observation in observations],
         "conclusion": _string(conclusion),
-        "conclusionCode": [_flag(rows[FLAG])],
     }
+    if observations:
+        report["result"] = [{"reference": _location(observation)} for observation in observations]
+        report["conclusionCode"] = [_flag(rows[FLAG])]
+    if stamp.decision:
+        who = stamp.decision.physician
+        reader = {"type": "Practitioner", "identifier": {"value": _string(who.id)}}
+        report["resultsInterpreter"] = [reader | {"display": _string(who.name or who.id)}]
     order = ecg.order
     numbers = {"PLAC": order.placer_number, "FILL": order.filler_number, "ACSN": order.accession_number}
     if requests := [_by_identifier("ServiceRequest", kind, value) for kind, value in numbers.items() if value.strip()]:
@@ -90,15 +103,59 @@ def build_bundle(
     if pdf:
         data = base64.b64encode(pdf).decode()
         report["presentedForm"] = [{"contentType": "application/pdf", "title": PDF.meaning, "data": data}]
-    entries = [_entry(resource) for resource in (report, *observations, device)]
-    bundle = {"resourceType": "Bundle", "id": str(stamp.uuid("bundle")), "type": "transaction", "entry": entries}
+    entries = [_entry(resource) for resource in (report, *observations, *retracted, device)]
+    bundle_id = str(name_uuid(f"{stamp.control_id}/bundle"))
+    bundle = {"resourceType": "Bundle", "id": bundle_id, "type": "transaction", "entry": entries}
     return json.dumps(bundle, ensure_ascii=False, allow_nan=False, separators=(",", ":")).encode()
+
+
+def observation_roles(result: Result, stamp: Stamp) -> tuple[str, ...]:
+    """The names of a version's Observations, for `Sent`."""
+    return _roles(row for row in version_rows(result, stamp, None) if row.key != INTERPRETATION)
+
+
+def roles_in(bundle: bytes) -> tuple[str, ...]:
+    """The same, read from a stored bundle."""
+    keys = {name.value: key for key, name in _row_names().items()}
+    resources = (entry["resource"] for entry in json.loads(bundle)["entry"])
+    return tuple(
+        "/".join([keys[each["code"]["coding"][0]["code"]], *(code["code"] for code in coded[:1])])
+        for each in resources
+        if each["resourceType"] == "Observation"
+        for coded in [each.get("valueCodeableConcept", {}).get("coding", [])]
+    )
+
+
+def _roles(rows: Iterable[Row]) -> tuple[str, ...]:
+    return tuple(role for row in rows for role, _ in _observations(row))
+
+
+def _retracted(role: str, stamp: Stamp, common: Json) -> Json:
+    key = role.partition("/")[0]
+    about = {"category": [_concept(_PROCEDURE)], "code": _concept(_row_names()[key])}
+    resource = {"resourceType": "Observation", "id": str(stamp.uuid(role)), **common, **about}
+    resource |= {"status": "entered-in-error", "dataAbsentReason": _concept(_ERROR)}
+    return resource | (_as_vital_sign(common) if key == "HR" else {})
+
+
+@cache
+def _row_names() -> dict[str, Code]:
+    return {row.key: row.name for row in result_rows(BLANK)}
+
+
+def _status(stamp: Stamp) -> str:
+    """FHIR keeps `amended` for a report that was final."""
+    if stamp.status == "withdrawn":
+        return "entered-in-error"
+    return stamp.status if stamp.decision else "preliminary"
 
 
 def _shared(ecg: Ecg, stamp: Stamp, profile: OruProfile) -> Json:
     """What the report and each observation say alike."""
     issued = stamp.time if stamp.time.tzinfo else stamp.time.astimezone()
-    shared: Json = {"status": "preliminary", "issued": issued.isoformat(timespec="seconds")}
+    shared: Json = {"status": _status(stamp), "issued": issued.isoformat(timespec="seconds")}
+    if ecg.processing_id != "P":
+        shared["meta"] = {"security": _concept(_TEST_DATA)["coding"]}
     if ecg.patient.id.strip():
         shared["subject"] = _subject(ecg, profile)
     if ecg.order.visit_number.strip():
@@ -115,8 +172,16 @@ def _subject(ecg: Ecg, profile: OruProfile) -> Json:
     subject = {"type": "Patient", "identifier": identifier}
     if issuer:
         identifier["assigner"] = {"display": _string(issuer)}
-    system = f"urn:oid:{issuer}" if _OID.fullmatch(issuer) else issuer
-    if profile.fhir_patient_system and (issuer in ("", profile.issuer) or system == profile.fhir_patient_system):
+    key = ecg.patient.key or Identifier(value)
+    authority = key.universal_id or issuer
+    system = f"urn:oid:{authority}" if _OID.fullmatch(authority) else authority
+    # An untyped or record number with no other issuer is the site's. A social security number is not.
+    is_sites = issuer in ("", profile.issuer) and key.type.upper() in (
+        "",
+        profile.identifier_type.upper(),
+        *RECORD_NUMBER_TYPES,
+    )
+    if profile.fhir_patient_system and (is_sites or system == profile.fhir_patient_system):
         identifier["system"] = profile.fhir_patient_system
         # A comma in a search value would mean "or", and could find another patient.
         token = "|".join(re.sub(r"[\\|,$]", r"\\\g<0>", part) for part in (identifier["system"], value))

@@ -5,8 +5,10 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from urllib.parse import quote
+from zoneinfo import ZoneInfo
 
 from jpeak.errors import ConfigError
+from jpeak.export.oru_context import Fields, echoed, pid, pv1
 from jpeak.export.oru_rows import (
     EARLY_REPOLARIZATION,
     FLAG,
@@ -16,10 +18,10 @@ from jpeak.export.oru_rows import (
     Row,
     compact_time,
     decimal,
-    result_rows,
 )
 from jpeak.export.profile import POINTER_PLACEHOLDER, STUDY_UID, OruProfile, load_profile
 from jpeak.export.stamp import Stamp
+from jpeak.export.versions import version_rows
 from jpeak.model import Ecg
 from jpeak.result import Result
 from jpeak.statements import Statements
@@ -28,8 +30,7 @@ from jpeak.wire import hl7
 FILLER = "JPEAK"  # the namespace of our filler numbers
 _TEXT_ROWS = {"INTERPRETATION": "TX", "CRITERIA": "ST", "SOFTWARE": "ST", STUDY_UID: "ST"}
 _NAMES_BEFORE_2_5 = {"utf-8": "UNICODE"} | {f"iso8859-{part}": f"8859/{part}" for part in range(1, 10)}
-
-Fields = dict[int, hl7.Field | hl7.Repeated]
+_IDENTIFIER_FIELDS = ("PID-2", "PID-3", "PID-4", "PID-18", "PV1-19", "OBR-2", "OBR-3")
 
 
 def build_oru(
@@ -44,14 +45,15 @@ def build_oru(
     """The message without MLLP framing. Raises ConfigError if the character set cannot hold an identifier."""
     profile = profile or load_profile()
     _check_identifiers(ecg, profile)
-    head = [_msh(stamp, profile), _pid(ecg, profile)]
-    if ecg.order.visit_number:
-        head.append(hl7.write_segment("PV1", {1: "1", 2: "U", 19: ecg.order.visit_number}))
-    head += _order(ecg, stamp, profile)
+    head = [_msh(ecg, stamp, profile), pid(ecg, profile), *pv1(ecg.order), *_order(ecg, stamp, profile)]
     uid = ecg.order.study_uid
     study = Row(STUDY_UID, Code("110180", "Study Instance UID", "DCM"), lines=(uid,) if uid else ())
-    rows = (*result_rows(result, statements), study)
-    body = [*_observations(rows, ecg, profile), *_attachment(len(rows) + 1, pdf, ecg, stamp, profile)]
+    rows = (*version_rows(result, stamp, statements), study)
+    common: Fields = {4: "1", 11: _statuses(stamp, profile)[1], 14: _recorded(ecg, profile), 16: _physician(stamp)}
+    body = [
+        *_observations(rows, common, stamp, profile),
+        *_attachment(common | {1: str(len(rows) + 1)}, pdf, ecg, stamp, profile),
+    ]
 
     codec = hl7.codec_of(profile.character_set)
     if changed := dict.fromkeys(line[:3] for line in head + body if not _holds(codec, line)):
@@ -63,10 +65,11 @@ def build_oru(
     return hl7.encode((_fitted(line, codec) for line in head + body), profile.character_set)
 
 
-def _msh(stamp: Stamp, profile: OruProfile) -> str:
+def _msh(ecg: Ecg, stamp: Stamp, profile: OruProfile) -> str:
     fields: Fields = dict(enumerate(profile.parties, start=3))
     kind = ("ORU", "R01") if profile.version == "2.3" else ("ORU", "R01", "ORU_R01")
-    fields |= {7: compact_time(stamp.time), 9: kind, 10: stamp.id, 11: profile.processing_id, 12: profile.version}
+    processing_id = ecg.processing_id if profile.processing_id == "P" else profile.processing_id
+    fields |= {7: compact_time(stamp.time), 9: kind, 10: stamp.control_id, 11: processing_id, 12: profile.version}
     if profile.acknowledgement == "enhanced":
         fields |= {15: "AL", 16: "NE"}
     return hl7.write_segment("MSH", fields | {18: _character_set_name(profile)})
@@ -79,53 +82,73 @@ def _character_set_name(profile: OruProfile) -> str:
     return _NAMES_BEFORE_2_5.get(hl7.codec_of(profile.character_set), profile.character_set)
 
 
-def _pid(ecg: Ecg, profile: OruProfile) -> str:
-    patient = ecg.patient
-    identifier = (patient.id, "", "", patient.issuer or profile.issuer, profile.identifier_type)
-    name: tuple[str, ...] = (patient.family_name, patient.given_name, patient.middle_name)
-    if not any(name):
-        name = ("", "", "", "", "", "", "U")  # PID-5 is required: name type "unspecified" fills it without a name
-    born, sex = compact_time(patient.birth_date), patient.sex or ""
-    return hl7.write_segment("PID", {1: "1", 3: identifier if patient.id else "", 5: name, 7: born, 8: sex})
+def _statuses(stamp: Stamp, profile: OruProfile) -> tuple[str, str]:
+    """OBR-25 and OBX-11."""
+    if stamp.status == "withdrawn":
+        return profile.status_withdrawn, profile.status_withdrawn_rows
+    if stamp.decision:
+        status = profile.status_final if stamp.status == "final" else profile.status_corrected
+    else:
+        status = (stamp.status == "amended" and profile.status_amended) or profile.status
+    return status, status
 
 
 def _order(ecg: Ecg, stamp: Stamp, profile: OruProfile) -> list[str]:
     """Our result is a child of the ECG's order, with a filler number of its own, so it cannot replace the report."""
     order = ecg.order
+    placer, filler = (
+        [component[0] for component in echoed(order.echo, name, number)[0]]
+        for name, number in (("OBR-2", order.placer_number), ("OBR-3", order.filler_number))
+    )
     obr: Fields = {
         1: "1",
         3: (stamp.id, FILLER),
         4: profile.service,
-        7: compact_time(ecg.acquisition.time),
+        7: _recorded(ecg, profile),
+        16: hl7.Repeated(echoed(order.echo, "OBR-16")),
         22: compact_time(stamp.time),
         24: "EC",
-        25: profile.status,
-        29: (order.placer_number, order.filler_number),
+        25: _statuses(stamp, profile)[0],
+        29: (placer, filler),
     }
-    places = {profile.placer_field: order.placer_number, profile.accession_field: order.accession_number}
+    if decision := stamp.decision:
+        obr[32] = (_physician(stamp), compact_time(decision.time))
+    places: dict[str, hl7.Field] = {profile.placer_field: placer, profile.accession_field: order.accession_number}
     for place, number in places.items():
         if place != "none":
             obr[int(place.removeprefix("OBR-"))] = number
-    orc: Fields = {1: "RE", 2: obr.get(2, ""), 3: obr[3]}
+    orc: Fields = {1: "RE", 2: obr.get(2, ""), 3: obr[3], 12: obr[16]}
     if profile.version == "2.3":
         orc[7] = obr[27] = "1"  # quantity and timing, which only this version requires
     return [hl7.write_segment("ORC", orc), hl7.write_segment("OBR", obr)]
 
 
-def _observations(rows: tuple[Row, ...], ecg: Ecg, profile: OruProfile) -> Iterator[str]:
-    taken = compact_time(ecg.acquisition.time)
+def _physician(stamp: Stamp) -> tuple[str, ...]:
+    who = stamp.decision and stamp.decision.physician
+    return (who.id, who.family_name, who.given_name) if who else ()
+
+
+def _recorded(ecg: Ecg, profile: OruProfile) -> str:
+    taken = ecg.acquisition.time
+    if taken and not taken.tzinfo and profile.fhir_time_zone:
+        taken = taken.replace(tzinfo=ZoneInfo(profile.fhir_time_zone))
+    return compact_time(taken)
+
+
+def _observations(rows: tuple[Row, ...], common: Fields, stamp: Stamp, profile: OruProfile) -> Iterator[str]:
     for set_id, row in enumerate(rows, start=1):
         name = profile.codes.get(row.key, row.name)
         if name is None:
             continue
-        status = profile.status if row.has_value else "X"
-        fields: Fields = {1: str(set_id), 3: name, 4: "1", 8: "A" if row.abnormal else "", 11: status, 14: taken}
+        fields = common | {1: str(set_id), 3: name, 8: "A" if row.abnormal else ""}
+        if not row.has_value and stamp.status != "withdrawn":
+            fields[11] = "X"
         if row.unit:
             number = "" if row.number is None else decimal(row.number)
             fields |= {2: "NM", 5: number, 6: (row.unit, UNIT_NAMES[row.unit], "UCUM")}
         elif row.key in _TEXT_ROWS:
             fields |= {2: _TEXT_ROWS[row.key], 5: hl7.Repeated(row.lines)}
-        elif row.key == FLAG:
+        elif row.key == FLAG and row.codes:
             (verdict,) = row.codes
             snomed = EARLY_REPOLARIZATION if row.abnormal else ()
             fields |= {2: "CE", 5: (*profile.flag.get(verdict.value, verdict), *snomed)}
@@ -134,16 +157,16 @@ def _observations(rows: tuple[Row, ...], ecg: Ecg, profile: OruProfile) -> Itera
         yield hl7.write_segment("OBX", fields)
 
 
-def _attachment(set_id: int, pdf: bytes | None, ecg: Ecg, stamp: Stamp, profile: OruProfile) -> Iterator[str]:
+def _attachment(common: Fields, pdf: bytes | None, ecg: Ecg, stamp: Stamp, profile: OruProfile) -> Iterator[str]:
     name = profile.codes.get(PDF.value, PDF)
     if name is None:
         return
-    fields: Fields = {1: str(set_id), 3: name, 4: "1", 11: profile.status, 14: compact_time(ecg.acquisition.time)}
+    fields = common | {3: name}
     if profile.pdf_mode == "embedded" and pdf:
         data = ("", profile.pdf_type, profile.pdf_subtype, "Base64", base64.b64encode(pdf).decode())
         yield hl7.write_segment("OBX", fields | {2: "ED", 5: data})
     elif profile.pdf_mode == "pointer":
-        values = {"id": stamp.id, "patient_id": ecg.patient.id, "accession_number": ecg.order.accession_number}
+        values = {"id": stamp.control_id, "patient_id": ecg.patient.id, "accession_number": ecg.order.accession_number}
         pointer = POINTER_PLACEHOLDER.sub(lambda found: quote(values[found[1]], safe=""), profile.pdf_pointer)
         yield hl7.write_segment("OBX", fields | {2: "RP", 5: (pointer, FILLER, profile.pdf_type, profile.pdf_subtype)})
 
@@ -151,7 +174,8 @@ def _attachment(set_id: int, pdf: bytes | None, ecg: Ecg, stamp: Stamp, profile:
 def _check_identifiers(ecg: Ecg, profile: OruProfile) -> None:
     """A changed identifier could name another patient or order, so it is never sent."""
     identifiers = {"patient_ID": ecg.patient.id, "issuer": ecg.patient.issuer, **vars(ecg.order)}
-    del identifiers["echo"]
+    echo = {**ecg.patient.echo, **identifiers.pop("echo")}
+    identifiers |= {name: echo.get(name, "") for name in _IDENTIFIER_FIELDS}
     for name, text in identifiers.items():
         if not _holds(hl7.codec_of(profile.character_set), text):
             raise ConfigError(

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from jpeak.errors import ConfigError
 from jpeak.export.oru_rows import FLAG, INTERPRETATION, PDF, VERDICTS, Code, result_rows
-from jpeak.result import Provenance, Result
+from jpeak.export.versions import BLANK
 from jpeak.templates import Rule, Schema, Table, overlay, packaged, read_checked
 from jpeak.wire import hl7
 
@@ -47,6 +47,11 @@ class OruProfile:
     flag: Mapping[str, Code]
     fhir_patient_system: str
     fhir_time_zone: str
+    status_amended: str = ""
+    status_final: str = "F"
+    status_corrected: str = "C"
+    status_withdrawn: str = "C"
+    status_withdrawn_rows: str = "W"
 
 
 def load_profile(path: Path | None = None) -> OruProfile:
@@ -67,8 +72,7 @@ def _packaged() -> OruProfile:
 
 
 def _schema() -> Schema:
-    blank = Result("negative", "", Provenance("", None, None, None, 0.0, None, ()))
-    rows = [*(row.key for row in result_rows(blank)), STUDY_UID, PDF.value]
+    rows = [*(row.key for row in result_rows(BLANK)), STUDY_UID, PDF.value]
     code = Annotated[object, Rule(_code)]
     return {
         "message": {
@@ -85,6 +89,13 @@ def _schema() -> Schema:
             "placer_field": Literal["OBR-2", "none"],
             "accession_field": Literal[_ACCESSION_FIELDS],
         },
+        "status": {
+            "amended": Literal["", "P", "R", "C"],
+            "final": Literal["F", "C"],
+            "corrected": Literal["C", "F"],
+            "withdrawn": Literal["C", "X", "W", "D"],
+            "withdrawn_rows": Literal["W", "D", "X"],
+        },
         "pdf": {
             "mode": Literal["embedded", "pointer", "none"],
             "type": str,
@@ -93,7 +104,7 @@ def _schema() -> Schema:
         },
         "codes": {key: Annotated[object, Rule(partial(_row_code, key))] for key in rows},
         "flag": dict.fromkeys(VERDICTS, code),
-        "fhir": {"patient_system": Annotated[str, Rule(_uri)], "time_zone": Annotated[str, Rule(_time_zone)]},
+        "fhir": {"patient_system": Annotated[str, Rule(_uri)], "time_zone": Annotated[str, Rule(time_zone)]},
     }
 
 
@@ -107,7 +118,7 @@ def _read(tables: Table) -> OruProfile:
         **message,
         **order,
         **tables["patient"],
-        **{f"{table}_{key}": value for table in ("pdf", "fhir") for key, value in tables[table].items()},
+        **{f"{table}_{key}": value for table in ("status", "pdf", "fhir") for key, value in tables[table].items()},
     )
 
 
@@ -155,7 +166,7 @@ def _uri(text: str) -> str:
     return text
 
 
-def _time_zone(name: str) -> str:
+def time_zone(name: str) -> str:
     try:
         return name and ZoneInfo(name).key
     except (ZoneInfoNotFoundError, ValueError, OSError):

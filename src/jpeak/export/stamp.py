@@ -10,6 +10,7 @@ from typing import Literal
 from jpeak.decision import Decision
 from jpeak.model import Ecg
 from jpeak.result import Result
+from jpeak.statements import Revision
 
 ID_LENGTH = 16  # 80 bits in Base32; with our namespace it fills the 22 characters of an HL7 filler number
 _NAMESPACE = uuid.UUID("7d1f0c52-5b0e-4c1b-9a57-3e6a8f2d41c9")  # never change it: resent results would be filed twice
@@ -17,8 +18,6 @@ _NAMESPACE = uuid.UUID("7d1f0c52-5b0e-4c1b-9a57-3e6a8f2d41c9")  # never change i
 
 # `amended` is any change that no physician made. It keeps the decision, if the result has one.
 Status = Literal["preliminary", "amended", "final", "corrected", "withdrawn"]
-# Why a result was withdrawn: it is another patient's, its source took it back, or an operator did.
-Cause = Literal["wrong_patient", "retracted", "operator"]
 
 
 @dataclass(frozen=True)
@@ -40,13 +39,19 @@ class Stamp:
     status: Status = "preliminary"
     message_id: str = ""  # the control ID of a later version
     decision: Decision | None = None
-    cause: Cause | None = None
     earlier: tuple[Sent, ...] = ()  # oldest first
     study_uid: str = ""  # of the version before, for an ECG that names no study
 
     @property
     def control_id(self) -> str:
         return self.message_id or self.id
+
+    @property
+    def revision(self) -> Revision | None:
+        """For the reader, any change to a signed result is a correction."""
+        if self.status == "preliminary" or self.status == "final":
+            return None
+        return "corrected" if self.status == "amended" and self.decision else self.status
 
     def uuid(self, role: str) -> uuid.UUID:
         """The name of one part of the result, the same in every version."""
@@ -60,12 +65,12 @@ class Stamp:
 def new_stamp(ecg: Ecg, result: Result) -> Stamp:
     """Stamp a result with the present time.
 
-    The ID is a digest of the ECG, the patient, the order and what was found. So an ECG that is analysed again
-    keeps its ID, and a receiver can tell the repeat, while corrected patient data or another finding gets a new one.
+    The ID is a digest of the ECG, the patient, the order and the findings, so a receiver can recognise a repeat.
     """
     how = (result.criteria, result.software_version, result.method, result.prior)
     found = (result.verdict, result.reasons, [name for name, lead in result.leads.items() if lead.qualifies])
-    return Stamp(derived_id(ecg_digest(ecg), how, found), datetime.now().astimezone().replace(microsecond=0))
+    test = () if ecg.processing_id == "P" else (ecg.processing_id,)
+    return Stamp(derived_id(ecg_digest(ecg), how, found, *test), datetime.now().astimezone().replace(microsecond=0))
 
 
 def derived_id(*parts: object) -> str:
