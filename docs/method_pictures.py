@@ -10,7 +10,7 @@ from scipy.signal import resample_poly
 import jpeak
 from jpeak.analysis.beats.median import BEFORE, find_beats
 from jpeak.analysis.beats.ozel import RATE_HZ, ozel_response
-from jpeak.analysis.measure.qrs import spatial_speed
+from jpeak.analysis.measure.qrs import spatial_velocity
 from jpeak.model import ROW
 from jpeak.simulator import Scenario, simulate
 
@@ -67,7 +67,7 @@ def boundaries(figure):
     seen, t_ms = result.evidence, beat_ms(result)
     panels = {
         "12 leads, µV": seen.median_uv.T,
-        "Speed, µV/ms": spatial_speed(seen.median_uv),
+        "Speed, µV/ms": spatial_velocity(seen.median_uv),
         "Std-12, µV": seen.median_uv.std(axis=0),
     }
     for axes, (label, values) in zip(figure.subplots(3, sharex=True), panels.items(), strict=True):

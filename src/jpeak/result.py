@@ -193,6 +193,7 @@ class Evidence(Frozen):
     t_end_ms: float | None = None
     loop: Loop | None = None
     jp_threshold_uv: float = 100.0  # of the criteria set that was applied
+    beats_uv: Signal | None = None  # the beats of the median: beats x 12 x samples, on its time axis and baseline
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ import pytest
 
 import jpeak
 from jpeak.analysis.beats.ozel import ozel_response
+from jpeak.analysis.jwave.glasgow import inflection_point
 from jpeak.analysis.measure.baseline import histogram_level_uv
-from jpeak.analysis.measure.glasgow import inflection_point
 from jpeak.analysis.pipeline import analyze_each
 from jpeak.criteria import builtin_names, load_criteria
 from jpeak.errors import ConfigError

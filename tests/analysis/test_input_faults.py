@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import jpeak
-from jpeak.analysis.findings import limb_leads
-from jpeak.analysis.findings.quality import LeadFaults
+from jpeak.analysis.checks import limb_leads
+from jpeak.analysis.checks.quality import LeadFaults
 from jpeak.model import INDEPENDENT_LEADS, LEADS, ROW, Cart, Ecg, InputFlag, stack_leads
 from jpeak.simulator import Scenario, simulate
 from tests.analysis import stress

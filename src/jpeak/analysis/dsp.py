@@ -46,9 +46,9 @@ def magnitude(rows: Signal) -> Signal:
     return rms
 
 
-def quantile(values: Signal | Indices, share: float) -> Signal:
+def quantile(values: Signal | Indices, fraction: float) -> Signal:
     """The nearest-rank quantile along the last axis; several times quicker than numpy's on short rows."""
-    ranked: Signal = np.sort(values, axis=-1)[..., round(share * (values.shape[-1] - 1))].astype(np.float64)
+    ranked: Signal = np.sort(values, axis=-1)[..., round(fraction * (values.shape[-1] - 1))].astype(np.float64)
     return ranked
 
 
@@ -76,9 +76,9 @@ def windows(uv: Signal, centres: Indices, before: int, after: int) -> Signal:
     return cuts
 
 
-def until_still(speed: Signal, limit: float, hold: int) -> float:
-    """Samples until the speed falls under the limit and stays there; until its minimum if it never does."""
-    at = first(np.convolve(speed < limit, np.ones(hold))[hold - 1 :] >= hold)
+def until_below(velocity: Signal, limit: float, hold: int) -> float:
+    """Samples until the velocity falls under the limit and stays there; until its minimum if it never does."""
+    at = first(np.convolve(velocity < limit, np.ones(hold))[hold - 1 :] >= hold)
     if at is None:
-        return float(speed.argmin())
-    return at - float((limit - speed[at]) / (speed[at - 1] - speed[at])) if at else 0.0
+        return float(velocity.argmin())
+    return at - float((limit - velocity[at]) / (velocity[at - 1] - velocity[at])) if at else 0.0

@@ -5,24 +5,24 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from jpeak.analysis.beats.detect import detect_multilead
-from jpeak.analysis.beats.median import BEFORE, Beats, Detector, Mains, find_beats
+from jpeak.analysis.beats.median import BEFORE, AlignedBeats, Detector, Mains, find_beats
 from jpeak.analysis.beats.resample import to_analysis_rate
 from jpeak.analysis.beats.stored import frame_stored_median
+from jpeak.analysis.checks import conduction, lookalikes, quality, rhythm
+from jpeak.analysis.checks.limb_leads import inconsistent_leads
+from jpeak.analysis.checks.reversal import cables_swapped
 from jpeak.analysis.dsp import quantile
-from jpeak.analysis.findings import conduction, lookalikes, quality, rhythm
-from jpeak.analysis.findings.limb_leads import inconsistent_leads
-from jpeak.analysis.findings.reversal import cables_swapped
-from jpeak.analysis.measure.beat import MeasuredBeat, measure_beat
 from jpeak.analysis.measure.intervals import global_measurements
+from jpeak.analysis.measure.median_beat import MeasuredMedian, measure_median
 from jpeak.analysis.measure.qrs import Qrs, find_qrs
-from jpeak.analysis.measure.spread import noise_alone_uv, standard_error_uv
+from jpeak.analysis.measure.uncertainty import noise_alone_uv, standard_error_uv
 from jpeak.analysis.measure.vcg import find_bite
 from jpeak.analysis.recording import Flags, MedianSource, provenance, recording_flags, select_signals
 from jpeak.model import LEADS, Ecg, Measurements, Signal
 from jpeak.result import Bite, Loop, Method, Provenance
 
 MIN_BEATS = 3  # fewer have no majority, and no spread to judge them by
-MIN_DOMINANT_SHARE = 0.4  # bigeminy leaves half, less one at each end
+MIN_DOMINANT_FRACTION = 0.4  # bigeminy leaves half, less one at each end
 LOW_BANDWIDTH_HZ = 100.0  # a lower cut-off can erase a notch
 MIN_FULL_BANDWIDTH_SAMPLING_HZ = 2 * LOW_BANDWIDTH_HZ
 MILLIVOLTS_AS_MICROVOLTS = 1000.0
@@ -34,11 +34,11 @@ class Examination:
 
     source: Provenance
     method: Method
-    beats: Beats | None
+    beats: AlignedBeats | None
     reviews: Flags
     cautions: Flags
     exclusions: Flags = field(default_factory=dict)
-    beat: MeasuredBeat | None = None
+    beat: MeasuredMedian | None = None
     measurements: Measurements = field(default_factory=Measurements)
     faults: quality.LeadFaults = field(default_factory=quality.LeadFaults)
     bite: Bite | None = None
@@ -75,7 +75,7 @@ def _with_beat(known: Examination, ecg: Ecg, recorded_uv: Signal, median_uv: Sig
         noise_uv = standard_error_uv(beats.cuts_uv, beats.median_uv, qrs)
     if beats and beats.rr_ms.size:
         typical_rr_ms, mean_rr_ms = float(quantile(beats.rr_ms, 0.5)), float(beats.rr_ms.mean())
-    beat = measure_beat(median_uv, qrs, noise_uv, typical_rr_ms)
+    beat = measure_median(median_uv, qrs, noise_uv, typical_rr_ms)
     reviews, cautions = _rhythm_flags(beats, qrs) if beats else ({}, {})
     if "irregular_rhythm" in cautions or "flutter" in reviews:
         beat = replace(beat, p_wave=None)  # what is left of atrial waves in the median is no P wave
@@ -109,13 +109,13 @@ def _with_beat(known: Examination, ecg: Ecg, recorded_uv: Signal, median_uv: Sig
     )
 
 
-def _rhythm_flags(beats: Beats, qrs: Qrs) -> tuple[Flags, Flags]:
+def _rhythm_flags(beats: AlignedBeats, qrs: Qrs) -> tuple[Flags, Flags]:
     """The reasons for review, and the cautions, that the sequence of beats gives."""
     whole, dominant = int(beats.whole.sum()), int(beats.dominant.sum())
     cautions: Flags = {"ectopic_beats": ()} if dominant < whole else {}
     if whole < MIN_BEATS:
         return {"too_few_beats": ()}, {}
-    if dominant < max(MIN_BEATS, MIN_DOMINANT_SHARE * whole):
+    if dominant < max(MIN_BEATS, MIN_DOMINANT_FRACTION * whole):
         return {"no_dominant_beat": ()}, cautions
     if irregular := rhythm.is_irregular(beats, qrs):
         cautions["irregular_rhythm"] = ()

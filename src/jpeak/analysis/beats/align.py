@@ -9,11 +9,11 @@ from jpeak.model import Signal
 QRS_REACH = samples(80)  # either side of the beat: the whole QRS and little else
 MAX_SHIFT = samples(40)  # a detector's mark can sit on either hump of a wide complex
 SLOPE_SPAN = samples(10)  # shapes are compared by slope, which ignores wander; this span damps muscle noise and hum
-MIN_LIKENESS = 0.85  # correlation between beats of one family; breathing keeps it above 0.9
+MIN_CORRELATION = 0.85  # correlation between beats of one family; breathing keeps it above 0.9
 MAX_SIZE_RATIO = 1.6  # between beats of one family
-NOISY_LIKENESS_SHARE = 0.9  # in a noisy strip, the share of the usual best match that still counts as alike
-RIVAL_SHARE = 0.6  # a family this large against the largest is dominant if it is narrower, as in bigeminy
-NARROWER_SHARE = 0.85
+NOISY_CORRELATION_FRACTION = 0.9  # in a noisy strip, the fraction of the usual best match that still counts as alike
+RIVAL_FRACTION = 0.6  # a family this large against the largest is dominant if it is narrower, as in bigeminy
+NARROWER_FRACTION = 0.85
 
 
 def align_beats(uv: Signal, beats: Indices) -> tuple[Indices, Mask]:
@@ -48,7 +48,7 @@ def _best_shifts(slopes: Signal, template: Signal) -> Indices:
     return best
 
 
-def _likeness(shapes: Signal) -> tuple[Signal, Signal]:
+def _correlation(shapes: Signal) -> tuple[Signal, Signal]:
     flat = shapes.reshape(len(shapes), -1)
     products = flat @ flat.T
     sizes = np.sqrt(products.diagonal()) + 1e-9
@@ -56,21 +56,21 @@ def _likeness(shapes: Signal) -> tuple[Signal, Signal]:
 
 
 def _most_typical(shapes: Signal) -> int:
-    return int((_likeness(shapes)[0].clip(0) ** 4).sum(axis=1).argmax())
+    return int((_correlation(shapes)[0].clip(0) ** 4).sum(axis=1).argmax())
 
 
 def _dominant_family(shapes: Signal) -> Mask:
-    likeness, sizes = _likeness(shapes)
-    best_match = np.sort(likeness, axis=1)[:, -min(2, len(shapes))]
-    needed = np.clip(NOISY_LIKENESS_SHARE * quantile(best_match, 0.5), 0.6, MIN_LIKENESS)
+    correlation, sizes = _correlation(shapes)
+    best_match = np.sort(correlation, axis=1)[:, -min(2, len(shapes))]
+    needed = np.clip(NOISY_CORRELATION_FRACTION * quantile(best_match, 0.5), 0.6, MIN_CORRELATION)
     ratios = sizes[:, None] / sizes
-    alike: Mask = (likeness >= needed) & (ratios < MAX_SIZE_RATIO) & (ratios > 1 / MAX_SIZE_RATIO)
+    alike: Mask = (correlation >= needed) & (ratios < MAX_SIZE_RATIO) & (ratios > 1 / MAX_SIZE_RATIO)
     np.fill_diagonal(alike, True)
-    support = (alike * likeness).sum(axis=1)
+    support = (alike * correlation).sum(axis=1)
     family: Mask = alike[support.argmax()]
     rival: Mask = alike[np.where(family, 0, support).argmax()] & ~family
-    rivals = rival.sum() >= max(3, RIVAL_SHARE * family.sum())
-    return rival if rivals and _width(shapes[rival]) < NARROWER_SHARE * _width(shapes[family]) else family
+    rivals = rival.sum() >= max(3, RIVAL_FRACTION * family.sum())
+    return rival if rivals and _width(shapes[rival]) < NARROWER_FRACTION * _width(shapes[family]) else family
 
 
 def _width(shapes: Signal) -> float:

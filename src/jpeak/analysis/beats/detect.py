@@ -13,10 +13,10 @@ QRS_BAND = np.convolve([1, 2, 2, 1], [-1, 0, 0, 2, 0, 0, -1]) / 6
 ENVELOPE_MS = 88.0  # about one QRS, so that its three swings merge into one peak
 NOISE_FLOOR_UV = 6.0  # a lead quieter than this earns no further weight
 REFRACTORY_MS = 200.0  # 300 bpm
-MIN_BEAT_SHARE = 0.3  # of a typical beat's height above the floor
+MIN_BEAT_FRACTION = 0.3  # of a typical beat's height above the floor
 T_WAVE_WITHIN_MS = 380.0  # a weak peak this soon after a beat is its T wave
 P_WAVE_WITHIN_MS = 280.0  # and this soon before one, its P wave or an atrial pacing pulse
-WEAK_NEIGHBOUR_SHARE = 0.5
+WEAK_NEIGHBOUR_FRACTION = 0.5
 SLOWEST_RR_MS = 2000.0  # 30 bpm: the strip holds at least this many beats
 MIN_PEAK_TO_FLOOR = 1.5  # noise alone peaks at about 1.3 times its floor
 MIN_QRS_UV = 8.0  # band-limited and pooled; a QRS of 0.1 mV gives more
@@ -31,7 +31,7 @@ def detect_multilead(uv: Signal) -> Indices:
     band = np.abs(ndimage.correlate1d(coarse.reshape(-1, steps), QRS_BAND, mode="nearest"))
     envelopes = ndimage.uniform_filter1d(band, round(ENVELOPE_MS / STEP_MS), mode="constant")
     ordered = np.sort(envelopes[:, ::2], axis=1)
-    floors, tops = (ordered[:, int(share * (ordered.shape[1] - 1))] for share in (0.4, 0.96))
+    floors, tops = (ordered[:, int(fraction * (ordered.shape[1] - 1))] for fraction in (0.4, 0.96))
     # Quiet leads count most, and no artefact in one lead counts for more than that lead's own beats.
     weights = 1 / np.maximum(floors, NOISE_FLOOR_UV)
     pooled = weights @ np.minimum(envelopes, 1.5 * tops[:, None]) / weights.sum()
@@ -53,11 +53,11 @@ def pick_beats(envelope: Signal, step_ms: float, min_height: float) -> Indices:
     typical = max(ranked[certain - 1], 0.5 * ranked[certain // 2])
     if typical < min_height or typical + floor < MIN_PEAK_TO_FLOOR * floor:
         return found[:0]
-    strong = heights >= MIN_BEAT_SHARE * typical
+    strong = heights >= MIN_BEAT_FRACTION * typical
     found, heights = found[strong], heights[strong]
     gaps_ms = np.diff(found) * step_ms
     # Beside a large ectopic beat an ordinary one is not weak.
-    weak_below = WEAK_NEIGHBOUR_SHARE * np.minimum(heights, 1.5 * typical)
+    weak_below = WEAK_NEIGHBOUR_FRACTION * np.minimum(heights, 1.5 * typical)
     keep = np.ones(len(found), dtype=bool)
     keep[1:] &= (gaps_ms >= REFRACTORY_MS) & ((gaps_ms > T_WAVE_WITHIN_MS) | (heights[1:] >= weak_below[:-1]))
     keep[:-1] &= (gaps_ms > P_WAVE_WITHIN_MS) | (heights[:-1] >= weak_below[1:])

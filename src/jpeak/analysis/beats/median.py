@@ -32,11 +32,11 @@ AFTER = samples(660)  # and a QT of 700 ms
 EDGE_BEFORE = samples(110)  # a beat nearer than this to the strip's start has no PQ segment
 EDGE_AFTER = samples(200)  # and nearer than this to its end, no ST segment
 PQ_SEARCH = (samples(130), samples(36))  # before the middle of the QRS
-QUIET_SHARE = 0.04  # of the peak slope: a segment as still as this is level enough for a knot
+QUIET_FRACTION = 0.04  # of the peak slope: a segment as still as this is level enough for a knot
 
 
 @dataclass(frozen=True, eq=False)
-class Beats:
+class AlignedBeats:
     """The beats of a strip. Positions are samples near the middle of each QRS."""
 
     strip_uv: Signal  # without wander and hum
@@ -52,7 +52,7 @@ class Beats:
         return np.diff(self.positions) * SAMPLE_MS
 
 
-def find_beats(uv: Signal, detector: Detector, mains: Mains) -> Beats:
+def find_beats(uv: Signal, detector: Detector, mains: Mains) -> AlignedBeats:
     """Find, align and average the beats of a 500 Hz strip."""
     positions = detect_multilead(uv)
     mains_hz = None
@@ -64,16 +64,18 @@ def find_beats(uv: Signal, detector: Detector, mains: Mains) -> Beats:
     dominant = whole.copy()
     if not whole.any():
         nothing = np.empty((0, len(uv), BEFORE + AFTER))
-        return Beats(remove_wander(uv, positions[:0], positions), positions, whole, dominant, nothing, None, mains_hz)
+        return AlignedBeats(
+            remove_wander(uv, positions[:0], positions), positions, whole, dominant, nothing, None, mains_hz
+        )
     positions[whole], dominant[whole] = align_beats(uv, positions[whole])
     # Beats at the edges lend their PQ segment too, so that the spline need not guess there.
     knots = positions - _pq_offset(uv, positions[dominant])
     uv = remove_wander(uv, knots[dominant | ~whole], knots)
     cuts_uv = windows(uv, positions[dominant], BEFORE, AFTER)
-    return Beats(uv, positions, whole, dominant, cuts_uv, middle_mean(cuts_uv), mains_hz)
+    return AlignedBeats(uv, positions, whole, dominant, cuts_uv, interquartile_mean(cuts_uv), mains_hz)
 
 
-def middle_mean(cuts_uv: Signal) -> Signal:
+def interquartile_mean(cuts_uv: Signal) -> Signal:
     """The median beat: at each sample, the mean of the middle half of the beats.
 
     It ignores outliers as the plain median does, but is less noisy and has no steps from the cart's resolution.
@@ -92,7 +94,9 @@ def _pq_offset(uv: Signal, positions: Indices) -> int:
     mean_uv = windows(uv, positions, earliest, latest).mean(axis=0)[INDEPENDENT_ROWS]
     slopes = slope(mean_uv, 3.0)
     slopes -= quantile(slopes[:, : earliest - latest], 0.5)[:, None]  # the wander that is still there
-    speed = magnitude(slopes)
-    stillness = smooth(speed, 6.0)[: earliest - latest]
-    quiet = stillness <= max(1.3 * stillness.min(), min(QUIET_SHARE * speed.max(), 2.5 * stillness.min()))
+    velocity = magnitude(slopes)
+    mean_velocity = smooth(velocity, 6.0)[: earliest - latest]
+    quiet = mean_velocity <= max(
+        1.3 * mean_velocity.min(), min(QUIET_FRACTION * velocity.max(), 2.5 * mean_velocity.min())
+    )
     return earliest - int(np.flatnonzero(quiet)[-1]) + samples(4)

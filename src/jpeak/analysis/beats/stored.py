@@ -8,7 +8,7 @@ from jpeak.model import Signal
 
 MIN_LENGTH = samples(300)  # PQ segment, QRS and 100 ms of ST segment
 QRS_SIGMA_MS = 20.0
-NEIGHBOUR_SHARE = 0.6  # at a fast rate the stored window holds other beats about as large as its own
+NEIGHBOUR_FRACTION = 0.6  # at a fast rate the stored window holds other beats about as large as its own
 USUAL_PLACE = 0.42  # of the window: carts put the QRS a little before the middle
 MIN_UV_PER_MS = 0.5
 MATCH_REACH = samples(60)
@@ -23,7 +23,7 @@ def frame_stored_median(uv: Signal, ours_uv: Signal | None) -> Signal | None:
     tops = peaks(activity)
     if not tops.size or activity[tops].max() < MIN_UV_PER_MS:
         return None
-    tops = tops[activity[tops] >= NEIGHBOUR_SHARE * activity[tops].max()]
+    tops = tops[activity[tops] >= NEIGHBOUR_FRACTION * activity[tops].max()]
     middle = tops[[np.abs(tops - USUAL_PLACE * uv.shape[1]).argmin()]]
     if ours_uv is not None:  # the single beats are then in step with the cart's median too
         shifted = middle + np.arange(-MAX_SHIFT, MAX_SHIFT + 1)

@@ -1,1 +1,1 @@
-"""From measurements to a verdict, with its reasons, cautions and observations."""
+"""Apply a criteria set: the leads that count, the verdict and its priority."""

@@ -3,27 +3,27 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from jpeak.analysis.checks.lookalikes import j_point_levels_uv
 from jpeak.analysis.dsp import SAMPLE_MS
 from jpeak.analysis.examination import Examination
-from jpeak.analysis.findings.lookalikes import j_point_levels_uv
-from jpeak.analysis.measure import consensus, glasgow, moilanen
+from jpeak.analysis.jwave import consensus, glasgow, moilanen
+from jpeak.analysis.jwave.trace import JWave, Trace, angle_deg, j_lead_traces, lead_qrs_end
 from jpeak.analysis.measure.baseline import histogram_level_uv
-from jpeak.analysis.measure.beat import MeasuredBeat
-from jpeak.analysis.measure.spread import half_interval_uv, jp_in_each_beat_uv
-from jpeak.analysis.measure.trace import Trace, Wave, angle_deg, j_lead_traces, lead_qrs_end
+from jpeak.analysis.measure.median_beat import MeasuredMedian
+from jpeak.analysis.measure.uncertainty import half_interval_uv, jp_in_each_beat_uv
 from jpeak.criteria import Criteria, load_criteria
 from jpeak.model import J_LEADS, ROW, TERRITORY_LEADS, Signal
 from jpeak.result import LeadFinding, StType
 
-METHODS: dict[str, Callable[[Trace, Criteria], Wave]] = {
-    "consensus": consensus.find_wave,
-    "moilanen": moilanen.find_wave,
-    "glasgow": glasgow.find_wave,
+METHODS: dict[str, Callable[[Trace, Criteria], JWave]] = {
+    "consensus": consensus.find_j_wave,
+    "moilanen": moilanen.find_j_wave,
+    "glasgow": glasgow.find_j_wave,
 }
 ST_INTERVAL_MS = 100  # the consensus's interval M, from Jt
 ST_LEVEL_REACH_MS = 4  # the level at its end is a mean over this much either side
 MIN_ST_RISE_UV = 5.0  # one step of a cart's resolution: less is no rise
-GLASGOW_ST_SHARE = 3 / 8  # of the ST-T segment
+GLASGOW_ST_FRACTION = 3 / 8  # of the ST-T segment
 GLASGOW_FLAT_DEG = 10.0
 NOTCH_READING_UV = 8.0  # what the choice of baseline alone makes of a Jp, however still the beats are
 SLUR_READING_UV = 20.0  # a slur's onset lies on a slope, where 2 ms is this much
@@ -32,20 +32,20 @@ ERROR_FACTOR = 2.0  # standard errors in a 95% interval
 
 @dataclass(frozen=True, eq=False)
 class JudgedLead:
-    """A lead's finding, with how safe it is: it holds while `margin_uv` is further from zero than `doubt_uv`."""
+    """A lead's finding, with how safe it is: it holds while `margin_uv` is further from zero than `uncertainty_uv`."""
 
     finding: LeadFinding
     margin_uv: float  # zero or more when the lead qualifies
-    doubt_uv: float
+    uncertainty_uv: float
     each_jp_uv: Signal | None = None  # in each beat of the median
 
 
-def judge_leads(exam: Examination, beat: MeasuredBeat, criteria: Criteria) -> tuple[dict[str, JudgedLead], Signal]:
+def judge_leads(exam: Examination, beat: MeasuredMedian, criteria: Criteria) -> tuple[dict[str, JudgedLead], Signal]:
     """The eight leads by name, and the median beat with this criteria set's baseline as zero."""
     uv, traces, waves = beat.uv, beat.traces, beat.waves
     if criteria.baseline == "pq_histogram":
         uv = uv - histogram_level_uv(uv, beat.p_wave[1] if beat.p_wave else None, beat.qrs.onset)[:, None]
-        traces = j_lead_traces(uv, beat.qrs, beat.noise_uv)
+        traces = j_lead_traces(uv, beat.qrs.onset, beat.qrs.end, beat.noise_uv)
     if criteria != load_criteria("consensus"):
         waves = [METHODS[criteria.method](trace, criteria) for trace in traces]
     st_j_uv = j_point_levels_uv(replace(beat, uv=uv)).round().tolist()
@@ -71,7 +71,7 @@ def _uv(value: float) -> float:
     return float(round(value))
 
 
-def _with_wave(finding: LeadFinding, trace: Trace, wave: Wave) -> LeadFinding:
+def _with_wave(finding: LeadFinding, trace: Trace, wave: JWave) -> LeadFinding:
     is_notch = wave.shape == "notch"
     levels_uv = trace.exact_uv if is_notch else trace.uv
     return replace(
@@ -92,13 +92,13 @@ def _with_wave(finding: LeadFinding, trace: Trace, wave: Wave) -> LeadFinding:
     )
 
 
-def _with_st(finding: LeadFinding, trace: Trace, uv: Signal, beat: MeasuredBeat, criteria: Criteria) -> LeadFinding:
+def _with_st(finding: LeadFinding, trace: Trace, uv: Signal, beat: MeasuredMedian, criteria: Criteria) -> LeadFinding:
     assert finding.jt_ms is not None
     jt = int(finding.jt_ms)
     if criteria.method == "glasgow":
         if beat.t_end is None or beat.ms(beat.t_end) <= jt:
             return finding
-        end_ms = jt + GLASGOW_ST_SHARE * (beat.ms(beat.t_end) - jt)
+        end_ms = jt + GLASGOW_ST_FRACTION * (beat.ms(beat.t_end) - jt)
     else:
         end_ms = jt + ST_INTERVAL_MS
     at, reach = beat.qrs.onset + round(end_ms / SAMPLE_MS), round(ST_LEVEL_REACH_MS / SAMPLE_MS)
@@ -117,7 +117,7 @@ def _with_st(finding: LeadFinding, trace: Trace, uv: Signal, beat: MeasuredBeat,
 
 
 def _judged(
-    finding: LeadFinding, name: str, wave: Wave, exam: Examination, beat: MeasuredBeat, criteria: Criteria
+    finding: LeadFinding, name: str, wave: JWave, exam: Examination, beat: MeasuredMedian, criteria: Criteria
 ) -> JudgedLead:
     jp_uv = finding.jp_uv
     assert jp_uv is not None

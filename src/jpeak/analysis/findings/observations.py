@@ -7,8 +7,8 @@ import numpy as np
 
 from jpeak.analysis.dsp import samples
 from jpeak.analysis.findings.pattern import territories
-from jpeak.analysis.measure.beat import MeasuredBeat
-from jpeak.analysis.measure.trace import MIN_R_UV
+from jpeak.analysis.jwave.trace import MIN_R_UV
+from jpeak.analysis.measure.median_beat import MeasuredMedian
 from jpeak.model import ROW, TERRITORY_LEADS
 from jpeak.result import Beat, LeadFinding, StType
 
@@ -16,9 +16,9 @@ HIGH_JP_UV = 200.0  # Tikkanen 2011, and the Shanghai score
 MIN_LEADS = 2  # the Shanghai score asks each item of two leads
 LOW_T_R_RATIO = 0.25  # ours: between the means of Roten's cases (0.18) and controls (0.30)
 T_START_MS = 80.0  # after the QRS end
-PAUSE_SHARE = 1.2  # of the usual RR interval
+PAUSE_FRACTION = 1.2  # of the usual RR interval
 MIN_GROWTH_UV = 30.0
-MIN_GROWTH_SHARE = 0.15
+MIN_GROWTH_FRACTION = 0.15
 MIN_GROWTH_SDS = 3.0  # of Jp in the other beats
 MIN_OTHER_BEATS = 3
 POINTS_HIGH_AND_FLAT = 2.0
@@ -50,7 +50,7 @@ def shanghai_points(pattern: Mapping[str, LeadFinding]) -> float:
     return POINTS_PATTERN if pattern else 0.0
 
 
-def t_r_ratio(beat: MeasuredBeat, unusable: frozenset[str]) -> float | None:
+def t_r_ratio(beat: MeasuredMedian, unusable: frozenset[str]) -> float | None:
     """T over R amplitude in lead II or V5, whichever is lower (Roten 2016). An inverted T makes it negative."""
     start = beat.qrs.end + samples(T_START_MS)
     if beat.t_end is None or beat.t_end <= start:
@@ -71,10 +71,10 @@ def _grows_after_pause(pattern: Mapping[str, LeadFinding], beats: Sequence[Beat]
     points = [(beat.rr_ms, fmean(beat.jp_uv[name] for name in pattern)) for beat in beats if beat.rr_ms and beat.jp_uv]
     if not points:
         return False
-    pause_ms = PAUSE_SHARE * median(rr_ms for rr_ms, _ in points)
+    pause_ms = PAUSE_FRACTION * median(rr_ms for rr_ms, _ in points)
     paused = [jp_uv for rr_ms, jp_uv in points if rr_ms >= pause_ms]
     others = [jp_uv for rr_ms, jp_uv in points if rr_ms < pause_ms]
     if not paused or len(others) < MIN_OTHER_BEATS:
         return False
-    needed_uv = max(MIN_GROWTH_UV, MIN_GROWTH_SHARE * fmean(others), MIN_GROWTH_SDS * stdev(others))
+    needed_uv = max(MIN_GROWTH_UV, MIN_GROWTH_FRACTION * fmean(others), MIN_GROWTH_SDS * stdev(others))
     return fmean(paused) - fmean(others) >= needed_uv

@@ -9,15 +9,16 @@ from jpeak.analysis.examination import Examination
 from jpeak.analysis.findings import observations
 from jpeak.analysis.findings.leads import JudgedLead, judge_leads
 from jpeak.analysis.findings.pattern import morphology_type, overall_st_type, paired_leads, territories
-from jpeak.analysis.measure.beat import MeasuredBeat
-from jpeak.analysis.measure.moilanen import is_fragmented
+from jpeak.analysis.jwave.moilanen import is_fragmented
+from jpeak.analysis.measure.baseline import onset_level_uv
+from jpeak.analysis.measure.median_beat import MeasuredMedian
 from jpeak.analysis.recording import Flags
 from jpeak.criteria import Criteria
 from jpeak.model import ANALYSIS_HZ, J_LEADS, LEADS, Signal
 from jpeak.result import CAUTIONS, EXCLUSION_REASONS, REVIEW_REASONS, Beat, Evidence, Result, Verdict
 
-QRS_DOUBT_MS = 6.0  # about the SD of our QRS duration against the references
-NOISY_DOUBT_FACTOR = 1.5  # in a noisy lead, ripples make and unmake shapes as well as shifting levels
+QRS_UNCERTAINTY_MS = 6.0  # about the SD of our QRS duration against the references
+NOISY_UNCERTAINTY_FACTOR = 1.5  # in a noisy lead, ripples make and unmake shapes as well as shifting levels
 UNSAFE_FOR_EXCLUSION = ("implausible_gain", "too_few_beats", "no_dominant_beat")
 UNSAFE_FOR_PACED = ("inconsistent_leads", "invalid_signal")  # garbled samples can pass for pacing pulses too
 MAX_UNUSABLE_FOR_QRS = 4  # leads; with more lost, the QRS duration is no ground for exclusion
@@ -57,7 +58,7 @@ def judge(exam: Examination, criteria: Criteria) -> Result:
 
 
 def _decide(
-    exam: Examination, beat: MeasuredBeat, leads: Mapping[str, JudgedLead], criteria: Criteria, found: bool
+    exam: Examination, beat: MeasuredMedian, leads: Mapping[str, JudgedLead], criteria: Criteria, found: bool
 ) -> tuple[Verdict, Flags]:
     exclusions = dict(exam.exclusions)
     if (exam.measurements.qrs_ms or 0) >= criteria.max_qrs_ms:
@@ -88,7 +89,7 @@ def _decisive_faults(
         name
         for name, lead in leads.items()
         if name in exam.faults.unusable
-        or (name in exam.faults.codes and abs(lead.margin_uv) < NOISY_DOUBT_FACTOR * lead.doubt_uv)
+        or (name in exam.faults.codes and abs(lead.margin_uv) < NOISY_UNCERTAINTY_FACTOR * lead.uncertainty_uv)
     }
     qualifying = {name for name, lead in leads.items() if lead.finding.qualifies}
     if found:
@@ -103,14 +104,14 @@ def _decisive_faults(
 def _is_borderline(
     verdict: Verdict, reasons: Flags, exam: Examination, leads: Mapping[str, JudgedLead], criteria: Criteria
 ) -> bool:
-    near_qrs_limit = abs((exam.measurements.qrs_ms or 0) - criteria.max_qrs_ms) <= QRS_DOUBT_MS
+    near_qrs_limit = abs((exam.measurements.qrs_ms or 0) - criteria.max_qrs_ms) <= QRS_UNCERTAINTY_MS
     if verdict == "excluded":
         return near_qrs_limit and set(reasons) == {"wide_qrs"}
     if verdict == "manual_review":
         return False
     usable = {name: lead for name, lead in leads.items() if name not in exam.faults.unusable}
-    surely = paired_leads({name for name, lead in usable.items() if lead.margin_uv >= lead.doubt_uv}, criteria)
-    possibly = paired_leads({name for name, lead in usable.items() if lead.margin_uv >= -lead.doubt_uv}, criteria)
+    surely = paired_leads({name for name, lead in usable.items() if lead.margin_uv >= lead.uncertainty_uv}, criteria)
+    possibly = paired_leads({name for name, lead in usable.items() if lead.margin_uv >= -lead.uncertainty_uv}, criteria)
     return bool(possibly) and (near_qrs_limit or not surely)
 
 
@@ -139,7 +140,7 @@ def _described(result: Result, names: tuple[str, ...]) -> Result:
     )
 
 
-def _beats(exam: Examination, beat: MeasuredBeat, leads: Mapping[str, JudgedLead]) -> tuple[Beat, ...]:
+def _beats(exam: Examination, beat: MeasuredMedian, leads: Mapping[str, JudgedLead]) -> tuple[Beat, ...]:
     if exam.beats is None:
         return ()
     columns = {name: lead.each_jp_uv.round().tolist() for name, lead in leads.items() if lead.each_jp_uv is not None}
@@ -152,8 +153,13 @@ def _beats(exam: Examination, beat: MeasuredBeat, leads: Mapping[str, JudgedLead
     )
 
 
-def _evidence(base: Evidence, exam: Examination, beat: MeasuredBeat, median_uv: Signal) -> Evidence:
+def _evidence(base: Evidence, exam: Examination, beat: MeasuredMedian, median_uv: Signal) -> Evidence:
     median_uv.flags.writeable = False
+    beats_uv = None
+    if exam.beats and exam.beats.median_uv is not None:
+        onset = beat.qrs.onset
+        baseline_uv = onset_level_uv(exam.beats.median_uv, onset) - onset_level_uv(median_uv, onset)
+        beats_uv = exam.beats.cuts_uv - baseline_uv[:, None]
     return replace(
         base,
         median_uv=median_uv,
@@ -163,4 +169,5 @@ def _evidence(base: Evidence, exam: Examination, beat: MeasuredBeat, median_uv: 
         qrs_end_ms=beat.ms(beat.qrs.end),
         t_end_ms=None if beat.t_end is None else beat.ms(beat.t_end),
         loop=exam.loop,
+        beats_uv=beats_uv,
     )

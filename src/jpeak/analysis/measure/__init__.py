@@ -1,1 +1,1 @@
-"""From a median beat to boundaries, intervals, axes and the shape at the end of the QRS."""
+"""Measure the median beat: its boundaries, intervals, ST segment and vectorcardiogram."""

@@ -12,7 +12,7 @@ from jpeak.analysis.dsp import (
     samples,
     slope,
     smooth,
-    until_still,
+    until_below,
 )
 from jpeak.analysis.measure.qrs import Qrs
 from jpeak.model import ROW, Signal
@@ -24,17 +24,17 @@ MAX_T_PEAK_MS = 450.0  # likewise; a later peak is a U wave
 NEXT_QRS_GAP_MS = 40.0
 MIN_T_UV = 15.0  # over the leads; a flatter T wave has no end to find
 T_FALL_WITHIN_MS = 110.0  # of the T peak lies the steepest point of its fall
-T_END_SHARE = 0.2  # of that steepest fall
-T_VALLEY_SHARE = 0.45  # a lull under this share ends the T wave, since a U or P wave is taking over
+T_END_FRACTION = 0.2  # of that steepest fall
+T_VALLEY_FRACTION = 0.45  # a lull under this fraction ends the T wave, since a U or P wave is taking over
 
 P_SIGMA_MS = 7.0
 P_GAP_MS = 16.0  # before the QRS onset, so that the smoothing does not reach into it
 MAX_PR_MS = 400.0
-P_ONSET_SHARE = 0.25  # of the P wave's peak speed
-P_END_SHARE = 0.4  # higher, since atrial repolarization keeps the PQ segment moving
-P_CORE_SHARE = 0.45
+P_ONSET_FRACTION = 0.25  # of the P wave's peak velocity
+P_END_FRACTION = 0.4  # higher, since atrial repolarization keeps the PQ segment moving
+P_CORE_FRACTION = 0.45
 P_CORE_REACH_MS = 80.0
-P_STILL_MS = 10.0
+P_HOLD_MS = 10.0
 MIN_P_UV = 12.0  # over the leads
 P_TO_NOISE = 2.0
 P_RANGE_MS = (40.0, 200.0)
@@ -42,7 +42,7 @@ P_ROWS = np.array([ROW[name] for name in ("I", "II", "III", "aVR", "aVF", "V1", 
 
 
 def find_t_end(median_uv: Signal, qrs: Qrs, rr_ms: float | None) -> int | None:
-    """Where the T wave's fall, over all leads, has slowed to a share of its steepest."""
+    """Where the T wave's fall, over all leads, has slowed to a fraction of its steepest."""
     rr_ms = rr_ms or 1000.0
     scale = (rr_ms / 1000) ** 0.5
     start = qrs.end + samples(T_START_MS)
@@ -52,15 +52,15 @@ def find_t_end(median_uv: Signal, qrs: Qrs, rr_ms: float | None) -> int | None:
     if rows.shape[1] < samples(40):
         return None
     size = smooth(magnitude(rows), T_SIGMA_MS)
-    speed = magnitude(slope(rows, T_SIGMA_MS))
+    velocity = magnitude(slope(rows, T_SIGMA_MS))
     tops = peaks(size[: max(3, qrs.onset + samples(MAX_T_PEAK_MS * scale + widening_ms) - start)])
     peak = int(tops[size[tops].argmax()]) if tops.size else int(size[: len(size) // 2].argmax())
     if size[peak] < MIN_T_UV:
         return None
-    steepest = peak + int(speed[peak : peak + samples(T_FALL_WITHIN_MS * scale)].argmax())
-    after = speed[steepest:] / max(float(speed[steepest]), 1e-9)
-    lull = (after[:-1] < T_VALLEY_SHARE) & (after[1:] > after[:-1])
-    end = first((after[:-1] < T_END_SHARE) | lull)
+    steepest = peak + int(velocity[peak : peak + samples(T_FALL_WITHIN_MS * scale)].argmax())
+    after = velocity[steepest:] / max(float(velocity[steepest]), 1e-9)
+    lull = (after[:-1] < T_VALLEY_FRACTION) & (after[1:] > after[:-1])
+    end = first((after[:-1] < T_END_FRACTION) | lull)
     return start + steepest + (int(after.argmin()) if end is None else end)
 
 
@@ -74,7 +74,7 @@ def find_p(
     rows = median_uv[P_ROWS, start : max(start, qrs.onset - samples(P_GAP_MS) // 2)]
     if rows.shape[1] < samples(P_RANGE_MS[0]) + samples(P_GAP_MS):
         return None
-    speed = magnitude(slope(rows, P_SIGMA_MS))
+    velocity = magnitude(slope(rows, P_SIGMA_MS))
     # The P wave is the hump that stands furthest from its own surroundings; the tail of a T or U wave does not.
     hump = magnitude(smooth(rows, 8.0) - smooth(rows, 30.0))
     tops = peaks(hump[: -samples(P_GAP_MS)])
@@ -82,14 +82,14 @@ def find_p(
         return None
     top = int(tops[hump[tops].argmax()])
     near = max(0, top - samples(P_CORE_REACH_MS))
-    around = speed[near : min(top + samples(P_CORE_REACH_MS), len(speed) - samples(P_GAP_MS) // 2)]
-    peak, floor = float(around.max()), float(quantile(speed, 0.1))
-    core = near + np.flatnonzero(around >= floor + P_CORE_SHARE * (peak - floor))
+    around = velocity[near : min(top + samples(P_CORE_REACH_MS), len(velocity) - samples(P_GAP_MS) // 2)]
+    peak, floor = float(around.max()), float(quantile(velocity, 0.1))
+    core = near + np.flatnonzero(around >= floor + P_CORE_FRACTION * (peak - floor))
     if not core.size:
         return None
-    hold = samples(P_STILL_MS)
-    onset = core[0] - round(until_still(speed[core[0] :: -1], floor + P_ONSET_SHARE * (peak - floor), hold))
-    end = core[-1] + round(until_still(speed[core[-1] :], floor + P_END_SHARE * (peak - floor), hold))
+    hold = samples(P_HOLD_MS)
+    onset = core[0] - round(until_below(velocity[core[0] :: -1], floor + P_ONSET_FRACTION * (peak - floor), hold))
+    end = core[-1] + round(until_below(velocity[core[-1] :], floor + P_END_FRACTION * (peak - floor), hold))
     if not P_RANGE_MS[0] <= (end - onset) * SAMPLE_MS <= P_RANGE_MS[1]:
         return None
     wave = rows[:, onset : end + 1]

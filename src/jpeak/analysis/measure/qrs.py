@@ -13,7 +13,7 @@ from jpeak.analysis.dsp import (
     samples,
     slope,
     smooth,
-    until_still,
+    until_below,
 )
 from jpeak.model import Signal
 
@@ -22,23 +22,23 @@ SLOPE_SIGMA_MS = 3.0
 # the PQ segment does, and more after a large QRS, so the end has the higher limit.
 ONSET_UV_PER_MS = 1.7
 END_UV_PER_MS = 2.6
-END_PEAK_SHARE = 0.01
-MAX_PEAK_SHARE = 0.12  # a low-voltage QRS gets lower limits
-NOISE_FACTOR = 3.2  # over the speed of the stillest quarter of the search: noise, or a steep ST segment
-MAX_NOISE_SHARE = 0.12  # of the peak; in a fast rhythm no part of the beat is still
+END_PEAK_FRACTION = 0.01
+MAX_PEAK_FRACTION = 0.12  # a low-voltage QRS gets lower limits
+NOISE_FACTOR = 3.2  # over the velocity of the stillest quarter of the search: noise, or a steep ST segment
+MAX_NOISE_FRACTION = 0.12  # of the peak; in a fast rhythm no part of the beat is still
 DELTA_WAVE_UV_PER_MS = 3.0  # a higher onset limit would cut off a delta wave, so only true noise may raise it:
-NOISE_ONLY_FACTOR = 2.5  # to this many times its own speed
-ONSET_STILL_MS = 6.0
-END_STILL_MS = 10.0  # longer than the pause at the top of a notch, so the end falls after it
+NOISE_ONLY_FACTOR = 2.5  # to this many times its own velocity
+ONSET_HOLD_MS = 6.0
+END_HOLD_MS = 10.0  # longer than the pause at the top of a notch, so the end falls after it
 PLATEAU_MS = 44.0  # the top of a broad J wave, or the terminal wave of a bundle branch block, is still this long
 PLATEAU_DROP_UV = 25.0  # the ST segment moves away from the baseline, not towards it by this much
-PLATEAU_DROP_SHARE = 0.4
-CORE_SHARE = 0.3  # of the peak speed: certainly inside the QRS
+PLATEAU_DROP_FRACTION = 0.4
+CORE_FRACTION = 0.3  # of the peak velocity: certainly inside the QRS
 CORE_REACH_MS = 70.0
 SEARCH_MS = (160.0, 200.0)  # before and after the middle of the QRS
 
 STD12_SIGMA_MS = 2.0
-STD12_VALLEY_SHARE = 0.25  # of the peak: a minimum above this is a dip between R and S, not a boundary
+STD12_VALLEY_FRACTION = 0.25  # of the peak: a minimum above this is a dip between R and S, not a boundary
 STD12_LEVEL_UV_PER_MS = 0.25  # a valley floor this flat is the minimum, though noise may lower it further on
 
 
@@ -51,7 +51,7 @@ class Qrs:
     duration_ms: float
 
 
-def spatial_speed(uv: Signal) -> Signal:
+def spatial_velocity(uv: Signal) -> Signal:
     """How fast the eight independent leads move, taken together, in microvolts per millisecond."""
     return magnitude(slope(uv[INDEPENDENT_ROWS], SLOPE_SIGMA_MS))
 
@@ -63,29 +63,29 @@ def find_qrs(median_uv: Signal, middle: int, noise_uv: Signal | None) -> Qrs:
     """
     start = max(0, middle - samples(SEARCH_MS[0]))
     span = slice(start, middle + samples(SEARCH_MS[1]))
-    rows, speed = median_uv[INDEPENDENT_ROWS, span], spatial_speed(median_uv[:, span])
+    rows, velocity = median_uv[INDEPENDENT_ROWS, span], spatial_velocity(median_uv[:, span])
     core_start = max(0, middle - start - samples(CORE_REACH_MS))
-    around = speed[core_start : middle - start + samples(CORE_REACH_MS)]
+    around = velocity[core_start : middle - start + samples(CORE_REACH_MS)]
     peak = float(around.max())
-    core = np.flatnonzero(around >= CORE_SHARE * peak) + core_start
-    noise = min(NOISE_FACTOR * float(quantile(speed, 0.25)), MAX_NOISE_SHARE * peak)
-    floor = 0.0 if noise_uv is None else NOISE_ONLY_FACTOR * float(quantile(spatial_speed(noise_uv[:, span]), 0.4))
-    onset_limit = max(min(ONSET_UV_PER_MS, MAX_PEAK_SHARE * peak), min(noise, max(DELTA_WAVE_UV_PER_MS, floor)))
-    end_limit = max(min(END_UV_PER_MS + END_PEAK_SHARE * peak, MAX_PEAK_SHARE * peak), noise)
-    onset = start + float(core[0]) - until_still(speed[core[0] :: -1], onset_limit, samples(ONSET_STILL_MS))
-    end = start + _end(magnitude(rows - rows[:, round(onset) - start, None]), speed, int(core[-1]), end_limit)
+    core = np.flatnonzero(around >= CORE_FRACTION * peak) + core_start
+    noise = min(NOISE_FACTOR * float(quantile(velocity, 0.25)), MAX_NOISE_FRACTION * peak)
+    floor = 0.0 if noise_uv is None else NOISE_ONLY_FACTOR * float(quantile(spatial_velocity(noise_uv[:, span]), 0.4))
+    onset_limit = max(min(ONSET_UV_PER_MS, MAX_PEAK_FRACTION * peak), min(noise, max(DELTA_WAVE_UV_PER_MS, floor)))
+    end_limit = max(min(END_UV_PER_MS + END_PEAK_FRACTION * peak, MAX_PEAK_FRACTION * peak), noise)
+    onset = start + float(core[0]) - until_below(velocity[core[0] :: -1], onset_limit, samples(ONSET_HOLD_MS))
+    end = start + _end(magnitude(rows - rows[:, round(onset) - start, None]), velocity, int(core[-1]), end_limit)
     return Qrs(round(onset), round(end), (end - onset) * SAMPLE_MS)
 
 
-def _end(size_uv: Signal, speed: Signal, moving: int, limit: float) -> float:
+def _end(size_uv: Signal, velocity: Signal, moving: int, limit: float) -> float:
     """The first still point after `moving`, unless it is a plateau from which the leads then drop to the baseline."""
-    end = moving + until_still(speed[moving:], limit, samples(END_STILL_MS))
-    later = speed[round(end) : round(end) + samples(PLATEAU_MS)]
+    end = moving + until_below(velocity[moving:], limit, samples(END_HOLD_MS))
+    later = velocity[round(end) : round(end) + samples(PLATEAU_MS)]
     if later.size and later.max() > limit:
         moving = round(end) + int(later.argmax())
-        second = moving + until_still(speed[moving:], limit, samples(END_STILL_MS))
+        second = moving + until_below(velocity[moving:], limit, samples(END_HOLD_MS))
         then_uv, now_uv = size_uv[round(end)], size_uv[round(second)]
-        if then_uv - now_uv >= max(PLATEAU_DROP_UV, PLATEAU_DROP_SHARE * then_uv):
+        if then_uv - now_uv >= max(PLATEAU_DROP_UV, PLATEAU_DROP_FRACTION * then_uv):
             return second
     return end
 
@@ -100,12 +100,12 @@ def std12_duration_ms(median_uv: Signal, qrs: Qrs) -> float | None:
 
 
 def _first_valley(spread_uv: Signal) -> int | None:
-    hold = samples(END_STILL_MS)
+    hold = samples(END_HOLD_MS)
     if len(spread_uv) <= hold:
         return None
     # A minimum counts when nothing much lower follows it: the dip between Q and R does not.
     lowest_later = np.minimum.accumulate(spread_uv[::-1])[::-1]
-    level = spread_uv[:-hold] - spread_uv[hold:] < STD12_LEVEL_UV_PER_MS * END_STILL_MS
+    level = spread_uv[:-hold] - spread_uv[hold:] < STD12_LEVEL_UV_PER_MS * END_HOLD_MS
     turning = spread_uv[:-hold] - spread_uv[1 : 1 - hold] < STD12_LEVEL_UV_PER_MS * SAMPLE_MS
     low = spread_uv[:-hold] < lowest_later[:-hold] + 0.03 * spread_uv[0]
-    return first(level & turning & low & (spread_uv[:-hold] < 2 * STD12_VALLEY_SHARE * spread_uv[0]))
+    return first(level & turning & low & (spread_uv[:-hold] < 2 * STD12_VALLEY_FRACTION * spread_uv[0]))

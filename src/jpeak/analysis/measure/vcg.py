@@ -20,7 +20,7 @@ EARLIEST_END = 0.75  # the paper's "last quarter"
 MAX_UNMERGED_OVERLAP = 2  # samples; the paper combines bites that share more
 TURN_REACH = 2  # samples; turning is judged over 4 ms each way, where a bend stands four times higher above noise
 MAX_CURL_UV = np.pi * MIN_AMPLITUDE_UV  # once round a circle as wide as the smallest bite: noise, not a figure-of-eight
-MIN_OPEN_SHARE = 0.5  # of the loop's largest area; seen more edge-on, any bend of its plane passes for a bite
+MIN_OPEN_FRACTION = 0.5  # of the loop's largest area; seen more edge-on, any bend of its plane passes for a bite
 
 # Edenbrandt and Pahlm 1988. X points left, Y down and Z back.
 _DOWER_ROWS = [ROW[name] for name in ("V1", "V2", "V3", "V4", "V5", "V6", "I", "II")]
@@ -62,7 +62,7 @@ def find_bite(qrs_uv: Signal) -> tuple[Bite | None, Loop]:
     points = xyz.T
     area = _area(points)
     seen_uv2 = _NORMALS @ area
-    views = np.flatnonzero(np.abs(seen_uv2) > max(MIN_OPEN_SHARE * np.sqrt(area @ area), MIN_AMPLITUDE_UV**2))
+    views = np.flatnonzero(np.abs(seen_uv2) > max(MIN_OPEN_FRACTION * np.sqrt(area @ area), MIN_AMPLITUDE_UV**2))
     # Each view is taken from the side on which the main rotation is anticlockwise.
     normals = _NORMALS[views] * np.sign(seen_uv2[views])[:, None]
 

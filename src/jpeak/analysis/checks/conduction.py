@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from jpeak.analysis.beats.median import Beats
+from jpeak.analysis.beats.median import AlignedBeats
 from jpeak.analysis.dsp import INDEPENDENT_ROWS, SAMPLE_MS, magnitude, quantile, samples
-from jpeak.analysis.measure.beat import MeasuredBeat
-from jpeak.analysis.measure.qrs import spatial_speed
+from jpeak.analysis.measure.median_beat import MeasuredMedian
+from jpeak.analysis.measure.qrs import spatial_velocity
 from jpeak.model import Signal
 
 # A pacing pulse is a kink far sharper than anything around it. Electrode artefacts look the same, so a pulse
@@ -17,15 +17,15 @@ SURROUNDINGS = (samples(8), samples(26))  # either side of the pulse, nearest an
 PULSE_WINDOW = (samples(50), samples(14))  # before and after the QRS onset; an atrial pulse comes earlier
 ECTOPIC_PULSE_WINDOW = (samples(150), samples(10))  # before the middle of a beat of another shape
 MIN_PACED_BEATS = 2
-MIN_PACED_SHARE = 0.3  # of the beats must have a pulse
+MIN_PACED_FRACTION = 0.3  # of the beats must have a pulse
 LARGE_PULSE_UV = 300.0  # unless the pulses are this large: then a pacemaker that seldom fires shows too
 
 SHORT_PR_MS = 128.0  # the textbook 120, and twice the error of our PR
 MIN_PRE_EXCITED_QRS_MS = 100.0
-DELTA_WAVE_MS = 38.0  # from the onset until the QRS reaches half its top speed; ordinarily about 25
+DELTA_WAVE_MS = 38.0  # from the onset until the QRS reaches half its top velocity; ordinarily about 25
 
 
-def is_paced(beats: Beats | None, beat: MeasuredBeat) -> bool:
+def is_paced(beats: AlignedBeats | None, beat: MeasuredMedian) -> bool:
     """Whether pacing pulses start the ventricular beats, or some of them."""
     start, stop = beat.qrs.onset - PULSE_WINDOW[0], beat.qrs.onset + PULSE_WINDOW[1]
     if beats is None:
@@ -36,7 +36,7 @@ def is_paced(beats: Beats | None, beat: MeasuredBeat) -> bool:
     pulses_uv = [_pulse_uv(beats.cuts_uv[index], start, stop) for index in np.flatnonzero(suspects)]
     pulses_uv += [_pulse_uv(beats.strip_uv, at - earliest, at - latest) for at in others]
     large, small = (sum(pulse_uv >= limit_uv for pulse_uv in pulses_uv) for limit_uv in (LARGE_PULSE_UV, MIN_PULSE_UV))
-    return large >= MIN_PACED_BEATS or small >= max(MIN_PACED_BEATS, MIN_PACED_SHARE * int(beats.whole.sum()))
+    return large >= MIN_PACED_BEATS or small >= max(MIN_PACED_BEATS, MIN_PACED_FRACTION * int(beats.whole.sum()))
 
 
 def _kinks_uv(uv: Signal) -> Signal:
@@ -62,9 +62,9 @@ def _pulse_uv(uv: Signal, start: int, stop: int) -> float:
     return float(kinks_uv[at]) if kinks_uv[at] >= PULSE_TO_SURROUNDINGS * around_uv else 0.0
 
 
-def is_pre_excited(beat: MeasuredBeat) -> bool:
+def is_pre_excited(beat: MeasuredMedian) -> bool:
     """A short PR interval that runs into the slow start of a broadened QRS: a delta wave."""
     if beat.p_wave is None or -beat.ms(beat.p_wave[0]) > SHORT_PR_MS or beat.qrs.duration_ms < MIN_PRE_EXCITED_QRS_MS:
         return False
-    speed = spatial_speed(beat.uv[:, beat.qrs.onset : beat.qrs.end + 1])
-    return bool((speed >= speed.max() / 2).argmax() * SAMPLE_MS >= DELTA_WAVE_MS)
+    velocity = spatial_velocity(beat.uv[:, beat.qrs.onset : beat.qrs.end + 1])
+    return bool((velocity >= velocity.max() / 2).argmax() * SAMPLE_MS >= DELTA_WAVE_MS)

@@ -8,56 +8,56 @@ from itertools import pairwise
 import numpy as np
 
 from jpeak.analysis.dsp import first, peaks
-from jpeak.analysis.measure.trace import (
+from jpeak.analysis.jwave.trace import (
     MIN_R_UV,
     MIN_REPORTED_JP_UV,
     NO_WAVE_MARGIN_UV,
+    JWave,
     Trace,
-    Wave,
     angle_deg,
     reversals,
     termination,
 )
 from jpeak.criteria import Criteria
 
-MAX_JP_SHARE = 0.5  # of R (3.1.5)
-SLUR_SEARCH_SHARE = 0.52  # of R (3.1.6)
+MAX_JP_FRACTION = 0.5  # of R (3.1.5)
+SLUR_SEARCH_FRACTION = 0.52  # of R (3.1.6)
 UNDER_BASELINE_UV = 50.0  # "significantly under the baseline", for an S wave or a notch's end
 STEEPNESS_SPAN_MS = 4
-SUDDEN_CHANGE_SHARE = 0.18  # of the greatest steepness
+SUDDEN_CHANGE_FRACTION = 0.18  # of the greatest steepness
 SHOULDER_END_FACTOR = 1.5  # a shoulder ends where the fall is this much steeper than at its flattest
 MIN_SHOULDER_UV_PER_MS = 2.0  # and steeper by at least this
 MIN_SLUR_MS = 10
-RIVAL_PEAK_SHARE = 0.8  # "almost as high" as R (3.1.2)
+RIVAL_PEAK_FRACTION = 0.8  # "almost as high" as R (3.1.2)
 RIVAL_DIP_UV = 50.0  # between two peaks, for them to be two
 MAX_RIVAL_PEAKS = 2  # (3.1.2)
 
 
-def find_wave(trace: Trace, criteria: Criteria) -> Wave:
+def find_j_wave(trace: Trace, criteria: Criteria) -> JWave:
     """The notch of this lead or, if it has no notch of any height, its slur."""
     uv, r_uv = trace.uv, float(trace.uv[trace.r_peak])
     if r_uv < MIN_R_UV:
-        return Wave("none", min(r_uv - MIN_R_UV, NO_WAVE_MARGIN_UV), "no_prominent_r")
+        return JWave("none", min(r_uv - MIN_R_UV, NO_WAVE_MARGIN_UV), "no_prominent_r")
     rises = [(jo, jp) for jo, jp in reversals(trace, criteria.min_notch_rise_uv) if uv[jp] >= MIN_REPORTED_JP_UV]
-    if candidates := [(jo, jp) for jo, jp in rises if uv[jp] < MAX_JP_SHARE * r_uv]:
+    if candidates := [(jo, jp) for jo, jp in rises if uv[jp] < MAX_JP_FRACTION * r_uv]:
         jo, jp = max(candidates, key=lambda notch: uv[notch[1]])
         jt = termination(trace, jp)
         above_uv = float(min(uv[jo], uv[jt] + UNDER_BASELINE_UV))
-        return Wave("notch", above_uv, "below_baseline" if above_uv < 0 else None, jo, jp, jt)
+        return JWave("notch", above_uv, "below_baseline" if above_uv < 0 else None, jo, jp, jt)
     if rises:
-        return Wave("none", NO_WAVE_MARGIN_UV, "high_on_r")
+        return JWave("none", NO_WAVE_MARGIN_UV, "high_on_r")
     s_margin_uv = float(uv[trace.r_peak : trace.qrs_end + 1].min()) + UNDER_BASELINE_UV
     if s_margin_uv < 0:
-        return Wave("none", s_margin_uv, "s_wave")
-    return _slur(trace, s_margin_uv, criteria) or Wave("none", NO_WAVE_MARGIN_UV, "smooth_downslope")
+        return JWave("none", s_margin_uv, "s_wave")
+    return _slur(trace, s_margin_uv, criteria) or JWave("none", NO_WAVE_MARGIN_UV, "smooth_downslope")
 
 
-def _slur(trace: Trace, s_margin_uv: float, criteria: Criteria) -> Wave | None:
+def _slur(trace: Trace, s_margin_uv: float, criteria: Criteria) -> JWave | None:
     uv, peak = trace.uv, trace.r_peak
     at = np.arange(peak, trace.qrs_end + 1)
     steepness = (uv[at] - uv[at + STEEPNESS_SPAN_MS]) / STEEPNESS_SPAN_MS
     steepest = np.maximum.accumulate(steepness)
-    change = first((uv[at] <= SLUR_SEARCH_SHARE * uv[peak]) & (steepness <= SUDDEN_CHANGE_SHARE * steepest))
+    change = first((uv[at] <= SLUR_SEARCH_FRACTION * uv[peak]) & (steepness <= SUDDEN_CHANGE_FRACTION * steepest))
     if change is None:
         return None
     jp = peak + change + 1  # the span that first reads slow starts just before the corner
@@ -71,10 +71,10 @@ def _slur(trace: Trace, s_margin_uv: float, criteria: Criteria) -> Wave | None:
     turn_deg = angle_deg(steepest[change]) - angle_deg((uv[jp] - uv[end]) / (end - jp))
     if turn_deg <= criteria.min_slur_angle_deg:
         return None
-    under_half_uv = float(MAX_JP_SHARE * uv[peak] - uv[jp])
+    under_half_uv = float(MAX_JP_FRACTION * uv[peak] - uv[jp])
     rejection = "high_on_r" if under_half_uv < 0 else None
     margin_uv = min(under_half_uv, s_margin_uv)
-    return Wave("slur", margin_uv, rejection, jp, jp, jt, turn_deg, "shoulder" if shoulder_ms else "gentle")
+    return JWave("slur", margin_uv, rejection, jp, jp, jt, turn_deg, "shoulder" if shoulder_ms else "gentle")
 
 
 def is_fragmented(trace: Trace) -> bool:
@@ -82,6 +82,6 @@ def is_fragmented(trace: Trace) -> bool:
     uv = trace.uv[: trace.qrs_end + 1]
     if uv.max() < MIN_R_UV:
         return False
-    tops = [top for top in peaks(uv).tolist() if uv[top] >= RIVAL_PEAK_SHARE * uv.max()]
+    tops = [top for top in peaks(uv).tolist() if uv[top] >= RIVAL_PEAK_FRACTION * uv.max()]
     dips = sum(min(uv[a], uv[b]) - uv[a:b].min() >= RIVAL_DIP_UV for a, b in pairwise(tops))
     return bool(dips + 1 > MAX_RIVAL_PEAKS)

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from jpeak.analysis.beats.median import BEFORE, Beats
+from jpeak.analysis.beats.median import BEFORE, AlignedBeats
 from jpeak.analysis.dsp import SAMPLE_MS, quantile, samples, slope, smooth
 from jpeak.analysis.measure.qrs import Qrs
 from jpeak.model import ROW, Signal
 
 MIN_INTERVALS = 4
-IRREGULAR_SHARE = 0.05  # mean change from one RR interval to the next, as a share of the usual one
+IRREGULAR_FRACTION = 0.05  # mean change from one RR interval to the next, as a fraction of the usual one
 # Sinus arrhythmia is irregular too, but repeats its P wave. In fibrillation the stretch before the QRS differs
 # from beat to beat: its correlation is about 0, against 0.8 or more in sinus rhythm.
-MAX_P_LIKENESS = 0.35
+MAX_P_CORRELATION = 0.35
 P_ROWS = np.array([ROW[name] for name in ("I", "II", "aVF", "V1")])
 P_WINDOW = (samples(260), samples(16))  # before the QRS onset
 LONG_PR_WINDOW = (samples(400), samples(200))  # where first-degree block puts the P wave
@@ -23,29 +23,29 @@ FLUTTER_CYCLE_MS = (170, 270)  # 220 to 350 a minute
 FLUTTER_TREND_SIGMA_MS = 150.0
 QRS_MARGIN_MS = (10.0, 20.0)
 MIN_FLUTTER_UV = 45.0  # peak; from trough to crest that is the size of a J wave
-MIN_FLUTTER_LIKENESS = 0.55  # between the trace and itself one cycle later
+MIN_FLUTTER_CORRELATION = 0.55  # between the trace and itself one cycle later
 # In a quick sinus rhythm QRS, T and P follow each other at even steps, three to a beat. Flutter is seldom
 # conducted 3:1, so at about that many cycles a beat the waves must be almost identical.
 SINUS_LIKE_CYCLES = (2.1, 3.7)
-SINUS_LIKE_LIKENESS = 0.85
-MIN_PAIRED_SHARE = 0.1  # of the strip must lie outside the QRS both now and one cycle later
+SINUS_LIKE_CORRELATION = 0.85
+MIN_PAIRED_FRACTION = 0.1  # of the strip must lie outside the QRS both now and one cycle later
 
 
-def is_irregular(beats: Beats, qrs: Qrs) -> bool:
+def is_irregular(beats: AlignedBeats, qrs: Qrs) -> bool:
     """Whether the rhythm is irregular and without a repeating P wave, as in atrial fibrillation."""
     rr_ms = beats.rr_ms
     ectopic = beats.whole & ~beats.dominant
     between_ordinary = ~(ectopic[1:] | ectopic[:-1])
     if between_ordinary.sum() >= MIN_INTERVALS:
         rr_ms = rr_ms[between_ordinary]
-    if len(rr_ms) < MIN_INTERVALS or np.abs(np.diff(rr_ms)).mean() < IRREGULAR_SHARE * quantile(rr_ms, 0.5):
+    if len(rr_ms) < MIN_INTERVALS or np.abs(np.diff(rr_ms)).mean() < IRREGULAR_FRACTION * quantile(rr_ms, 0.5):
         return False
     spans = [P_WINDOW, LONG_PR_WINDOW] if quantile(rr_ms, 0.25) >= LONG_PR_MIN_RR_MS else [P_WINDOW]
     stretches = (beats.cuts_uv[:, P_ROWS, max(0, qrs.onset - start) : qrs.onset - stop] for start, stop in spans)
-    return all(_likeness(cuts_uv) < MAX_P_LIKENESS for cuts_uv in stretches)
+    return all(_correlation(cuts_uv) < MAX_P_CORRELATION for cuts_uv in stretches)
 
 
-def _likeness(cuts_uv: Signal) -> float:
+def _correlation(cuts_uv: Signal) -> float:
     """The usual correlation between the slopes of two beats."""
     slopes = slope(cuts_uv, P_SIGMA_MS)
     shapes = (slopes - slopes.mean(axis=2, keepdims=True)).reshape(len(slopes), -1)
@@ -53,7 +53,7 @@ def _likeness(cuts_uv: Signal) -> float:
     return float(quantile((shapes @ shapes.T)[~np.eye(len(shapes), dtype=bool)], 0.5))
 
 
-def has_flutter_waves(beats: Beats, qrs: Qrs, irregular: bool) -> bool:
+def has_flutter_waves(beats: AlignedBeats, qrs: Qrs, irregular: bool) -> bool:
     """Whether the inferior leads, outside the QRS complexes, hold a large wave that repeats at a flutter rate."""
     steps = beats.strip_uv.shape[1] // FLUTTER_STEP
     step_ms = FLUTTER_STEP * SAMPLE_MS
@@ -73,9 +73,9 @@ def has_flutter_waves(beats: Beats, qrs: Qrs, irregular: bool) -> bool:
         return False
     power, usual_rr_ms = uv**2, float(quantile(beats.rr_ms, 0.5))
     for lag in range(shortest, longest + 1):
-        if outside[lag:] @ outside[:-lag] >= MIN_PAIRED_SHARE * steps:
+        if outside[lag:] @ outside[:-lag] >= MIN_PAIRED_FRACTION * steps:
             like_sinus = not irregular and SINUS_LIKE_CYCLES[0] < usual_rr_ms / (lag * step_ms) < SINUS_LIKE_CYCLES[1]
             scale = np.sqrt((power[lag:] @ outside[:-lag]) * (power[:-lag] @ outside[lag:]))
-            if uv[lag:] @ uv[:-lag] > (SINUS_LIKE_LIKENESS if like_sinus else MIN_FLUTTER_LIKENESS) * scale:
+            if uv[lag:] @ uv[:-lag] > (SINUS_LIKE_CORRELATION if like_sinus else MIN_FLUTTER_CORRELATION) * scale:
                 return True
     return False

@@ -9,7 +9,7 @@ from itertools import combinations
 
 import numpy as np
 
-from jpeak.analysis.findings.quality import LeadFaults
+from jpeak.analysis.checks.quality import LeadFaults
 from jpeak.model import LEADS, LIMB_WEIGHTS, Signal
 
 # The rms residual must pass all three limits. Clean ECGs reach 5% of the QRS, and swapped aVL and aVF start at 13%.

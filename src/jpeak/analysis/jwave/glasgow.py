@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jpeak.analysis.measure.trace import NO_WAVE_MARGIN_UV, Trace, Wave, angle_deg, reversals, termination
+from jpeak.analysis.jwave.trace import NO_WAVE_MARGIN_UV, JWave, Trace, angle_deg, reversals, termination
 from jpeak.criteria import Criteria
 from jpeak.model import Signal
 
@@ -16,14 +16,14 @@ QRS_END_UV_PER_MS = 2.5  # the QRS of a lead ends where its fall slows to this
 MIN_WAVE_UV = 30.0  # a smaller deflection is not a wave, so a shallower dip is not an S wave
 
 
-def find_wave(trace: Trace, criteria: Criteria) -> Wave:
+def find_j_wave(trace: Trace, criteria: Criteria) -> JWave:
     """The notch or slur on the downslope of a terminal R wave."""
     uv, peak = trace.uv, trace.r_peak
     if uv[peak] < MIN_AMPLITUDE_UV:
-        return Wave("none", NO_WAVE_MARGIN_UV, "no_prominent_r")
+        return JWave("none", NO_WAVE_MARGIN_UV, "no_prominent_r")
     s_margin_uv = float(uv[peak : trace.qrs_end + 1].min()) + MIN_WAVE_UV
     if s_margin_uv < 0:
-        return Wave("none", s_margin_uv, "s_wave")
+        return JWave("none", s_margin_uv, "s_wave")
     end = termination(trace, peak, QRS_END_UV_PER_MS)  # the QRS end in this lead
     rises = [(jo, jp) for jo, jp in reversals(trace, criteria.min_notch_rise_uv) if uv[jp] >= MIN_AMPLITUDE_UV]
     turn_deg = None
@@ -32,17 +32,17 @@ def find_wave(trace: Trace, criteria: Criteria) -> Wave:
         end = termination(trace, jp, QRS_END_UV_PER_MS)
     else:
         if end - peak < 2:
-            return Wave("none", NO_WAVE_MARGIN_UV, "smooth_downslope")
+            return JWave("none", NO_WAVE_MARGIN_UV, "smooth_downslope")
         jo = jp = peak + inflection_point(uv[peak : end + 1])
         turn_deg = angle_deg((uv[peak] - uv[jp]) / (jp - peak)) - angle_deg((uv[jp] - uv[end]) / (end - jp))
         if turn_deg < criteria.min_slur_angle_deg or uv[jp] < MIN_AMPLITUDE_UV:
-            return Wave("none", NO_WAVE_MARGIN_UV, "smooth_downslope")
+            return JWave("none", NO_WAVE_MARGIN_UV, "smooth_downslope")
     under_baseline = np.flatnonzero(uv[:peak] <= 0)
     r_ms = end - (under_baseline[-1] if under_baseline.size else 0)
     in_time = r_ms > MIN_R_MS and end - jo > MIN_ONSET_BEFORE_END_MS
     margin_uv = min(s_margin_uv, MAX_AMPLITUDE_UV - float(uv[jp])) if in_time else NO_WAVE_MARGIN_UV
     rejection = "outside_limits" if margin_uv < 0 else None
-    return Wave("notch" if rises else "slur", margin_uv, rejection, jo, jp, end, turn_deg)
+    return JWave("notch" if rises else "slur", margin_uv, rejection, jo, jp, end, turn_deg)
 
 
 def inflection_point(slope_uv: Signal) -> int:

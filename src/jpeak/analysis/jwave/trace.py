@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from jpeak.analysis.dsp import J_ROWS, SAMPLE_MS, first, peaks, samples, smooth
-from jpeak.analysis.measure.qrs import Qrs
 from jpeak.model import Signal
 from jpeak.result import Shape, SlurForm
 
@@ -48,7 +47,7 @@ class Trace:
 
 
 @dataclass(frozen=True)
-class Wave:
+class JWave:
     """A notch or slur, or the reason why the lead has none. Positions are indices of the trace.
 
     `margin_uv` is how far the trace would have to move to change that: positive for a wave that meets every
@@ -65,12 +64,12 @@ class Wave:
     form: SlurForm | None = None
 
 
-def j_lead_traces(median_uv: Signal, qrs: Qrs, noise_uv: Signal) -> list[Trace]:
+def j_lead_traces(median_uv: Signal, onset: int, end: int, noise_uv: Signal) -> list[Trace]:
     """The traces of the inferior and lateral leads, from a median beat whose baseline is zero."""
-    span = np.arange(qrs.onset - 1, qrs.end + samples(TRACE_AFTER_QRS_MS)).clip(0, median_uv.shape[1] - 1)
+    span = np.arange(onset - 1, end + samples(TRACE_AFTER_QRS_MS)).clip(0, median_uv.shape[1] - 1)
     rows = median_uv[J_ROWS][:, span]
     exact, shaped = _double_rate(rows), _double_rate(smooth(rows, SHAPE_SIGMA_MS))
-    qrs_end = round((qrs.end - qrs.onset) * SAMPLE_MS)
+    qrs_end = round((end - onset) * SAMPLE_MS)
     return [Trace(shaped[at], exact[at], qrs_end, float(noise_uv[row])) for at, row in enumerate(J_ROWS)]
 
 

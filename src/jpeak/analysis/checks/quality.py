@@ -6,20 +6,20 @@ from itertools import compress
 
 import numpy as np
 
-from jpeak.analysis.beats.median import Beats
+from jpeak.analysis.beats.median import AlignedBeats
 from jpeak.analysis.dsp import INDEPENDENT_ROWS, Mask, quantile
-from jpeak.analysis.measure.beat import MeasuredBeat
-from jpeak.analysis.measure.spread import ripple_uv
+from jpeak.analysis.measure.median_beat import MeasuredMedian
+from jpeak.analysis.measure.uncertainty import ripple_uv
 from jpeak.model import LEADS, LIMB_WEIGHTS, ROW, Signal
 
 FLAT_QRS_UV = 40.0  # peak to peak; the smallest real QRS in a lead at right angles to the heart is larger
 FLAT_TO_NOISE = 7.0  # noise alone spans four to six standard errors within a QRS
-LOST_SHARE = 0.2  # of the lead's full QRS: a beat this small was recorded with the electrode off
-MAX_LOST_BEATS = 0.25  # the share that the median beat trims away
-MAX_MISSING_SHARE = 0.25
+LOST_FRACTION = 0.2  # of the lead's full QRS: a beat this small was recorded with the electrode off
+MAX_LOST_BEATS = 0.25  # the fraction that the median beat trims away
+MAX_MISSING_FRACTION = 0.25
 CLIP_RUN = 3  # samples at the lead's very extreme
 CLIP_MS = 6.0
-CLIP_ENTRY_UV_PER_MS = 12.0  # a real peak is approached slowly; an amplifier's limit is hit at speed
+CLIP_ENTRY_UV_PER_MS = 12.0  # a real peak is approached slowly; an amplifier's limit is hit at velocity
 CLIP_MIN_UV = 200.0  # from the lead's usual level
 NOISY_UV = 25.0  # standard error of a level in the median beat: a quarter of the Jp limit
 NOISY_RIPPLE_UV = 16.0  # rms; from trough to crest that is several times the smallest notch
@@ -40,7 +40,9 @@ class LeadFaults:
     lost: frozenset[str] = frozenset()  # of those, the ones that hold no true QRS at all
 
 
-def lead_faults(recorded_uv: Signal, sampling_hz: float, beats: Beats | None, beat: MeasuredBeat) -> LeadFaults:
+def lead_faults(
+    recorded_uv: Signal, sampling_hz: float, beats: AlignedBeats | None, beat: MeasuredMedian
+) -> LeadFaults:
     """Check each lead, in the strip as recorded, in the single beats and in their median."""
     sizes_uv = _qrs_sizes_uv(beat)
     flat = (sizes_uv < FLAT_QRS_UV) | _drops_out(beats, beat)
@@ -50,7 +52,7 @@ def lead_faults(recorded_uv: Signal, sampling_hz: float, beats: Beats | None, be
             flat[ROW[name]] = False
     clipped = np.zeros(len(LEADS), dtype=bool)
     if recorded_uv.size:
-        flat |= np.isnan(recorded_uv).mean(axis=1) > MAX_MISSING_SHARE
+        flat |= np.isnan(recorded_uv).mean(axis=1) > MAX_MISSING_FRACTION
         clipped = _clipped(recorded_uv, sampling_hz)
     drowned = sizes_uv < FLAT_TO_NOISE * beat.noise_uv
     drowned[[ROW[name] for name in LIMB_WEIGHTS]] = False  # these may be small by nature
@@ -68,27 +70,27 @@ def _names(leads: Mask) -> frozenset[str]:
     return frozenset(compress(LEADS, leads.tolist()))
 
 
-def _follows_from_i_and_ii(beat: MeasuredBeat, name: str) -> bool:
+def _follows_from_i_and_ii(beat: MeasuredMedian, name: str) -> bool:
     qrs_uv = beat.uv[:, beat.qrs.onset : beat.qrs.end + 1]
     return bool(np.abs(np.array(LIMB_WEIGHTS[name]) @ qrs_uv[:2] - qrs_uv[ROW[name]]).max() < DERIVED_WITHIN_UV)
 
 
-def implausible_gain(beat: MeasuredBeat) -> bool:
+def implausible_gain(beat: MeasuredMedian) -> bool:
     sizes_uv = _qrs_sizes_uv(beat)[INDEPENDENT_ROWS]
     in_range = MIN_LARGEST_QRS_UV <= sizes_uv.max() <= MAX_LARGEST_QRS_UV
     return not in_range or bool(quantile(sizes_uv, 0.5) > MAX_TYPICAL_QRS_UV)
 
 
-def _qrs_sizes_uv(beat: MeasuredBeat) -> Signal:
+def _qrs_sizes_uv(beat: MeasuredMedian) -> Signal:
     sizes_uv: Signal = np.ptp(beat.uv[:, beat.qrs.onset : beat.qrs.end + 1], axis=1)
     return sizes_uv
 
 
-def _drops_out(beats: Beats | None, beat: MeasuredBeat) -> Mask:
+def _drops_out(beats: AlignedBeats | None, beat: MeasuredMedian) -> Mask:
     if beats is None or not len(beats.cuts_uv):
         return np.zeros(len(LEADS), dtype=bool)
     sizes_uv = np.ptp(beats.cuts_uv[:, :, beat.qrs.onset : beat.qrs.end + 1], axis=2).T
-    lost = sizes_uv < np.minimum(FLAT_QRS_UV, LOST_SHARE * quantile(sizes_uv, 0.8))[:, None]
+    lost = sizes_uv < np.minimum(FLAT_QRS_UV, LOST_FRACTION * quantile(sizes_uv, 0.8))[:, None]
     out: Mask = lost.mean(axis=1) > MAX_LOST_BEATS
     return out
 

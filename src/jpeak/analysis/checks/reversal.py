@@ -8,7 +8,7 @@ right arm and left leg are swapped. A swap of left arm and left leg cannot be to
 import numpy as np
 
 from jpeak.analysis.dsp import samples
-from jpeak.analysis.measure.beat import MeasuredBeat
+from jpeak.analysis.measure.median_beat import MeasuredMedian
 from jpeak.model import ROW, Signal
 
 # Each wave votes from -1 (mirrored) to +1 (as expected), with these weights.
@@ -21,7 +21,7 @@ LEG_SWAPPED_BELOW = -1.3  # a leftward axis alone mirrors the QRS in II, so all 
 T_WITHOUT_END = samples(240)
 
 
-def cables_swapped(beat: MeasuredBeat, unusable: frozenset[str]) -> bool:
+def cables_swapped(beat: MeasuredMedian, unusable: frozenset[str]) -> bool:
     """Whether the right arm's cable seems to be swapped with the left arm's or the left leg's."""
     chest = [beat.uv[ROW[name]] for name in ("V5", "V6") if name not in unusable]
     if not chest or not unusable.isdisjoint(("I", "II")):
@@ -31,7 +31,7 @@ def cables_swapped(beat: MeasuredBeat, unusable: frozenset[str]) -> bool:
     return arms < ARMS_SWAPPED_BELOW or leg < LEG_SWAPPED_BELOW
 
 
-def _agreement(beat: MeasuredBeat, limb_uv: Signal, left_uv: Signal) -> float:
+def _agreement(beat: MeasuredMedian, limb_uv: Signal, left_uv: Signal) -> float:
     qrs = slice(beat.qrs.onset, beat.qrs.end)
     t_wave = slice(beat.qrs.end, beat.t_end or beat.qrs.end + T_WITHOUT_END)
     votes = QRS_WEIGHT * _cosine(limb_uv[qrs], left_uv[qrs]) + T_WEIGHT * _cosine(limb_uv[t_wave], left_uv[t_wave])

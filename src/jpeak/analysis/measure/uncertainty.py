@@ -12,7 +12,7 @@ from jpeak.model import Signal
 
 NOISE_SPAN = samples(50)  # from the QRS end: the nearest stretch to a J wave where timing jitter does not show
 RIPPLE_SPAN = (samples(16), samples(140))  # after the QRS end
-MIDDLE_MEAN_ERROR = 1.1  # its standard error, against the plain mean's
+INTERQUARTILE_MEAN_ERROR = 1.1  # its standard error, against the plain mean's
 CONFIDENCE = 0.95
 MIN_BEATS_FOR_INTERVAL = 3
 
@@ -37,7 +37,7 @@ def standard_error_uv(cuts_uv: Signal, median_uv: Signal, qrs: Qrs) -> Signal:
     residuals = cuts_uv[:, :, span] - median_uv[:, span] - own_baselines_uv[..., None]
     # The upper-middle beat speaks for the lead: the few beats that are worse are trimmed from the median as well.
     typical_uv = np.sqrt(quantile(np.einsum("blt,blt->lb", residuals, residuals), 0.65) / residuals.shape[2])
-    error_uv: Signal = MIDDLE_MEAN_ERROR * typical_uv / math.sqrt(count - 1)
+    error_uv: Signal = INTERQUARTILE_MEAN_ERROR * typical_uv / math.sqrt(count - 1)
     return error_uv
 
 
@@ -64,4 +64,4 @@ def half_interval_uv(each_uv: Signal) -> float | None:
     if count < MIN_BEATS_FOR_INTERVAL:
         return None
     t = float(stdtrit(count - 1, (1 + CONFIDENCE) / 2))
-    return t * MIDDLE_MEAN_ERROR * float(each_uv.std(ddof=1)) / math.sqrt(count)
+    return t * INTERQUARTILE_MEAN_ERROR * float(each_uv.std(ddof=1)) / math.sqrt(count)
