@@ -46,7 +46,7 @@ class Rig:
         self._stack = ExitStack()
         self._stopping = threading.Event()
         self.state = self._stack.enter_context(database.own(self.site.state_dir))
-        inbox.recover(self.state)
+        inbox.recover(self.state, [self.site.inbound[0].name])
         outbox.resume(self.state, self.site.outbound)
         self.metrics = Metrics(self.state, self.site)
 

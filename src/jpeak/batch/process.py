@@ -148,6 +148,8 @@ def _serve(parent_pid: int) -> None:
     _die_with(parent_pid)
     for stop in (signal.SIGINT, signal.SIGTERM):  # systemd signals every process; the parent decides when we stop
         signal.signal(stop, signal.SIG_IGN)
+    if hasattr(signal, "SIGHUP"):  # the service reloads on it
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
     requests, replies = _private_pipes()
     function: Callable[[Any], object] | None = None
     with suppress(EOFError, OSError):

@@ -18,6 +18,8 @@ _COMMANDS = {
     "serve": "service",
     "status": "service",
     "retry": "service",
+    "pause": "operations",
+    "resume": "operations",
 }
 
 

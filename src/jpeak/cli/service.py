@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from jpeak.service.state.database import State
 
 _ECG_NUMBER = click.IntRange(1, 2**63 - 1)
-_config = click.option(
+config_option = click.option(
     "--config",
     type=click.Path(dir_okay=False, path_type=Path),
     default="site.toml",
@@ -34,14 +34,14 @@ def init(folder: Path) -> None:
     """
     from jpeak.service.operator.scaffold import scaffold
 
-    _echo(f"{'wrote' if is_new else 'kept '} {path}" for path, is_new in scaffold(folder))
+    echo_lines(f"{'wrote' if is_new else 'kept '} {path}" for path, is_new in scaffold(folder))
     config = shlex.quote(str(folder / "site.toml"))
-    _echo(["", f"Put your EHR's address in {config}. Then:"])
-    _echo(f"  jpeak {command} --config {config}" for command in ("check", "serve"))
+    echo_lines(["", f"Put your EHR's address in {config}. Then:"])
+    echo_lines(f"  jpeak {command} --config {config}" for command in ("check", "serve"))
 
 
 @click.command()
-@_config
+@config_option
 def check(config: Path) -> None:
     """Explain any wrong setting, and test each destination.
 
@@ -51,18 +51,18 @@ def check(config: Path) -> None:
 
     failed = False
     for finding in check_site(config):
-        _echo([f"{finding.level:7}{finding.subject}: {finding.text}"])
+        echo_lines([f"{finding.level:7}{finding.subject}: {finding.text}"])
         failed |= finding.level == "FAILED"
     if failed:
         raise SystemExit(1)
 
 
 @click.command()
-@_config
+@config_option
 def serve(config: Path) -> None:
     """Receive ECGs, analyse them and deliver the results.
 
-    Runs until SIGTERM or Ctrl-C, and logs to standard error.
+    Runs until SIGTERM or Ctrl-C, and logs to standard error. SIGHUP reloads the certificates and templates.
     """
     from jpeak.service import server
 
@@ -70,7 +70,7 @@ def serve(config: Path) -> None:
 
 
 @click.command()
-@_config
+@config_option
 @click.argument("number", metavar="[ECG]", type=_ECG_NUMBER, required=False)
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, with every entry of every list.")
 @click.option("--audit", is_flag=True, help="Print the whole audit trail, one JSON line an event.")
@@ -83,20 +83,20 @@ def status(config: Path, number: int | None, as_json: bool, audit: bool) -> None
 
     if audit and number:
         raise click.UsageError("--audit takes no ECG; `jpeak status ECG` shows the events of one")
-    with _opened(config) as (site, state):
+    with opened(config) as (site, state):
         if audit:
-            _echo(map(json.dumps, views.audit_trail(state)))
+            echo_lines(map(json.dumps, views.audit_trail(state)))
             return
         with state.snapshot():  # or an ECG that moves on between two reads would show nowhere
             values = views.story(state, number) if number else views.report(state, site)
     if as_json:
         click.echo(json.dumps(values, indent=2))
     else:
-        _echo(views.story_lines(values) if number else views.report_lines(values))
+        echo_lines(views.story_lines(values) if number else views.report_lines(values))
 
 
 @click.command()
-@_config
+@config_option
 @click.argument("numbers", metavar="[ECG]...", type=_ECG_NUMBER, nargs=-1)
 @click.option("--destination", metavar="NAME", help="Only the messages for this destination.")
 @click.option("--to", metavar="NAME", help="Move the queue of --destination to this one.")
@@ -121,6 +121,7 @@ def retry(
     Takes all of them, or those of the ECGs whose numbers `jpeak status` shows. A message keeps its control ID.
     """
     from jpeak.service.operator import actions as changes
+    from jpeak.service.state import destinations
 
     for wrong, rule in (
         (numbers and everything, "give ECG numbers or --all, not both"),
@@ -131,7 +132,9 @@ def retry(
     ):
         if wrong:
             raise click.UsageError(rule)
-    with _opened(config) as (site, state):
+    with opened(config) as (site, state):
+        if destination:  # it may be a name that `check` gave for settings with which the service has yet to start
+            destinations.follow(state, site.outbound)
         if dismiss:
             click.echo(f"Dismissed {changes.dismiss(state, site, dismiss, numbers, destination)}.")
         else:
@@ -140,18 +143,21 @@ def retry(
 
 
 @contextmanager
-def _opened(config: Path) -> "Iterator[tuple[Site, State]]":
-    """The site and its state. Before the first `serve` that is an empty one, and nothing is made in `state_dir`."""
+def opened(config: Path, *, make: bool = False) -> "Iterator[tuple[Site, State]]":
+    """The site and its state. Before the first `serve` that is an empty one, which is only kept with `make`."""
     import sqlite3
     import tempfile
 
     from jpeak.service.config.site import load_site
-    from jpeak.service.state.database import State, visit
+    from jpeak.service.state.database import State, own, visit
 
     site = load_site(config)
     try:
         if (state := visit(site.state_dir)) is not None:
             with state:
+                yield site, state
+        elif make:
+            with own(site.state_dir) as state:
                 yield site, state
         else:
             with tempfile.TemporaryDirectory() as scratch, State(Path(scratch)) as state:
@@ -160,7 +166,7 @@ def _opened(config: Path) -> "Iterator[tuple[Site, State]]":
         raise click.ClickException(f"the state in {site.state_dir} cannot be used: {error}") from error
 
 
-def _echo(lines: Iterable[str]) -> None:
+def echo_lines(lines: Iterable[str]) -> None:
     """Text from ECGs and peers must not be able to steer the terminal."""
     for line in lines:
         click.echo("".join(character if character.isprintable() else "?" for character in line).rstrip())

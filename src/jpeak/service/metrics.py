@@ -11,6 +11,8 @@ from prometheus_client.registry import Collector
 from jpeak.service.config.settings import Site
 from jpeak.service.faults import log
 from jpeak.service.operator import status
+from jpeak.service.room import spare_bytes
+from jpeak.service.state import destinations
 from jpeak.service.state.database import State
 
 LATENCY_BUCKETS_S = (0.25, 0.5, 1, 2, 5, 15, 60, 300, 3600)
@@ -23,11 +25,20 @@ class Metrics:
         ProcessCollector(registry=self.registry)
         self.received = self._counter("received", "Inputs stored and acknowledged.", "inbound")
         self.refused = self._counter("refused", "Connections and inputs turned away.", "inbound", "cause")
+        self.discarded = self._counter("discarded", "DICOM objects that were not ECGs.", "inbound")
         self.ecgs = self._counter("ecgs", "What became of the inputs.", "outcome")
         self.results = self._counter("results", "Results made.", "verdict")
         self.deliveries = self._counter("deliveries", "Attempts at delivery.", "destination", "outcome")
         self.workers_lost = self._counter("workers_lost", "Workers that crashed or hung.", "cause")
         self.connections = Gauge("jpeak_connections", "Open connections.", ["inbound"], registry=self.registry)
+        self.healthy = Gauge("jpeak_healthy", "1 while /health answers 200.", registry=self.registry)
+        self.reload_failed = Gauge("jpeak_reload_failed", "1 if the last SIGHUP failed.", registry=self.registry)
+        self.certificate_expiry = Gauge(
+            "jpeak_certificate_expiry_timestamp_seconds",
+            "When a certificate that is in use expires.",
+            ["side", "link", "key"],
+            registry=self.registry,
+        )
         self.latency = Histogram(
             "jpeak_delivery_seconds",
             "Time from arrival to delivery.",
@@ -56,12 +67,14 @@ class _Stored(Collector):
         queued = GaugeMetricFamily("jpeak_queued", "Messages still to be sent.", labels=["destination"])
         parked = GaugeMetricFamily("jpeak_parked", "Messages that wait for the operator.", labels=["destination"])
         oldest = GaugeMetricFamily("jpeak_oldest_queued_seconds", "Age of the oldest.", labels=["destination"])
-        for queue in status.queues(self._state, self._site):
+        paused = GaugeMetricFamily("jpeak_paused", "1 while the operator has it paused.", labels=["destination"])
+        for queue in destinations.queues(self._state, self._site):
             label = [queue.name if queue.configured else f"{queue.name} (removed {queue.kind})"]
             queued.add_metric(label, queue.queued)
             parked.add_metric(label, queue.parked)
             oldest.add_metric(label, time.time() - queue.oldest_at if queue.oldest_at else 0)
-        yield from (queued, parked, oldest)
+            paused.add_metric(label, queue.pause is not None)
+        yield from (queued, parked, oldest, paused)
         counts = status.counts(self._state)
         for name, meaning in (
             ("waiting", "ECGs that wait for analysis."),
@@ -71,3 +84,5 @@ class _Stored(Collector):
         ):
             yield GaugeMetricFamily(f"jpeak_{name}", meaning, counts[name])
         yield GaugeMetricFamily("jpeak_free_bytes", "Room for the state.", shutil.disk_usage(self._state.folder).free)
+        spare = spare_bytes(self._site, self._state.folder, counts["waiting"])
+        yield GaugeMetricFamily("jpeak_spare_bytes", "Room for new ECGs. At 0 they are refused.", spare)

@@ -1,6 +1,7 @@
 """Starts the parts of the service, and stops them in order."""
 
 import logging
+import math
 import signal
 import threading
 import time
@@ -9,19 +10,22 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Protocol
 
-from jpeak.service.config.security import TOKEN_FILE
-from jpeak.service.config.settings import DicomIn, FolderIn, HttpIn, Inbound, MllpIn, Site
+from jpeak.errors import JpeakError
+from jpeak.service.config.certificates import Validity, validities
+from jpeak.service.config.reloading import reloaded
+from jpeak.service.config.security import TOKEN_FILE, server_context
+from jpeak.service.config.settings import DicomIn, FolderIn, HttpIn, Inbound, Listening, MllpIn, Site
 from jpeak.service.config.site import load_site
 from jpeak.service.faults import Loop, describe, log
 from jpeak.service.inbound import dicom, mllp
 from jpeak.service.inbound.folder import HotFolder
-from jpeak.service.inbound.intake import Intake, has_room
+from jpeak.service.inbound.intake import Intake
 from jpeak.service.metrics import Metrics
-from jpeak.service.operator import status
-from jpeak.service.outbound.sender import Sender
+from jpeak.service.outbound.sender import Sender, open_link
 from jpeak.service.processing.dispatcher import Pool
 from jpeak.service.processing.jobs import Plan, make_plan
-from jpeak.service.state import database, inbox, outbox, retention
+from jpeak.service.room import has_room, spare_bytes
+from jpeak.service.state import database, destinations, inbox, outbox, reserve, retention
 from jpeak.service.state.database import STORAGE_ERRORS, State, audit, storage_fault
 from jpeak.service.state.schema import StateError
 from jpeak.version import __version__
@@ -29,6 +33,7 @@ from jpeak.version import __version__
 GRACE_S = 5.0  # for the exchanges that are under way at a stop; the rest is picked up at the next start
 HANG_UP_S = 0.2  # for a sender whose line was cut to finish, before the state is closed
 EXPIRE_EVERY_S = 600.0
+DISK_POLL_S = 5.0
 FAILURES_TO_AIL = 2  # of one thread in a row
 
 
@@ -39,7 +44,9 @@ class Listener(Protocol):
 
 
 def serve(config: Path) -> None:
-    """Run until SIGTERM or SIGINT."""
+    """Run until SIGTERM or SIGINT. SIGHUP reloads the certificates and templates."""
+    hang_ups: list[int] = []
+    signal.signal(signal.SIGHUP, lambda received, _: hang_ups.append(received))
     site = load_site(config)
     plan = make_plan(site, config.absolute().parent)
     _start_logging()
@@ -48,10 +55,12 @@ def serve(config: Path) -> None:
         signal.signal(number, lambda received, _: signals.append(received))
     with database.own(site.state_dir) as state, ExitStack() as stack:
         try:
-            inbox.recover(state)
+            recovered = inbox.recover(state, [link.name for link in site.inbound])
             outbox.resume(state, site.outbound)
         except STORAGE_ERRORS as error:
             raise StateError(f"state_dir {site.state_dir} cannot be used: {storage_fault(error)}") from error
+        if recovered:
+            log.warning("%d input(s) that the database did not know are analysed in order of arrival", recovered)
         service = _Service(site, plan, state)
         stack.callback(service.stop)
         service.start()
@@ -61,6 +70,9 @@ def serve(config: Path) -> None:
             log.info("ready")
         while not signals:
             time.sleep(0.1)
+            if hang_ups:
+                hang_ups.clear()
+                service.reload(config)
         log.info("stopping")
     log.info("stopped")
 
@@ -72,31 +84,65 @@ class _Service:
         self._metrics = Metrics(state, site)
         self.pool = Pool(state, plan, self._metrics, self._stopping)
         self._senders = [Sender(link, state, self._metrics, self._stopping) for link in site.outbound]
+        self._intakes = {link.name: Intake(site, link, state, self._metrics) for link in site.inbound}
         self._listeners: list[Listener] = []
+        self._certificates: list[Validity] = []
+        self._expired_at = -math.inf
         self._loops: list[Loop] = []
 
     def start(self) -> None:
         site = self._site
         for link in site.inbound:  # every port is bound before any ECG is taken, so a failed start takes none
             self._listeners.append(self._listen(link))
+        self._refill_reserve()
         self._audit("started")
         log.info("jpeak %s, with its state in %s", __version__, site.state_dir)
         for link in site.inbound:
             log.info("inbound %s: %s", link.name, link.address)
             if isinstance(link, HttpIn):
                 log.info("inbound %s: its token is in %s", link.name, link.token_file or site.state_dir / TOKEN_FILE)
-        for queue in status.queues(self._state, site):
+        for queue in destinations.queues(self._state, site):
             if queue.configured:
                 log.info("outbound %s: %s, %d queued, %d parked", queue.name, queue.address, queue.queued, queue.parked)
             else:
-                log.warning("%s", status.orphan_advice(queue))
+                log.warning("%s", destinations.orphan_advice(queue))
+            if queue.pause:
+                log.warning("outbound %s: paused; `jpeak resume %s` sends its queue", queue.name, queue.name)
+        self._note_certificates()
+        self._metrics.healthy.set_function(lambda: not self._ailments())
         for sender in self._senders:
             with suppress(OSError):
                 sender.link.prepare()
-        self._loops = [*self.pool.loops, Loop("retention", self._expire, self._stopping)]
+        self._loops = [*self.pool.loops, Loop("retention", self._keep_house, self._stopping)]
         self._loops += [part.loop for part in self._senders] + [part.loop for part in self._listeners]
         for loop in self._loops:
             loop.start()
+
+    def reload(self, config: Path) -> None:
+        """Take the new certificates and templates: all of them, or none if one is wrong."""
+        try:
+            written = load_site(config)
+            site = reloaded(self._site, written)
+            plan = make_plan(site, config.absolute().parent)
+            links = [open_link(settings) for settings in site.outbound]
+            listening = [link for link in site.inbound if isinstance(link, Listening)]
+            contexts = {link.name: server_context(link.tls) for link in listening if link.tls}
+        except (JpeakError, OSError) as error:
+            self._metrics.reload_failed.set(1)
+            log.error("not reloaded, so everything stays as it was: %s", error)
+            return
+        self._site = site
+        self.pool.reload(plan)
+        for sender, link in zip(self._senders, links, strict=True):
+            sender.reload(link)
+        for name, context in contexts.items():
+            self._intakes[name].tls = context
+        self._note_certificates()
+        self._metrics.reload_failed.set(0)
+        self._audit("reloaded")
+        if site.model_dump() != written.model_dump():
+            log.warning("the other changes in %s need a restart", config)
+        log.info("reloaded the certificates and templates")
 
     def stop(self) -> None:
         self._stopping.set()
@@ -115,7 +161,7 @@ class _Service:
             self._audit("stopped")
 
     def _listen(self, link: Inbound) -> Listener:
-        intake = Intake(self._site, link, self._state, self._metrics)
+        intake = self._intakes[link.name]
         if isinstance(link, DicomIn):
             return dicom.listen(link, intake, self._stopping)
         if isinstance(link, MllpIn):
@@ -126,14 +172,36 @@ class _Service:
 
         return HttpListener(link, intake, self._stopping, self._ailments)
 
-    def _ailments(self) -> list[str]:
-        failing = [f"{loop.name} keeps failing" for loop in self._loops if loop.failures >= FAILURES_TO_AIL]
-        return failing if has_room(self._site) else ["the disk is full", *failing]
+    def _note_certificates(self) -> None:
+        self._certificates = list(validities(self._site))
+        for each in self._certificates:
+            self._metrics.certificate_expiry.labels(each.side, each.link, each.key).set(each.end.timestamp())
+            if each.fault:
+                log.warning("%s %s: %s", each.side, each.link, each.fault)
 
-    def _expire(self) -> None:
-        if deleted := retention.expire(self._state, self._site.retention_days, self._site.history_days):
-            log.info("deleted %d ECGs that had passed the retention period", deleted)
-        self._stopping.wait(EXPIRE_EVERY_S)
+    def _ailments(self) -> list[str]:
+        """Why ECGs cannot be taken or analysed now."""
+        found = [] if has_room(self._site, self._state) else ["the disk is full"]
+        found += [f"{loop.name} keeps failing" for loop in self._loops if loop.failures >= FAILURES_TO_AIL]
+        found += [f"inbound {name}: {intake.fault}" for name, intake in self._intakes.items() if intake.fault]
+        folders = [listener for listener in self._listeners if isinstance(listener, HotFolder)]
+        found += [f"{folder.loop.name}: the folder does not answer" for folder in folders if folder.is_stuck]
+        inbound = [each for each in self._certificates if each.side == "inbound"]
+        return found + [f"inbound {each.link}: {each.fault}" for each in inbound if each.fault]
+
+    def _keep_house(self) -> None:
+        """Delete what has passed the retention period: at intervals, and as soon as it can when the disk is full."""
+        site = self._site
+        if time.monotonic() - self._expired_at >= EXPIRE_EVERY_S or not has_room(site, self._state):
+            if deleted := retention.expire(self._state, site.retention_days, site.history_days):
+                log.info("deleted %d ECGs that had passed the retention period", deleted)
+            self._expired_at = time.monotonic()
+        self._refill_reserve()
+        self._stopping.wait(DISK_POLL_S)
+
+    def _refill_reserve(self) -> None:
+        if spare_bytes(self._site, self._state.folder) > 0:
+            reserve.refill(self._state.folder)
 
     def _audit(self, event: str) -> None:
         with suppress(*STORAGE_ERRORS), self._state.transaction() as db:

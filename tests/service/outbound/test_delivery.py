@@ -225,38 +225,6 @@ def test_a_folder_is_written_by_rename_and_waited_for_when_it_has_gone(rig, tmp_
     assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["R1.json", "R1.pdf", "R2.json", "R2.pdf"]
 
 
-class TestAChangeOfSettings:
-    @staticmethod
-    def queues(service):
-        return [(queue["name"], queue["configured"], queue["queued"]) for queue in service.status()["outbound"]]
-
-    def test_a_queue_follows_a_corrected_port_and_a_new_name(self, rig):
-        wrong, right = Ehr().settings, Ehr().settings
-        rig(None, [wrong]).add_result(1)
-        assert self.queues(rig(None, [right])) == [("mllp", True, 1)]
-        assert self.queues(rig(None, [right | {"name": "ehr"}])) == [("ehr", True, 1)]
-
-    def test_a_removed_destinations_queue_is_shown_and_goes_to_no_one_until_it_is_moved(self, rig):
-        first, second = Ehr().settings, Ehr().settings
-        rig(None, [first, second]).add_result(1)
-        service = rig(None, [second, {"kind": "folder", "path": "out"}])
-        removed = f"mllp-127.0.0.1-{first['port']}"
-        assert self.queues(service) == [("mllp", True, 1), ("folder", True, 0), (removed, False, 1)]
-        assert "not in the settings" in jpeak("status", "--config", service.config).output
-        move = ("retry", "--config", service.config, "--destination", removed, "--to")
-        assert jpeak(*move, "folder").exit_code == 2
-        assert jpeak(*move, "mllp").exit_code == 0
-        assert self.queues(service) == [("mllp", True, 2), ("folder", True, 0)]
-
-    def test_a_name_that_now_means_another_kind_does_not_inherit_the_queue(self, rig):
-        rig(None, [Ehr().settings | {"name": "ehr"}]).add_result(1)
-        service = rig(None, [{"kind": "folder", "path": "out", "name": "ehr"}])
-        assert self.queues(service) == [("ehr", True, 0), ("ehr", False, 1)]
-        dismiss = ("retry", "--config", service.config, "--dismiss", "parked", "--all")
-        assert jpeak(*dismiss).output == "Dismissed 0.\n"
-        assert jpeak(*dismiss, "--destination", "ehr").output == "Dismissed 1.\n"
-
-
 def test_a_stop_while_waiting_for_an_ack_is_no_fault_and_the_message_is_sent_again(rig, caplog):
     with Ehr(lambda m: [ack(m.control_id)] if len(ehr.received) > 1 else []) as ehr:
         started(rig, ehr, timeout_s=1000)

@@ -17,6 +17,13 @@ def _from_site_folder(value: object, info: ValidationInfo) -> Path:
     return Path(info.context["folder"], os.path.expanduser(value)).resolve()  # noqa: PTH111  (it never raises)
 
 
+def _not_windows(value: object) -> object:
+    """Here such a path would be the name of a new local folder, which no other system uses."""
+    if isinstance(value, str) and re.match(r"[A-Za-z]:[\\/]|\\\\|(smb|file)://", value):
+        raise ValueError('must be a path on this machine, not a Windows path; mount the share, as at "/mnt/muse"')
+    return value
+
+
 def _existing(path: Path) -> Path:
     if not os.access(path, os.R_OK) or path.is_dir():
         raise ValueError(f"{path} is not a file that can be read; relative paths start at site.toml")
@@ -67,7 +74,7 @@ class Endpoint(LinkTable):
 
 class Folder(LinkTable):
     kind: Literal["folder"]
-    path: SitePath
+    path: Annotated[SitePath, BeforeValidator(_not_windows)]
 
     @property
     def address(self) -> str:

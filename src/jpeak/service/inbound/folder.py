@@ -17,7 +17,6 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from jpeak.errors import JpeakError
 from jpeak.service.config.settings import FolderIn
 from jpeak.service.faults import Loop, log
 from jpeak.service.inbound.intake import Intake, NotStoredError
@@ -27,6 +26,7 @@ from jpeak.service.state.database import set_trouble, storage_fault
 SCAN_S = 0.2
 MAX_AHEAD = 100  # copies that wait for analysis: an archive dropped in the folder must not hold up the other links
 OPEN_PATIENCE_S = 300.0  # some network file systems report every file as open
+STUCK_S = 300.0  # far longer than a scan of a million files
 _UNFINISHED = (".tmp", ".part", ".partial", ".filepart", ".crdownload", "~", "thumbs.db", "desktop.ini")
 _ASIDE = "jpeak-taken-"
 
@@ -43,32 +43,46 @@ class _File:
 
 class HotFolder:
     def __init__(self, link: FolderIn, intake: Intake, stopping: threading.Event) -> None:
-        try:
-            link.path.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise JpeakError(f"inbound {link.name} cannot make path {link.path}: {error.strerror}") from error
         self._link, self._intake, self._state, self._stopping = link, intake, intake.state, stopping
         self._files: dict[str, _File] = {}
         self._outdated: list[int] = []  # copies of files that have since changed or gone
+        self._seen = False
+        self._active_at = time.monotonic()
         self.loop = Loop(f"inbound {link.name}", self._step, stopping)
+        with suppress(OSError):  # each scan tries again, and reports it
+            self._make()
+
+    @property
+    def is_stuck(self) -> bool:
+        """Whether a call has not come back, as on a network share whose server has gone."""
+        return time.monotonic() - self._active_at > STUCK_S
 
     def close(self, deadline: float) -> None:
         if self.loop.is_alive():
             self.loop.join(max(deadline - time.monotonic(), 0))
 
     def _step(self) -> None:
-        started = time.monotonic()
+        started = self._active_at = time.monotonic()
         try:
+            self._make()
             self._scan()
         except OSError as error:
-            self._report(f"the folder cannot be read: {storage_fault(error)}")
+            self._intake.fault = f"the folder cannot be read: {storage_fault(error)}"
+            self._report(self._intake.fault)
         else:
+            self._intake.fault = None
             scan_s = time.monotonic() - started
             self._advance()
             troubles = [file.trouble for file in self._files.values() if file.trouble]
             self._report(f"{len(troubles)} file(s) left in the folder: {troubles[0]}" if troubles else None)
-            self._stopping.wait(4 * scan_s)  # a huge folder gets a fifth of our time at most
+            self._stopping.wait(min(4 * scan_s, STUCK_S / 2))  # a huge folder gets a fifth of our time at most
         self._stopping.wait(SCAN_S)
+
+    def _make(self) -> None:
+        """Make the folder once, and never its parent: a missing parent is a wrong path or a share that is not there."""
+        if not self._seen:
+            self._link.path.mkdir(exist_ok=True)
+            self._seen = True
 
     def _report(self, trouble: str | None) -> None:
         if set_trouble(self._state, "inbound", self._link.name, trouble) and trouble:
@@ -103,6 +117,7 @@ class HotFolder:
                 self._outdated.remove(number)
         ahead = 0
         for name, file in list(self._files.items()):
+            self._active_at = time.monotonic()
             if self._stopping.is_set():
                 return
             try:

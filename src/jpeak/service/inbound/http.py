@@ -9,7 +9,7 @@ from collections.abc import Callable
 import uvicorn
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
-from jpeak.service.config.security import http_token, server_context
+from jpeak.service.config.security import http_token
 from jpeak.service.config.settings import HttpIn
 from jpeak.service.faults import Loop
 from jpeak.service.inbound.api import make_api
@@ -37,7 +37,9 @@ class HttpListener:
             timeout_graceful_shutdown=GRACE_S,
         )
         config.load()
-        config.ssl = server_context(link.tls) if link.tls else None
+        config.ssl = intake.tls
+        if config.ssl:  # uvicorn keeps one context, so each handshake is handed on to the latest
+            config.ssl.sni_callback = lambda connection, *_: setattr(connection, "context", intake.tls)
         self._server = uvicorn.Server(config)
         self._socket = bind(link)
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # connections inherit it

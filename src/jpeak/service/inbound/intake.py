@@ -1,32 +1,25 @@
 """What every inbound link shares: the way into the state, and the rules on who may connect."""
 
 import ipaddress
-import shutil
 import threading
 import time
-from pathlib import Path
 
-from jpeak.service.config.settings import MB, Inbound, Listening, Site
+from jpeak.service.config.security import server_context
+from jpeak.service.config.settings import Inbound, Listening, Site
 from jpeak.service.faults import log
 from jpeak.service.metrics import Metrics
+from jpeak.service.room import has_room
 from jpeak.service.state import inbox
 from jpeak.service.state.database import STORAGE_ERRORS, State, audit, storage_fault
 
 REPORT_EVERY_S = 60.0  # a peer that is refused in a tight loop must not fill the log and the audit trail
 MAX_REPORTS = 1000
-RESERVE_BYTES = 100 * MB  # the results of a few hundred ECGs
-RESERVE_SHARE = 0.1  # of a volume that is too small for that
+MIN_ECG_BYTES = 50_000  # in HL7: 8 leads for 10 s at 250 Hz
+_ONE_AT_A_TIME = threading.Lock()  # or many connections could each be promised the same free space
 
 
 class NotStoredError(Exception):
     """The input is not stored, and the sender must be told to keep it."""
-
-
-def has_room(site: Site, size: int = 0, folder: Path | None = None) -> bool:
-    """Whether the reserve is untouched. It is kept for finishing the ECGs that were acknowledged."""
-    disk = shutil.disk_usage(folder or site.state_dir)
-    reserve = min(RESERVE_BYTES, disk.total * RESERVE_SHARE) if site.min_free_mb is None else site.min_free_mb * MB
-    return disk.free - size >= reserve
 
 
 class Intake:
@@ -35,7 +28,12 @@ class Intake:
         self._link = link
         self._lock = threading.Lock()
         self._open = 0
+        self._batches: dict[int, int] = {}  # how many more ECGs than one each unsplit input may hold
         self._reported_at: dict[tuple[str, str], float] = {}
+        self.tls = (
+            server_context(link.tls) if isinstance(link, Listening) and link.tls else None
+        )  # a reload replaces it
+        self.fault: str | None = None  # why the link can take nothing now
         if isinstance(link, Listening):
             metrics.connections.labels(link.name).set_function(lambda: self._open)
 
@@ -43,16 +41,27 @@ class Intake:
         """Store an input durably and return its number. Raises NotStoredError."""
         name = self._link.name
         try:
-            if not has_room(self.site, len(data)):
-                raise NotStoredError("the disk is full, down to the reserve of min_free_mb")
-            charset = getattr(self._link, "charset", None)
-            number = inbox.receive(self.state, data, name, origin, charset=charset, provisional=provisional)
+            with _ONE_AT_A_TIME:
+                further = max(min(data.count(b"MSH|"), len(data) // MIN_ECG_BYTES) - 1, 0)
+                size = len(data) * (2 if further else 1)  # a batch is copied when it is split
+                if not has_room(self.site, self.state, size, 1 + further + self._unsplit()):
+                    raise NotStoredError("the disk is full, but for min_free_mb and the room for waiting ECGs")
+                charset = getattr(self._link, "charset", None)
+                number = inbox.receive(self.state, data, name, origin, charset=charset, provisional=provisional)
+                if further:
+                    self._batches[number] = further
         except (*STORAGE_ERRORS, NotStoredError) as error:
             self.refuse("not_stored", "the folder" if provisional else origin, storage_fault(error))
             raise NotStoredError(storage_fault(error)) from error
         self.metrics.received.labels(name).inc()
         log.info("ECG %d: received on %s, %d bytes", number, name, len(data))
         return number
+
+    def _unsplit(self) -> int:
+        for number in list(self._batches):
+            if (row := inbox.find(self.state, number)) is None or row["state"] != "waiting":
+                del self._batches[number]
+        return sum(self._batches.values())
 
     def admit(self, peer: str) -> bool:
         """Whether a new connection may stay. One that may must `leave` when it ends."""

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from jpeak.errors import JpeakError
-from jpeak.service.config.security import server_context
 from jpeak.service.config.settings import Listening
 from jpeak.service.faults import Loop, describe, log
 from jpeak.service.inbound.intake import Intake
@@ -43,7 +42,6 @@ class TcpListener:
         self, link: Listening, intake: Intake, stopping: threading.Event, serve: Callable[[socket.socket, str], None]
     ) -> None:
         self._link, self._intake, self._stopping, self._serve = link, intake, stopping, serve
-        self._tls = server_context(link.tls) if link.tls else None
         self._socket = bind(link)
         self._socket.settimeout(ACCEPT_POLL_S)
         self._open: dict[socket.socket, threading.Thread] = {}
@@ -79,11 +77,11 @@ class TcpListener:
         try:
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-            if self._tls is not None:
+            if (tls := self._intake.tls) is not None:
                 # Here and not in the accepting thread, where one silent client would shut out all the others.
                 connection.settimeout(min(self._link.idle_timeout_s, HANDSHAKE_TIMEOUT_S))
                 try:
-                    connection = self._tls.wrap_socket(connection, server_side=True)
+                    connection = tls.wrap_socket(connection, server_side=True)
                 except OSError as error:
                     self._intake.refuse("tls", peer, getattr(error, "reason", None) or "no handshake")
                     return

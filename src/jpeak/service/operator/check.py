@@ -13,14 +13,13 @@ from jpeak.export.check import check_profile
 from jpeak.service.config.security import MIN_TOKEN_CHARACTERS, TOKEN_FILE, read_token, server_context
 from jpeak.service.config.settings import MB, FolderIn, HttpIn, Inbound, Listening, Site
 from jpeak.service.config.site import load_site
-from jpeak.service.inbound.intake import has_room
 from jpeak.service.inbound.tcp import bind
-from jpeak.service.operator import status
 from jpeak.service.outbound.folder import probe_folder
 from jpeak.service.outbound.link import DeliveryError
 from jpeak.service.outbound.sender import open_link
 from jpeak.service.processing.jobs import make_plan
-from jpeak.service.state import database
+from jpeak.service.room import spare_bytes
+from jpeak.service.state import database, destinations
 
 
 @dataclass(frozen=True)
@@ -51,8 +50,8 @@ def check_site(config: Path) -> Iterator[Finding]:
     yield state
     if state.level == "ok" and (stored := database.visit(site.state_dir)) is not None:
         with stored:
-            orphans = [queue for queue in status.queues(stored, site) if not queue.configured]
-        yield from (Finding("note", "state", status.orphan_advice(queue)) for queue in orphans)
+            orphans = [queue for queue in destinations.queues(stored, site) if not queue.configured]
+        yield from (Finding("note", "state", destinations.orphan_advice(queue)) for queue in orphans)
     for inbound in site.inbound:
         yield _try(f"inbound {inbound.name} {inbound.address}", partial(_probe_inbound, site, inbound))
         if isinstance(inbound, Listening) and not _is_loopback(inbound.host) and not (inbound.tls and inbound.allow):
@@ -76,8 +75,8 @@ def _probe_state(site: Site) -> str:
             finding += ", in use by the running service" * database.is_served(site.state_dir)
     nearest = next(folder for folder in (site.state_dir, *site.state_dir.parents) if folder.exists())
     free_mb = shutil.disk_usage(nearest).free / MB
-    if not has_room(site, folder=nearest):
-        raise JpeakError(f"{free_mb:,.0f} MB free is less than min_free_mb, so every ECG would be refused")
+    if spare_bytes(site, nearest, 1) < 0:
+        raise JpeakError(f"{free_mb:,.0f} MB free leaves no room beside min_free_mb, so every ECG would be refused")
     return f"{finding}, {free_mb:,.0f} MB free"
 
 

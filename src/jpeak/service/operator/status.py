@@ -2,13 +2,13 @@
 
 import sqlite3
 from collections.abc import Iterator
-from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
 from jpeak.errors import JpeakError
 from jpeak.service.config.settings import Site
 from jpeak.service.state.database import State, is_served
+from jpeak.service.state.destinations import orphan_advice, queues
 
 SCHEMA_VERSION = 1  # of the JSON
 SHOWN = 20  # rows of each list for people; the JSON has them all
@@ -34,31 +34,6 @@ _LISTS = {
 }
 
 
-@dataclass(frozen=True)
-class Queue:
-    name: str
-    kind: str
-    address: str
-    configured: bool  # false for a destination that has left the settings with messages unsent
-    queued: int = 0
-    parked: int = 0
-    oldest_at: float | None = None
-
-
-def queues(state: State, site: Site) -> list[Queue]:
-    rows = state.rows(
-        "SELECT destination, kind, max(address), sum(d.state != 'parked'), sum(d.state = 'parked'),"
-        " min(CASE WHEN d.state != 'parked' THEN received_at END) FROM deliveries d JOIN ecgs ON ecgs.id = ecg_id"
-        " WHERE d.state IN ('queued', 'rebuilding', 'parked') GROUP BY destination, kind"
-    )
-    stored = {(row[0], row[1]): row for row in rows}
-    configured = [
-        Queue(link.name, link.kind, link.address, True, *stored.pop((link.name, link.kind), ())[3:])
-        for link in site.outbound
-    ]
-    return configured + [Queue(row[0], row[1], row[2], False, *row[3:]) for row in stored.values()]
-
-
 def counts(state: State) -> dict[str, int]:
     """How many ECGs the state holds of each kind."""
     ecgs = dict(map(tuple, state.rows("SELECT state, count(*) FROM ecgs GROUP BY state")))
@@ -71,13 +46,6 @@ def counts(state: State) -> dict[str, int]:
         "manual_review": flags.get("review", 0),
         "corrections": flags.get("correction", 0),
     }
-
-
-def orphan_advice(queue: Queue) -> str:
-    return (
-        f"{queue.queued + queue.parked} message(s) wait for {queue.name} ({queue.kind}, {queue.address}), which is not "
-        f"in the settings; restore it, or run `jpeak retry --destination {queue.name} --to NAME`"
-    )
 
 
 def report(state: State, site: Site) -> dict[str, Any]:
@@ -96,6 +64,7 @@ def report(state: State, site: Site) -> dict[str, Any]:
         link("outbound", queue.name, queue.kind, queue.address)
         | {"configured": queue.configured, "queued": queue.queued, "parked": queue.parked}
         | {"delivered": delivered.get(queue.name, 0), "oldest_queued_at": queue.oldest_at and _time(queue.oldest_at)}
+        | {"paused": queue.pause is not None, "pause_reason": queue.pause}
         | ({} if queue.configured else {"error": orphan_advice(queue)})
         for queue in queues(state, site)
     ]
@@ -151,6 +120,8 @@ def report_lines(values: dict[str, Any]) -> Iterator[str]:
                 "  {queued} queued, {parked} parked, {delivered} delivered".format(**link) if "queued" in link else ""
             )
             yield f"  {link['name']}  {link['address']}{tally}"
+            if link.get("paused"):
+                yield f"    ! paused: {link['pause_reason']} (jpeak resume {link['name']})"
             if link["error"]:
                 yield f"    ! {link['error']}" + (f" (since {link['error_since']})" if link["error_since"] else "")
     for key, (heading, advice, _) in _LISTS.items():

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from functools import partial
 
@@ -14,7 +15,7 @@ from jpeak.service.outbound.folder import FolderLink
 from jpeak.service.outbound.link import DeliveryError, Link, RejectedError, UnansweredError
 from jpeak.service.outbound.mllp import MllpLink
 from jpeak.service.outbound.retry_policy import Retry, RetryPolicy
-from jpeak.service.state import outbox
+from jpeak.service.state import destinations, outbox
 from jpeak.service.state.database import State, set_trouble
 from jpeak.service.state.outbox import Delivery
 
@@ -34,17 +35,26 @@ class Sender:
     def __init__(self, settings: Outbound, state: State, metrics: Metrics, stopping: threading.Event) -> None:
         self._settings, self._state, self._metrics, self._stopping = settings, state, metrics, stopping
         self.link = open_link(settings)
+        self._next_links: deque[Link] = deque()
         self._policy = RetryPolicy(settings)
         # What the destination has said and the state does not know yet. If our disk is full, we must not send again.
         self._unrecorded: list[Callable[[], object]] = []
         self.loop = Loop(f"outbound {settings.name}", self._step, stopping)
 
+    def reload(self, link: Link) -> None:
+        """Change to a link with new certificates, between two messages."""
+        self._next_links.append(link)
+
     def _step(self) -> None:
         for earlier, rejection in self.link.rest():
             self._park(earlier, rejection)
+        while self._next_links:
+            self.link.close()
+            self.link = self._next_links.popleft()
         self._record()
         commits = self._state.commits
-        delivery = outbox.next_due(self._state, self._settings)
+        paused = destinations.is_paused(self._state, self._settings)
+        delivery = None if paused else outbox.next_due(self._state, self._settings)
         if delivery is None:
             self._state.wait(commits, POLL_S)
             return

@@ -12,6 +12,7 @@ from jpeak.batch.process import Worker, WorkerLostError, WorkerStartError
 from jpeak.service.faults import Loop, describe, log
 from jpeak.service.metrics import Metrics
 from jpeak.service.processing.jobs import Batch, Examined, Failed, Finish, Job, Plan, Rendered
+from jpeak.service.room import require_room_for_result
 from jpeak.service.state import history, inbox, results
 from jpeak.service.state.database import STORAGE_ERRORS, State
 
@@ -36,11 +37,18 @@ class Pool:
         # Kept in memory on purpose: a kill of the whole service says nothing about the ECGs that were in flight.
         self._strikes: Counter[int] = Counter()
         self._workers: dict[int, Worker] = {}
+        self._outdated: set[int] = set()  # slots whose worker has the templates from before a reload
         self._prepared = threading.Event()
         self.loops = [self._loop(slot) for slot in range(plan.analysis.workers)]
 
     def wait_until_ready(self, timeout_s: float) -> bool:
         return self._prepared.wait(timeout_s)
+
+    def reload(self, plan: Plan) -> None:
+        """Use other templates. Each worker is replaced when it has finished its ECG."""
+        self._plan = plan
+        self._outdated.update(range(len(self.loops)))
+        self._state.wake()
 
     def kill(self) -> None:
         """End the workers. Their ECGs are still waiting, and are done at the next start."""
@@ -52,9 +60,10 @@ class Pool:
 
     def _worker(self, slot: int) -> Worker:
         if worker := self._workers.get(slot):
-            if worker.alive:
+            if worker.alive and slot not in self._outdated:
                 return worker
             worker.close()
+        self._outdated.discard(slot)
         worker = self._workers[slot] = Worker()
         try:
             worker.prepare(partial(_examiner, self._plan))
@@ -78,6 +87,7 @@ class Pool:
             self._state.wait(commits, POLL_S)
             return
         try:
+            require_room_for_result(self._state)
             self._process(worker, row)
             self._strikes.pop(row["id"], None)
         except WorkerLostError as lost:

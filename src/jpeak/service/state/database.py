@@ -6,11 +6,11 @@ import sqlite3
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
-from jpeak.service.state import schema
+from jpeak.service.state import reserve, schema
 from jpeak.service.state.schema import StateError
 
 DATABASE = "state.db"
@@ -18,7 +18,9 @@ LOCK = "serve.lock"
 BUSY_TIMEOUT_S = 30.0  # `jpeak retry` writes from another process
 LOCK_PATIENCE_S = 2.0  # `jpeak status` holds the lock for an instant, and a killed service takes a moment to go
 MAX_IDLE_LOG_BYTES = 16 * 2**20
-_OUR_NAMES = (DATABASE, LOCK, "ecgs", "http-token", "lost+found")
+_OUR_NAMES = (DATABASE, LOCK, "ecgs", "http-token", "lost+found", reserve.FILE, "receipts")
+LOW_BYTES = 8 * 2**20  # with less free, the write-ahead log is emptied before each transaction, and so stays small
+LAST_RESERVE_BYTES = 4 * reserve.SLICE_BYTES  # kept for starting and deleting, should another program take all we free
 STORAGE_ERRORS = (OSError, sqlite3.Error)
 
 
@@ -32,6 +34,8 @@ class State:
         self._committed = threading.Condition()
         self._lock = threading.RLock()
         try:
+            if reserve.free_bytes(folder) < reserve.SLICE_BYTES:
+                reserve.release(folder, 0)
             if not (folder / DATABASE).exists():  # SQLite gives its log the permissions of the database
                 os.close(os.open(folder / DATABASE, os.O_CREAT | os.O_RDWR, 0o600))
             self._connection = sqlite3.connect(
@@ -39,7 +43,9 @@ class State:
             )
             self._prepare(may_migrate)
         except (*STORAGE_ERRORS, StateError) as error:
-            raise StateError(f"{folder / DATABASE} cannot be used: {storage_fault(error)}") from error
+            full = folder.is_dir() and reserve.free_bytes(folder) < reserve.SLICE_BYTES
+            cause = "the disk is full; free a few MB" if full else storage_fault(error)
+            raise StateError(f"{folder / DATABASE} cannot be used: {cause}") from error
 
     def _prepare(self, may_migrate: bool) -> None:
         version = schema.check_version(self._connection)  # before any write, so a newer state is left untouched
@@ -66,6 +72,7 @@ class State:
     @contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
         with self._lock:
+            self.make_room(0, LAST_RESERVE_BYTES)
             self._connection.execute("BEGIN IMMEDIATE")
             try:
                 yield self._connection
@@ -73,6 +80,20 @@ class State:
             finally:
                 self._connection.rollback()
         self.wake()
+
+    @property
+    def is_low(self) -> bool:
+        """Whether the disk is so full that large transactions must be avoided."""
+        return reserve.free_bytes(self.folder) < LOW_BYTES
+
+    def make_room(self, size: int, keep_bytes: int = 0) -> None:
+        """Draw on the reserve, down to `keep_bytes`, until a transaction of `size` bytes fits."""
+        while self.is_low:
+            with suppress(sqlite3.OperationalError):  # it may need the next slice itself
+                self.rows("PRAGMA wal_checkpoint(PASSIVE)")
+            fits = reserve.free_bytes(self.folder) >= size + reserve.SLICE_BYTES
+            if fits or not reserve.release(self.folder, keep_bytes):
+                return
 
     @contextmanager
     def snapshot(self) -> Iterator[None]:
@@ -95,7 +116,8 @@ class State:
         """Give freed pages back to the disk, and clear deleted content out of the write-ahead log."""
         while self.rows("PRAGMA freelist_count")[0][0] and self.rows("PRAGMA auto_vacuum")[0][0]:
             with self._lock:
-                self._connection.executescript("PRAGMA incremental_vacuum(2000)")
+                self.make_room(0)
+                self._connection.executescript(f"PRAGMA incremental_vacuum({20 if self.is_low else 1000})")
             time.sleep(0.01)  # arriving ECGs get their turn
         self.rows("PRAGMA wal_checkpoint(PASSIVE)")
 

@@ -5,6 +5,8 @@ worked on, so a crash leaves nothing to undo. A `provisional` ECG is a copy of a
 be growing: if it cannot be read it is `incomplete`, and the folder's watcher decides.
 """
 
+import hashlib
+import re
 import secrets
 import sqlite3
 import time
@@ -14,14 +16,17 @@ from pathlib import Path
 from urllib.parse import quote, unquote
 
 from jpeak.files import write_atomically
+from jpeak.service.state import receipts
 from jpeak.service.state.database import STORAGE_ERRORS, State, audit
+
+LOST_DATABASE = "found with no database"  # the origin of inputs whose results may all have been sent already
 
 
 def receive(
     state: State, data: bytes, inbound: str, origin: str, *, charset: str | None = None, provisional: bool = False
 ) -> int:
     """Store an input and return its number. When this returns, the input survives a power cut."""
-    path = _write(state, data, charset)
+    path = _write(state, data, inbound, charset)
     try:
         with state.transaction() as db:
             number = _insert(db, path.name, inbound, origin, charset, provisional)
@@ -40,7 +45,7 @@ def split(state: State, batch: sqlite3.Row, parts: Sequence[bytes]) -> str:
     paths = []
     try:
         for part in parts:
-            paths.append(_write(state, part, batch["charset"]))
+            paths.append(_write(state, part, batch["inbound"], batch["charset"]))
         with state.transaction() as db:
             numbers = [_insert(db, p.name, batch["inbound"], batch["origin"], batch["charset"], False) for p in paths]
             for number in numbers:
@@ -56,20 +61,28 @@ def split(state: State, batch: sqlite3.Row, parts: Sequence[bytes]) -> str:
     return words
 
 
-def recover(state: State) -> None:
-    """Tidy up after the last run. An input that the database does not know is taken in, never thrown away."""
+def recover(state: State, inbounds: Sequence[str] = ()) -> int:
+    """Tidy up after the last run. Inputs that the database does not know are taken in, in order of arrival.
+
+    Returns how many. `inbounds` are the names of the links that they may have come on.
+    """
+    for path in state.inputs.glob("*.part"):
+        path.unlink()
+    receipts.load(state)
     for row in state.rows("SELECT id FROM ecgs WHERE state = 'incomplete'"):
         discard(state, row["id"])  # its file is still in the hot folder
     known = {row["file"] for row in state.rows("SELECT file FROM ecgs")}
+    unknown = sorted((_arrival_ns(path), path) for path in state.inputs.glob("*.ecg") if path.name not in known)
     with state.transaction() as db:
+        origin = "" if known or state.row("SELECT 1 FROM audit WHERE ecg_id OR event = 'started'") else LOST_DATABASE
         db.execute("UPDATE ecgs SET provisional = 0 WHERE provisional")
         db.execute("DELETE FROM troubles")
-        for path in sorted(state.inputs.iterdir()):
-            if path.suffix == ".part":
-                path.unlink()
-            elif path.suffix == ".ecg" and path.name not in known:
-                charset = unquote(path.stem.partition("+")[2]) or None
-                audit(db, "recovered", _insert(db, path.name, "recovered", "", charset, False))
+        for arrival_ns, path in unknown:
+            inbound = next((name for name in inbounds if f"-{_link_digest(name)}-" in path.name), "recovered")
+            number = _insert(db, path.name, inbound, origin, unquote(path.stem.partition("+")[2]) or None, False)
+            db.execute("UPDATE ecgs SET received_at = ? WHERE id = ?", (arrival_ns / 1e9, number))
+            audit(db, "recovered", number)
+    return len(unknown)
 
 
 def find(state: State, number: int) -> sqlite3.Row | None:
@@ -119,10 +132,20 @@ def document(state: State, number: int, name: str) -> bytes | None:
     return bytes(row["content"]) if row else None
 
 
-def _write(state: State, data: bytes, charset: str | None) -> Path:
-    # The name carries the character set for `recover`: read in another, the patient's name would look corrected.
+def _arrival_ns(path: Path) -> int:
+    """From the name, which survives copying. A name of schema version 1 has no time."""
+    stamped = re.match(r"(\d{1,19})-", path.name)
+    return int(stamped[1]) if stamped else path.stat().st_mtime_ns
+
+
+def _link_digest(name: str) -> str:
+    return hashlib.sha256(name.encode()).hexdigest()[:8]
+
+
+def _write(state: State, data: bytes, inbound: str, charset: str | None) -> Path:
+    # The name carries what `recover` needs for the same result: the time, the link and the character set.
     note = "+" + quote(charset, safe="") if charset else ""
-    path = state.inputs / f"{secrets.token_hex(16)}{note}.ecg"
+    path = state.inputs / f"{time.time_ns()}-{_link_digest(inbound)}-{secrets.token_hex(4)}{note}.ecg"
     write_atomically(path, data, durable=True, mode=0o600)
     return path
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from jpeak.service.config.settings import Outbound
+from jpeak.service.state import destinations, receipts
 from jpeak.service.state.database import State, audit
 
 TRIES_AT_THE_HEAD = 3  # after this many failures of its own, a message lets those behind it go first
@@ -25,31 +26,10 @@ class Delivery:
 
 
 def resume(state: State, links: Sequence[Outbound]) -> None:
-    """Make every queue due at once, and tie the queues to the present settings.
-
-    A queue follows its destination's name, or else its address. Any other queue stays as it is, for the
-    operator to move or dismiss: a result is never sent to a system that it was not meant for.
-    """
-    configured = {(link.name, link.kind) for link in links}
-    unsent = "state IN ('queued', 'parked', 'rebuilding')"
+    """Make every queue due at once, and tie the queues to the present settings."""
+    destinations.follow(state, links)
     with state.transaction() as db:
         db.execute("UPDATE deliveries SET not_before = 0 WHERE state = 'queued'")
-        for name, kind, address in state.rows(
-            f"SELECT DISTINCT destination, kind, address FROM deliveries WHERE {unsent}"
-        ):
-            by_name = (name, kind) in configured
-            heirs = [
-                link
-                for link in links
-                if link.kind == kind and (link.name == name if by_name else link.address == address)
-            ]
-            if len(heirs) == 1 and (heirs[0].name, heirs[0].address) != (name, address):
-                db.execute(
-                    "UPDATE deliveries SET destination = ?, address = ?"
-                    f" WHERE {unsent} AND destination = ? AND kind = ? AND address = ?",
-                    (heirs[0].name, heirs[0].address, name, kind, address),
-                )
-                audit(db, "queue_moved", None, f"{name} ({address}) to {heirs[0].name} ({heirs[0].address})")
 
 
 def next_due(state: State, link: Outbound) -> Delivery | None:
@@ -75,6 +55,8 @@ def next_due(state: State, link: Outbound) -> Delivery | None:
 def conclude(state: State, link: Outbound, delivery: Delivery, outcome: str, code: str, reason: str | None) -> None:
     """Mark a delivery `delivered` or `parked`. `code` goes to the audit trail, `reason` only to the operator."""
     with state.transaction() as db:
+        if outcome == "delivered":
+            receipts.note(state, delivery.control_id, delivery.format, link.name)
         db.execute("UPDATE deliveries SET state = ?, reason = ? WHERE id = ?", (outcome, reason, delivery.id))
         db.execute("UPDATE ecgs SET changed_at = ? WHERE id = ?", (time.time(), delivery.ecg_id))
         audit(db, outcome, delivery.ecg_id, f"{delivery.format} to {link.name} ({link.address}): {code}")

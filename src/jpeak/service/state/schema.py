@@ -94,7 +94,25 @@ CREATE TABLE audit (
 CREATE INDEX audit_by_ecg ON audit (ecg_id)
 """
 
-STEPS = [_VERSION_1]
+_VERSION_2 = """
+CREATE TABLE pauses (
+    destination TEXT PRIMARY KEY,
+    kind TEXT NOT NULL,
+    address TEXT NOT NULL,
+    since REAL NOT NULL,
+    reason TEXT NOT NULL
+);
+CREATE TABLE version_1_queues AS SELECT DISTINCT destination, kind, address FROM deliveries;
+CREATE TABLE receipts (
+    control_id TEXT NOT NULL,
+    format TEXT NOT NULL,
+    destination TEXT NOT NULL,
+    time REAL NOT NULL,
+    PRIMARY KEY (control_id, format, destination)
+)
+"""
+
+STEPS = [_VERSION_1, _VERSION_2]
 
 
 class StateError(JpeakError):
