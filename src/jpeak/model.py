@@ -296,7 +296,24 @@ class Ecg:
         return cls.from_leads(dict(zip(names, rows, strict=True)), sampling_hz, age=age, sex=sex)
 
     def lead(self, name: str) -> Signal:
-        """One lead of the rhythm strip in microvolts, as recorded."""
+        """One lead of the rhythm strip, as recorded.
+
+        Parameters
+        ----------
+        name
+            One of the 12 leads, in any letter case. Another name raises KeyError.
+
+        Returns
+        -------
+        numpy.ndarray
+            Read-only samples in microvolts, with NaN for a missing one.
+
+        Examples
+        --------
+        >>> import jpeak
+        >>> jpeak.read("samples/ecgs/notch-inferior.dcm").lead("aVF").shape
+        (5000,)
+        """
         known = lead_name(name)
         if known is None:
             raise KeyError(f"no lead {name!r}; the leads are {', '.join(LEADS)}")

@@ -60,7 +60,32 @@ def to_json(result: Result, statements: Statements | None = None, *, indent: int
 def render(
     ecg: Ecg, result: Result, formats: Iterable[str], templates: Templates = _PACKAGED, stamp: "Stamp | None" = None
 ) -> dict[str, bytes]:
-    """The bytes of each format, by name. They share one PDF and one identity, which is new unless `stamp` is given."""
+    """Write one result in several formats. They hold the same PDF and the same result ID.
+
+    Parameters
+    ----------
+    ecg
+        The ECG.
+    result
+        What `jpeak.analyze` returned for it.
+    formats
+        Any of "json", "pdf", "hl7", "dicom-pdf", "dicom-sr" and "fhir". Another name raises ConfigError.
+    templates, stamp
+        For the commands and the service: a site's templates, and the result's ID, time and status.
+
+    Returns
+    -------
+    dict
+        The bytes of each file, by format name.
+
+    Examples
+    --------
+    >>> import jpeak
+    >>> ecg = jpeak.read("samples/ecgs/notch-inferior.dcm")
+    >>> files = jpeak.render(ecg, jpeak.analyze(ecg), ["pdf", "hl7"])
+    >>> files["pdf"][:4], files["hl7"][:4]
+    (b'%PDF', b'MSH|')
+    """
     names = check_formats(formats)
     pdf = b""
     decision, revision = (stamp.decision, stamp.revision) if stamp else (None, None)

@@ -28,12 +28,33 @@ def analyze(
 ) -> Result:
     """Screen one ECG for the early repolarization pattern. The same input always gives the same result.
 
-    criteria: the name of a built-in set, or the path of a TOML file with your own.
-    median: "cart" measures the median beat stored in the file. It also declares a strip of up to 2 s to be one.
-    detector: "ozel" finds beats with Özel's derivative detector on lead II.
-    mains: "off" leaves 50 and 60 Hz hum in.
-    prior: the same patient's earlier ECG, to compare with. Another patient ID, or a later recording,
+    Parameters
+    ----------
+    ecg
+        The ECG, from `jpeak.read`, `Ecg.from_array` or `Ecg.from_leads`.
+    criteria
+        The name of a built-in set, or the path of a TOML file with your own.
+    median
+        "cart" measures the median beat stored in the file. It also declares a strip of up to 2 s to be one.
+    detector
+        "ozel" finds beats with Özel's derivative detector on lead II.
+    mains
+        "off" leaves 50 and 60 Hz hum in.
+    prior
+        The same patient's earlier ECG, to compare with. Another patient ID, or a later recording,
         raises PatientMismatchError. Another sex or birth date gives a warning and no comparison.
+
+    Returns
+    -------
+    Result
+        A bad signal gives the verdict "manual_review", not an exception.
+
+    Examples
+    --------
+    >>> import jpeak
+    >>> result = jpeak.analyze(jpeak.read("samples/ecgs/notch-inferior.dcm"))
+    >>> result.verdict, result.territories, result.leads["II"].shape
+    ('positive', ('inferior',), 'notch')
     """
     if prior is not None:
         require_ecg("ecg", ecg)
