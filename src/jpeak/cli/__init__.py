@@ -13,6 +13,7 @@ _COMMANDS = {
     "screen": "screen",
     "validate": "validate",
     "cohort": "cohort",
+    "review": "review",
     "init": "service",
     "check": "service",
     "serve": "service",

@@ -1,0 +1,1 @@
+"""Who may use the page: sessions, local accounts and the hospital's sign-on."""

@@ -1,0 +1,67 @@
+"""The 12 leads and the enlarged beats of the ECG page."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from markupsafe import Markup
+
+from jpeak.model import J_LEADS, LEADS, ROW, Ecg
+from jpeak.report.beat_panel import Axes, draw_beat, draw_panel, fitting_zoom, panel_caption
+from jpeak.report.printout import LEAD_ROWS, MM_PER_MV, MM_PER_S, Drawn, draw_traces
+from jpeak.report.sheet import WIDTH_MM, Box
+from jpeak.result import Evidence, LeadFinding, Result
+from jpeak.review.svg import SvgSheet
+
+_GRID = Box(0, 0, WIDTH_MM, 125.0)
+_TALL_GRID = Box(0, 0, WIDTH_MM, 310.0)  # for one row a lead
+_PANEL = Box(0, 0, 29.0, 52.0)  # as wide as in the PDF
+_SINGLE_BEAT = (0.2, 0.55, 0.55)
+_PRIOR = (0.8, 0.36, 0.0)
+
+
+@dataclass(frozen=True)
+class Traces:
+    svg: Markup
+    drawn: Drawn
+
+
+@dataclass(frozen=True)
+class Beats:
+    svgs: dict[str, Markup]  # by lead
+    caption: str
+    has_single_beats: bool
+    has_prior: bool
+
+
+def traces(ecg: Ecg, result: Result, rhythm_lead: str, *, stacked: bool = False) -> Traces:
+    """The PDF's printout, or if `stacked` the whole strip of each lead."""
+    grid = _TALL_GRID if stacked else _GRID
+    sheet = SvgSheet(grid)
+    rows = [(lead,) for lead in LEADS] if stacked else LEAD_ROWS
+    drawn = draw_traces(sheet, grid, ecg, result, None if stacked else rhythm_lead, rows)
+    return Traces(sheet.element("The 12 leads", MM_PER_S, drawn.mm_per_mv), drawn)
+
+
+def beats(result: Result, prior: Result | None) -> Beats:
+    """Each lead's median beat, over its single beats and the prior ECG's median, all aligned at QRS onset."""
+    evidence, earlier = result.evidence, prior.evidence if prior else Evidence()
+    axes = Axes(_PANEL, fitting_zoom(_PANEL, result))
+    svgs = {}
+    for name in J_LEADS:
+        sheet = SvgSheet(_PANEL)
+        underlay = partial(_draw_underlay, sheet, axes, ROW[name], evidence, earlier)
+        draw_panel(sheet, axes, name, result.leads.get(name, LeadFinding()), evidence, underlay)
+        svgs[name] = sheet.element(f"Median beat of lead {name}", axes.zoom * MM_PER_S, axes.zoom * MM_PER_MV)
+    drawn = evidence.median_uv is not None
+    caption = panel_caption(axes.zoom, evidence)
+    return Beats(svgs, caption, drawn and evidence.beats_uv is not None, drawn and earlier.median_uv is not None)
+
+
+def _draw_underlay(sheet: SvgSheet, axes: Axes, row: int, evidence: Evidence, earlier: Evidence) -> None:
+    if evidence.beats_uv is not None:
+        with sheet.layer("single-beats"):
+            for uv in evidence.beats_uv[:, row]:
+                draw_beat(sheet, axes, uv, evidence.median_start_ms, 0.14, _SINGLE_BEAT)
+    if earlier.median_uv is not None:
+        with sheet.layer("prior-beat"):
+            draw_beat(sheet, axes, earlier.median_uv[row], earlier.median_start_ms, 0.34, _PRIOR)

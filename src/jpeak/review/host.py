@@ -1,0 +1,50 @@
+"""Everything that one running page is made of."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import tzinfo
+from typing import TYPE_CHECKING
+
+from jpeak.report.layout import Layout, load_layout
+from jpeak.review.access.passwords import PasswordCheck
+from jpeak.review.access.sessions import Sessions
+from jpeak.review.desk import Desk, User
+from jpeak.review.operations import Operations
+from jpeak.statements import Statements, load_statements
+
+if TYPE_CHECKING:  # Authlib loads only for a site that uses it
+    from jpeak.review.access.oidc import SignOn
+
+
+@dataclass(frozen=True)
+class Study:
+    """A folder of ECGs under review. Whoever has the link's token may read, under a name that they give."""
+
+    token: str
+    reader: User  # without a name until one is given
+    labels: str  # the file of the decisions
+    blind: bool
+    unreadable: Mapping[str, str]  # file to cause
+
+
+@dataclass(frozen=True)
+class Host:
+    """The service gives logins and `operations`; `jpeak review` gives a `study`."""
+
+    desk: Desk
+    sessions: Sessions
+    port: int  # browsers share cookies between the ports of a machine, so it goes into their names
+    report_fault: Callable[[Exception], None]
+    statements: Statements = field(default_factory=load_statements)
+    layout: Layout = field(default_factory=load_layout)
+    zone: tzinfo | None = None  # of signing times; None is the machine's
+    https: bool = False
+    has_sample: bool = False
+    passwords: PasswordCheck | None = None
+    sign_on: "SignOn | None" = None
+    operations: Operations | None = None
+    study: Study | None = None
+
+    @property
+    def blind(self) -> bool:
+        return self.study is not None and self.study.blind

@@ -1,0 +1,1 @@
+"""The pages. Each module has the handlers of one, and `ROUTES` to mount them."""

@@ -1,0 +1,17 @@
+"""The page's short labels for codes. Its sentences come from the statements template."""
+
+VERDICTS = {
+    "positive": "Pattern present",
+    "negative": "No pattern",
+    "excluded": "Criteria do not apply",
+    "manual_review": "Manual review",
+}
+SIGNED_VERDICTS = VERDICTS | {"manual_review": "Indeterminate"}  # the manual review has then taken place
+ST_TYPES = {"ascending": "Ascending", "horizontal_descending": "Horizontal or descending"}
+SHAPES = {"none": "None", "notch": "Notch", "slur": "Slur"}
+FLAGS = {"urgent": "Urgent", "high": "High", "borderline": "Borderline"}
+
+
+def minute(iso_time: str) -> str:
+    """An ISO 8601 time as it was recorded, to the minute."""
+    return iso_time[:16].replace("T", " ")
