@@ -12,7 +12,7 @@ import numpy as np
 
 from jpeak.errors import ReadError
 from jpeak.model import Acquisition, Ecg, Patient, Signal, parse_sex
-from jpeak.wire.input import MAX_FILE_BYTES, Input, check_length
+from jpeak.wire.input import Input, check_length
 from jpeak_adapters._parts import fields as _fields
 from jpeak_adapters._parts import leads as _leads
 from jpeak_adapters._parts.fields import number
@@ -56,9 +56,9 @@ def read(file: Input) -> Ecg:
     length = int(record["length"] or 0)
     check_length(length)
     signals = _signals(file.head[record.end() :], int(record["signals"]))
-    _check_files(file.path.parent, signals)
+    stored = {signal.file_name: file.read_companion(signal.file_name) for signal in signals if signal.lead}
     if all(_PLAIN_16.fullmatch(signal.storage) for signal in signals if signal.lead):
-        rows = _plain_counts(file.path.parent, signals, length, file)
+        rows = _plain_counts(stored, signals, length, file)
     else:
         rows = _package_counts(file.path, signals)
     leads: _leads.Leads = {}
@@ -91,24 +91,14 @@ def _signals(text: str, count: int) -> list[_Signal]:
     return signals
 
 
-def _check_files(folder: Path, signals: list[_Signal]) -> None:
-    for name in {signal.file_name for signal in signals if signal.lead}:
-        if not re.fullmatch(r"[^/\\:\0]+", name):
-            raise ReadError("the header names a signal file outside its own folder")
-        if not (folder / name).is_file():
-            raise ReadError("the signal file that the header names is missing")
-        if (folder / name).stat().st_size > MAX_FILE_BYTES:
-            raise ReadError(f"the signal file is too large: over the limit of {MAX_FILE_BYTES // 2**20} MiB")
-
-
-def _plain_counts(folder: Path, signals: list[_Signal], length: int, file: Input) -> dict[int, Signal]:
+def _plain_counts(stored: dict[str, bytes], signals: list[_Signal], length: int, file: Input) -> dict[int, Signal]:
     rows = {}
-    for name in {signal.file_name for signal in signals if signal.lead}:
+    for name, content in stored.items():
         members = [index for index, signal in enumerate(signals) if signal.file_name == name]
         storage = [_PLAIN_16.fullmatch(signals[index].storage) for index in members]
         if storage[0] is None or not all(storage):
             raise ReadError("the signals of one WFDB file differ in storage format")
-        data = memoryview((folder / name).read_bytes())[int(storage[0][1] or 0) :]
+        data = memoryview(content)[int(storage[0][1] or 0) :]
         held = len(data) // (2 * len(members))
         if held < length:
             raise ReadError(f"the signal file is cut off: it holds {held} of {length} samples")

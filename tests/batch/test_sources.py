@@ -56,7 +56,7 @@ def test_a_wfdb_record_is_one_candidate(tmp_path, ecgs, zipped, signal_file):
 
 
 def test_zip_members_that_cannot_be_read_say_why(tmp_path, ecgs, monkeypatch):
-    monkeypatch.setattr("jpeak.batch.sources.MAX_FILE_BYTES", 5000)
+    monkeypatch.setattr("jpeak.batch.archives.MAX_FILE_BYTES", 5000)
     with zipfile.ZipFile(tmp_path / "a.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("inner.zip", b"")
         archive.writestr("huge.xml", bytes(10**6))

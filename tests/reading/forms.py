@@ -331,7 +331,9 @@ FORMS = {
         cell=str,
         title="Resting ECG, leads I, II, V1\nLow pass: 300 Hz\nSampling rate,500 Hz\nUnit,uV\n,,\n",
     ),
-    "table title in words": partial(table, header="{}", cell=lambda uv: f"{uv}e-3", title="# ECG at 500 Hz, in mV\n"),
+    "table title in words": partial(
+        table, header="{}", cell=lambda uv: f"{uv}e-3", title="# ECG sampled at 500 Hz, in mV\n"
+    ),
     "table blanks": partial(table, header="{}_V", cell=lambda uv: f"  {uv}e-6", delimiter=" ", title="fs=500\n"),
     "table from numpy.savetxt": lambda ecg: b"# fs=500\n# unit=uV\n# " + table(ecg, "{}", str, " "),
     "table row of units": after(

@@ -45,8 +45,8 @@ def test_a_bandwidth_in_the_title_is_not_a_rate(title):
     assert "--sampling-hz" in refusal(table(made(), "{} (uV)", str, title=title + "\n"))
 
 
-@pytest.mark.parametrize("title", ["Gain: 10 mm/mV", "4.88 uV", "uV per bit: 4.88"])
-def test_a_gain_in_the_title_is_not_a_unit(title):
+@pytest.mark.parametrize("title", ["Gain: 10 mm/mV", "4.88 uV"])
+def test_a_paper_scale_or_a_bare_voltage_in_the_title_is_not_a_unit(title):
     assert "--unit" in refusal(table(made(), "{}", str, title=title + "\n"), sampling_hz=500)
 
 

@@ -9,6 +9,9 @@ from jpeak.wire.input import Input
 
 MAX_NUMBER = 1e15  # no field comes near, and products of smaller numbers stay finite
 MIN_YEAR = 1850  # earlier years are placeholders, such as 1-1-1
+# What titles, columns and comments call the patient's ID. A research subject's stands in where there is none.
+PATIENT_ID = r"pat(?:ient(?:en)?)?[ ._-]*(?:id|no|nr|number)\.?|mrn|medical[ _-]record[ _-]number"
+SUBJECT_ID = r"(?:subject|participant)[ ._-]?id"
 
 _MEASUREMENT_CODES = {  # SCPECG, MDC and LOINC
     "hr_bpm": ("5.10.2.5-1", "2:16016", "2:16770", "8867-4"),

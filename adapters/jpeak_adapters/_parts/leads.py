@@ -72,6 +72,13 @@ def uv_per(unit: str) -> float | None:
     return _UV_PER_UNIT.get(folded)
 
 
+def given_uv(file: Input) -> float | None:
+    """Microvolts in the caller's unit, if one was given."""
+    if file.unit and uv_per(file.unit) is None:
+        raise ReadError(f"unknown unit {file.unit[:20]!r}: use uV, mV or V")
+    return uv_per(file.unit or "")
+
+
 def uv_per_count(scale: float | None, unit: str, lead: str) -> float:
     """A lead's stated resolution in microvolts. Neither the number nor its unit is ever assumed."""
     if not scale:

@@ -19,6 +19,7 @@ class Analysis:
     mains: Literal["auto", "off"] = "auto"
     sampling_hz: float | None = None  # for tables that state none
     unit: str | None = None
+    leads: tuple[str, ...] | None = None  # for tables without a header
 
     def run(self, ecg: Ecg) -> list[Result]:
         """The ECG's result under each criteria set."""

@@ -1,20 +1,19 @@
-"""The ECG files in folders, globs and zip files, found one at a time and read wherever a worker runs."""
+"""The ECG files in folders, globs and archives, found one at a time and read wherever a worker runs."""
 
-import lzma
 import os
 import posixpath
 import stat
 import tempfile
-import zipfile
-import zlib
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from fnmatch import fnmatch
-from functools import cache, lru_cache
+from functools import lru_cache
+from io import BytesIO
 from itertools import chain, islice
 from pathlib import Path, PurePosixPath
 
+from jpeak.batch import archives
 from jpeak.errors import ConfigError, ReadError
 from jpeak.model import Ecg
 from jpeak.wire.input import MAX_FILE_BYTES
@@ -22,14 +21,14 @@ from jpeak.wire.input import MAX_FILE_BYTES
 HEADER_SUFFIX = ".hea"
 MAX_HEADER_BYTES = 1 << 16
 # Beside a WFDB header of the same stem, any other suffix is that record's samples or annotations.
-_OWN_SUFFIXES = {HEADER_SUFFIX, ".xml", ".dcm", ".dicom", ".scp", ".hl7", ".csv", ".tsv", ".zip", ""}
+_OWN_SUFFIXES = {HEADER_SUFFIX, "", ".xml", ".dcm", ".dicom", ".scp", ".mwf", ".hl7", ".csv", ".tsv"}
+_OWN_SUFFIXES |= {".zip", ".gz", ".tar", ".tgz"}
 _SYSTEM_FILES = {"__macosx", "thumbs.db", "desktop.ini", "dicomdir"}
-_ZIP_ERRORS = (OSError, EOFError, RuntimeError, ValueError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 
 
 @dataclass(frozen=True)
 class EcgFile:
-    """A file, or a member of a zip file, that may hold an ECG."""
+    """A file, or a member of a zip or tar file, that may hold an ECG."""
 
     path: str  # absolute, with links to folders resolved
     name: str  # as the user would write it
@@ -39,7 +38,7 @@ class EcgFile:
 
 
 def find(archive: str) -> Iterator[EcgFile]:
-    """Every candidate in a folder, glob, zip file or single file, in no set order."""
+    """Every candidate in a folder, glob, archive or single file, in no set order."""
     path = Path(archive).expanduser()
     if os.path.lexists(path):
         yield from _visit(path, path.parent.resolve() / path.name, ())
@@ -53,31 +52,45 @@ def find(archive: str) -> Iterator[EcgFile]:
         raise ConfigError(f"no such file or folder, and no match as a pattern: {printable(archive)}")
 
 
-def load(file: EcgFile, sampling_hz: float | None = None, unit: str | None = None) -> Ecg:
+def load(
+    file: EcgFile, sampling_hz: float | None = None, unit: str | None = None, leads: Sequence[str] | None = None
+) -> Ecg:
     """Read one candidate. Raises ReadError."""
     from jpeak.reading import read  # the parent process lists files and needs no reader
 
     with _source(file) as source:
-        return read(source, sampling_hz=sampling_hz, unit=unit)
+        return read(source, sampling_hz=sampling_hz, unit=unit, leads=leads)
 
 
 def load_each(
-    file: EcgFile, sampling_hz: float | None = None, unit: str | None = None
+    file: EcgFile, sampling_hz: float | None = None, unit: str | None = None, leads: Sequence[str] | None = None
 ) -> Iterator[tuple[int | None, Ecg | ReadError]]:
     """Each ECG of a candidate, or the error in its place. Only those of an HL7 batch have a number, from 1."""
     from jpeak.reading import read_each
 
     try:
         with _source(file) as source:
-            outcomes = read_each(source, sampling_hz=sampling_hz, unit=unit)
+            outcomes = read_each(source, sampling_hz=sampling_hz, unit=unit, leads=leads)
             first = list(islice(outcomes, 2))
     except ReadError as error:
         yield None, error
         return
     except OSError as error:
-        yield None, ReadError(f"cannot be unpacked from the zip file: {error.strerror}")
+        yield None, ReadError(f"cannot be unpacked from the archive: {error.strerror}")
         return
     yield from enumerate(chain(first, outcomes), 1) if len(first) > 1 else [(None, first[0])]
+
+
+def holds_fhir_waveform(file: EcgFile) -> bool:
+    """Whether a JSON file has samples, which our own results and most other JSON files have not."""
+    try:
+        with (
+            _source(file) as source,
+            BytesIO(source) if isinstance(source, bytes) else Path(source).open("rb") as stream,
+        ):
+            return b"SampledData" in stream.read(MAX_FILE_BYTES).replace(b"\0", b"")
+    except (ReadError, OSError):
+        return False
 
 
 def numbered(name: str, number: int | None) -> str:
@@ -93,15 +106,15 @@ def _source(file: EcgFile) -> Iterator[str | Path | bytes]:
         yield file.path
         return
     member = PurePosixPath(file.member)
-    if member.suffix.lower() == ".zip":
-        raise ReadError("a zip file inside a zip file: unpack the outer one")
-    data = _unzip(file.path, file.member)
+    if inner := archives.kind_of(member.name):
+        raise ReadError(f"a {inner} file inside a {archives.kind_of(file.path)} file: unpack the outer one")
+    data = archives.unpack(file.path, file.member)
     if member.suffix.lower() != HEADER_SUFFIX:
         yield data
         return
     with tempfile.TemporaryDirectory(prefix="jpeak-") as folder:  # wfdb reads only from a folder
         for name in _signal_files(data):
-            Path(folder, name).write_bytes(_unzip(file.path, str(member.with_name(name))))
+            Path(folder, name).write_bytes(archives.unpack(file.path, str(member.with_name(name))))
         Path(folder, member.name).write_bytes(data)
         yield Path(folder, member.name)
 
@@ -153,45 +166,56 @@ def _visit(shown: Path, real: Path, ancestors: tuple[Path, ...]) -> Iterator[Ecg
                         yield from _visit(shown / entry.name, real / entry.name, (*ancestors, real))
         elif not stat.S_ISREG(status.st_mode):
             yield EcgFile(str(real), name, problem="not a regular file")
-        elif real.suffix.lower() == ".zip":
-            yield from _members(real, name)
+        elif archives.kind_of(real.name):
+            yield from _archived(real, name)
         else:
-            yield EcgFile(str(real), name, revision=f"{status.st_size}:{status.st_mtime_ns}")
+            yield EcgFile(str(real), name, revision=_revision(real, status))
     except OSError as error:
         yield EcgFile(str(real), name, problem=f"cannot be opened: {error.strerror}")
 
 
-def _members(path: Path, name: str) -> Iterator[EcgFile]:
+def _revision(path: Path, status: os.stat_result) -> str:
+    """A WFDB record also changes with its signal files."""
+    statuses = [status]
+    if path.suffix.lower() == HEADER_SUFFIX:
+        with path.open("rb") as file:
+            signal_paths = [path.with_name(name) for name in _signal_files(file.read(MAX_HEADER_BYTES))]
+        statuses += [one.stat() for one in signal_paths if os.path.isfile(one)]  # noqa: PTH113 (long names)
+    return " ".join(f"{one.st_size}:{one.st_mtime_ns}" for one in statuses)
+
+
+def _archived(path: Path, name: str) -> Iterator[EcgFile]:
+    kind = archives.kind_of(path.name)
     try:
-        archive = zipfile.ZipFile(path)
-    except _ZIP_ERRORS as error:
-        yield EcgFile(str(path), name, problem=f"a damaged zip file: {error}")
-        return
-    with archive:
-        headers = {one.removesuffix(HEADER_SUFFIX): one for one in archive.namelist() if one.endswith(HEADER_SUFFIX)}
+        with archives.open_archive(path) as archive:
+            yield from _members(archive, str(path), name)
+            damage = archive.damage
+    except archives.ERRORS as error:
+        damage = str(error)
+    if damage:
+        yield EcgFile(str(path), name, problem=f"a damaged {kind} file: {damage}")
 
-        @cache
-        def named_in_headers() -> set[str]:
-            def start(header: str) -> bytes:
-                with archive.open(header) as file:
-                    return file.read(MAX_HEADER_BYTES)
 
-            return _named_apart(headers.values(), start)
-
-        for info in archive.infolist():
-            member = PurePosixPath(info.filename)
-            if info.is_dir() or any(map(_is_hidden, member.parts)):
-                continue
-            if member.suffix.lower() not in _OWN_SUFFIXES and (
-                info.filename.removesuffix(member.suffix) in headers or info.filename in named_in_headers()
-            ):
-                continue
-            shown = f"{name}/{info.filename}"
-            if archive.getinfo(info.filename) is info:
-                yield EcgFile(str(path), shown, info.filename, f"{info.file_size}:{info.CRC}")
-            else:
-                place = f"{info.filename}@{info.header_offset}"
-                yield EcgFile(str(path), shown, place, problem="the zip file has a later file of the same name")
+def _members(archive: archives.Archive, path: str, name: str) -> Iterator[EcgFile]:
+    latest = {member.name: member for member in archive.members}
+    headers = (one for one in latest if one.endswith(HEADER_SUFFIX))
+    signals = {header: _named_in(header, lambda one: archive.read(one, MAX_HEADER_BYTES)) for header in headers}
+    named = set(chain.from_iterable(signals.values()))
+    for member in archive.members:
+        inner = PurePosixPath(member.name)
+        if any(map(_is_hidden, inner.parts)):
+            continue
+        if inner.suffix.lower() not in _OWN_SUFFIXES and (
+            member.name.removesuffix(inner.suffix) + HEADER_SUFFIX in latest or member.name in named
+        ):
+            continue
+        shown = f"{name}/{printable(member.name)}"
+        if latest[member.name] is member:
+            parts = [member, *(latest[one] for one in signals.get(member.name, ()) if one in latest)]
+            yield EcgFile(path, shown, member.name, " ".join(part.revision for part in parts), member.problem)
+        else:
+            problem = f"the {archives.kind_of(path)} file has a later file of the same name"
+            yield EcgFile(path, shown, f"{member.name}@{member.offset}", problem=problem)
 
 
 def _is_companion(name: str, folder: Path) -> bool:
@@ -211,43 +235,21 @@ def _named_in_folder(folder: Path, _changed_ns: int) -> set[str]:
             return file.read(MAX_HEADER_BYTES)
 
     with os.scandir(folder) as entries:
-        return _named_apart((one.name for one in entries if one.name.endswith(HEADER_SUFFIX) and one.is_file()), start)
+        headers = (one.name for one in entries if one.name.endswith(HEADER_SUFFIX) and one.is_file())
+        # One header at a time, and only other stems than its own, so that a huge folder takes no memory.
+        found = ((header, name) for header in headers for name in _named_in(header, start))
+        return {name for header, name in found if PurePosixPath(name).stem != PurePosixPath(header).stem}
 
 
-def _named_apart(headers: Iterable[str], start: Callable[[str], bytes]) -> set[str]:
-    """The signal files whose stem is not their header's."""
-    named = set()
-    for header in headers:
-        try:
-            names = _signal_files(start(header))
-        except _ZIP_ERRORS:
-            continue  # reported when the header itself is read
-        stem = PurePosixPath(header).stem
-        named |= {posixpath.join(posixpath.dirname(header), one) for one in names if PurePosixPath(one).stem != stem}
-    return named
+def _named_in(header: str, start: Callable[[str], bytes]) -> list[str]:
+    """The paths of a header's signal files. `start` gives the header's first bytes."""
+    with suppress(KeyError, *archives.ERRORS):  # reported when the header itself is read
+        return [posixpath.join(posixpath.dirname(header), name) for name in _signal_files(start(header))]
+    return []
 
 
-def _signal_files(header: bytes) -> set[str]:
+def _signal_files(header: bytes) -> list[str]:
     """The plain file names that start a WFDB header's signal lines."""
     lines = [line.split() for line in header[:MAX_HEADER_BYTES].decode(errors="replace").splitlines()]
     names = [words[0] for words in lines if words and not words[0].startswith("#")][1:]
-    return {name for name in names if not set(name) & set("/\\:\0") and name.strip(".~")}
-
-
-@lru_cache(maxsize=2)  # members come in order, and a large zip file's index is slow to read
-def _open_zip(path: str) -> zipfile.ZipFile:
-    return zipfile.ZipFile(path)
-
-
-def _unzip(path: str, member: str) -> bytes:
-    try:
-        with _open_zip(path).open(member) as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-    except KeyError as error:
-        raise ReadError(f"the zip file lacks {member}") from error
-    except _ZIP_ERRORS as error:
-        cause = "it is encrypted" if "encrypted" in str(error) else error
-        raise ReadError(f"cannot be unpacked from the zip file: {cause}") from error
-    if len(data) > MAX_FILE_BYTES:
-        raise ReadError(f"too large: over {MAX_FILE_BYTES} bytes when unpacked")
-    return data
+    return sorted({name for name in names if not set(name) & set("/\\:\0") and name.strip(".~")})

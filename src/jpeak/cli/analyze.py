@@ -41,6 +41,7 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 @options.mains
 @options.sampling_hz
 @options.unit
+@options.leads
 @click.option(
     "--paper",
     type=click.Choice(["A4", "Letter"], case_sensitive=False),
@@ -62,6 +63,7 @@ def analyze(
     mains: Literal["auto", "off"],
     sampling_hz: float | None,
     unit: str | None,
+    leads: tuple[str, ...] | None,
     paper: str | None,
     statements: Path | None,
     layout: Path | None,
@@ -83,7 +85,7 @@ def analyze(
     criteria_set = load_criteria(criteria)
     templates = _templates(statements, layout, oru_profile, paper)
     try:
-        earlier = reading.read(prior, sampling_hz=sampling_hz, unit=unit) if prior else None
+        earlier = reading.read(prior, sampling_hz=sampling_hz, unit=unit, leads=leads) if prior else None
     except ReadError as error:
         raise ReadError(one_line(f"the prior ECG {prior}: {error}")) from error
     inputs = list_inputs(paths, out)
@@ -93,7 +95,7 @@ def analyze(
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else None  # whole sentences, for grep
 
     failed = False
-    found = ((file, *one) for file in inputs for one in load_each(file, sampling_hz, unit))
+    found = ((file, *one) for file in inputs for one in load_each(file, sampling_hz, unit, leads))
     for index, (file, number, ecg) in enumerate(found):
         name = numbered(file.name, number)
         stem = stems.take(file, number) if stems else ""

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, count
 from pathlib import Path
 
-from jpeak.batch.sources import EcgFile, find, printable
+from jpeak.batch.sources import EcgFile, find, holds_fhir_waveform, printable
 from jpeak.errors import ConfigError
 from jpeak.files import shorten_stem, write_together
 from jpeak.outputs import FORMATS
@@ -101,7 +101,9 @@ def _is_pipe(path: str) -> bool:
 
 def _is_bystander(file: EcgFile, folder: Path, out: Path | None) -> bool:
     """A document, one of our results, or anything in an output folder that lies inside the input folder."""
-    if file.name.lower().endswith(NOT_ECG_SUFFIXES + _RESULT_DICOM) or _is_result_oru(file):
+    name = file.name.lower()
+    is_document = name.endswith(NOT_ECG_SUFFIXES) and not (name.endswith(".json") and holds_fhir_waveform(file))
+    if is_document or name.endswith(_RESULT_DICOM) or _is_result_oru(file):
         return True
     return out is not None and folder.resolve() in out.resolve().parents and out.resolve() in Path(file.path).parents
 
@@ -117,7 +119,7 @@ def _is_result_oru(file: EcgFile) -> bool:
 
 
 def _stem(file: EcgFile) -> str:
-    path = Path(file.member or file.path)
+    path = Path(re.sub(r"(?i)(?<=[^/])\.gz$", "", file.member or file.path))
     is_uid = re.fullmatch(r"\d+(\.\d+){2,}", path.name)  # DICOM archives name files so, and the last part matters
     return shorten_stem(path.name if is_uid else path.stem)
 

@@ -35,7 +35,8 @@ key_file = click.option(
 
 def analysis_options(command: Command) -> Command:
     """--criteria, and one option for each further field of `Analysis`."""
-    for option in (options.unit, options.sampling_hz, options.mains, options.detector, options.median, _criteria):
+    reading = (options.leads, options.unit, options.sampling_hz)
+    for option in (*reading, options.mains, options.detector, options.median, _criteria):
         command = option(command)
     return command
 

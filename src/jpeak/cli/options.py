@@ -2,6 +2,17 @@
 
 import click
 
+
+def _leads(_context: click.Context, _option: click.Parameter, text: str | None) -> tuple[str, ...] | None:
+    from jpeak.errors import ReadError
+    from jpeak.wire.input import column_names
+
+    try:
+        return column_names(text)
+    except ReadError as error:
+        raise click.BadParameter(str(error)) from error
+
+
 median = click.option(
     "--median",
     type=click.Choice(["jpeak", "cart"]),
@@ -28,4 +39,10 @@ sampling_hz = click.option(
 )
 unit = click.option(
     "--unit", type=click.Choice(["uV", "mV", "V"], case_sensitive=False), help="Unit of tables that do not state one."
+)
+leads = click.option(
+    "--leads",
+    metavar="LIST",
+    callback=_leads,
+    help="Columns of tables without a header, such as I,II,V1,V2,V3,V4,V5,V6, or `standard` for all 12 in order.",
 )

@@ -8,7 +8,8 @@ from pathlib import Path, PurePath
 from jpeak.batch.pseudonyms import Pseudonyms
 from jpeak.cohort.subjects import Subject
 from jpeak.errors import ConfigError
-from jpeak.tables.csv_files import Row, fold, numbers, parse_number, read_sheet
+from jpeak.tables.csv_files import Row, fold, numbers, read_sheet
+from jpeak.wire.csv_dialect import parse_number
 
 ID_COLUMNS = ("patient_id", "id", "record")
 TIME_STARTS = ("time", "follow_up", "followup", "duration", "years", "months", "days")

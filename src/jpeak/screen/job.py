@@ -63,7 +63,7 @@ class Job:
 
     def __call__(self, file: EcgFile) -> Screened:
         whole = Screened({"rows": [], "review": [], "pdfs": [], "failures": []}, {})
-        for number, ecg in load_each(file, self.analysis.sampling_hz, self.analysis.unit):
+        for number, ecg in load_each(file, self.analysis.sampling_hz, self.analysis.unit, self.analysis.leads):
             try:
                 if isinstance(ecg, ReadError):
                     raise ecg

@@ -3,7 +3,6 @@
 import codecs
 import csv
 import logging
-import math
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,18 +12,22 @@ from pathlib import Path
 from typing import TextIO
 
 from jpeak.errors import ConfigError
+from jpeak.wire.csv_dialect import (
+    DELIMITERS,
+    GROUPED,
+    MISSING,
+    evident_decimal_mark,
+    parse_number,
+    split_line,
+)
 from jpeak.wire.text import wide_encoding
 
 Cell = str | float | bool | None
 
 MAX_TITLE_LINES = 20  # above the header
-_DELIMITERS = ",;\t|"
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")  # the guard itself is guarded, so that it can be undone
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "."}
 _YES_NO = dict.fromkeys(("1", "true", "yes", "y"), True) | dict.fromkeys(("0", "false", "no", "n"), False)
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
-_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+") for mark in ".,"}
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class Row:
     def value(self, column: str) -> str:
         """The cell, or nothing where it holds a usual mark for a missing value."""
         text = self.text(column)
-        return "" if text.casefold() in _MISSING else text
+        return "" if text.casefold() in MISSING else text
 
     def flag(self, column: str) -> bool | None:
         text = self.value(column).casefold()
@@ -56,7 +59,7 @@ class Row:
         text = self.value(column)
         if not text:
             return None
-        if decimal_mark is None and any(pattern.fullmatch(text) for pattern in _GROUPED.values()):
+        if decimal_mark is None and any(pattern.fullmatch(text) for pattern in GROUPED.values()):
             raise self.error(column, "this could be thousands or decimals; use one decimal mark in the column")
         number = parse_number(text, decimal_mark)
         if number is None:
@@ -86,33 +89,19 @@ def read_sheet(path: Path, key_columns: Collection[str], wanted: Collection[str]
 
 def numbers(rows: Sequence[Row], column: str) -> list[float | None]:
     """A column of numbers. Its unambiguous values show whether the decimal mark is a point or a comma."""
-    marks = {mark for row in rows if (mark := _decimal_mark(row.value(column)))}
+    marks = {mark for row in rows if (mark := evident_decimal_mark(row.value(column)))}
     if rows and not marks:
         usual, unusual = ",." if rows[0].delimiter == ";" else ".,"
         # 850 beside 1.234, and never 12.5, is the look of whole numbers with a thousands separator.
         has_hundreds = any(re.fullmatch(r"\d{3}", row.value(column)) for row in rows)
         for row in rows:
-            if _GROUPED[unusual].fullmatch(text := row.value(column)) or (
-                has_hundreds and _GROUPED[usual].fullmatch(text)
+            if GROUPED[unusual].fullmatch(text := row.value(column)) or (
+                has_hundreds and GROUPED[usual].fullmatch(text)
             ):
                 raise row.error(column, "this could be thousands or decimals; write it without a thousands separator")
         marks = {usual}
     decimal_mark = marks.pop() if len(marks) == 1 else None
     return [row.number(column, decimal_mark) for row in rows]
-
-
-def parse_number(text: str, decimal_mark: str | None = None) -> float | None:
-    """The finite number that a cell spells, or None."""
-    decimal_mark = decimal_mark or _decimal_mark(text) or "."
-    text = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3}\b)", "", text.replace("\N{MINUS SIGN}", "-"))
-    whole, mark, fraction = text.partition(decimal_mark)
-    thousands = "," if decimal_mark == "." else "."
-    if _GROUPED[thousands].fullmatch(whole):
-        whole = whole.replace(thousands, "")
-    plain = f"{whole}.{fraction}" if mark else whole
-    if thousands in whole or not _NUMBER.fullmatch(plain):
-        return None
-    return float(plain) if math.isfinite(float(plain)) else None
 
 
 def csv_cells(values: Iterable[Cell]) -> list[str | float]:
@@ -141,12 +130,6 @@ def _clean(cell: str) -> str:
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell  # Excel's way to keep zeros
 
 
-def _decimal_mark(text: str) -> str | None:
-    """The decimal mark that a value shows by itself."""
-    mark = max(".,", key=text.rfind)
-    return mark if mark in text and not _GROUPED[mark].fullmatch(text) else None
-
-
 def _encoding(path: Path) -> str:
     with path.open("rb") as file:
         block = file.read(1 << 20)
@@ -170,7 +153,7 @@ def _encoding(path: Path) -> str:
 def _header(file: TextIO, name: str, key_columns: Collection[str]) -> tuple[int, str, list[str]]:
     """The header's line number, delimiter and column names."""
     for line_number, line in enumerate(islice(file, MAX_TITLE_LINES), 1):
-        splits = {mark: next(csv.reader([line], delimiter=mark, skipinitialspace=True), []) for mark in _DELIMITERS}
+        splits = {mark: split_line(line, mark) for mark in DELIMITERS}
         for delimiter in sorted(splits, key=lambda mark: -len(splits[mark])):
             columns = [fold(cell.lstrip("\ufeff# ")) for cell in splits[delimiter]]
             if any(column in key_columns for column in columns):

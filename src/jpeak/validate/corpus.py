@@ -47,7 +47,7 @@ def _analyze(analysis: Analysis, task: tuple[Label, EcgFile]) -> list[Result]:
         replace(
             one, beats=(), evidence=replace(one.evidence, strip_uv=None) if disagreement(label, one) else Evidence()
         )
-        for one in analysis.run(load(file, analysis.sampling_hz, analysis.unit))
+        for one in analysis.run(load(file, analysis.sampling_hz, analysis.unit, analysis.leads))
     ]
 
 

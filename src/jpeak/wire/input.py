@@ -1,12 +1,13 @@
 """What an adapter is given, and the limits that every adapter keeps."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
 from jpeak.errors import ReadError
-from jpeak.model import Ecg, InputFlag
+from jpeak.model import LEADS, Ecg, InputFlag, lead_name
 from jpeak.wire.text import decode, wide_encoding
 
 # A cart writes 10 s in under 2 MB. The limits keep one bad file from taking a worker's memory.
@@ -33,6 +34,7 @@ class Input:
     warnings: list[str] = field(default_factory=list)
     flags: dict[InputFlag, tuple[str, ...]] = field(default_factory=dict)
     leads: tuple[str, ...] | None = None
+    companions: dict[str, bytes] = field(default_factory=dict, repr=False)
 
     @cached_property
     def head(self) -> str:
@@ -47,6 +49,18 @@ class Input:
             self.warn("the file names no code page; text that is not UTF-8 was read as windows-1252")
         return text
 
+    def read_companion(self, name: str) -> bytes:
+        """A file in the same folder that holds part of the record. The ECG's hash then covers it too."""
+        if name not in self.companions:
+            if self.path is None or not re.fullmatch(r"[^/\\:\0]+", name):
+                raise ReadError("the header names a signal file outside its own folder")
+            if not (path := self.path.parent / name).is_file():
+                raise ReadError("the signal file that the header names is missing")
+            if path.stat().st_size + sum(map(len, self.companions.values())) > MAX_FILE_BYTES:
+                raise ReadError(f"the signal file is too large: over the limit of {MAX_FILE_BYTES // 2**20} MiB")
+            self.companions[name] = path.read_bytes()
+        return self.companions[name]
+
     def warn(self, message: str, flag: InputFlag | None = None, leads: tuple[str, ...] = ()) -> None:
         """Add a line to `Ecg.warnings`. It is logged, so it must not hold a name or a birth date.
 
@@ -55,6 +69,24 @@ class Input:
         self.warnings.append(message)
         if flag:
             self.flags[flag] = tuple(dict.fromkeys(self.flags.get(flag, ()) + leads))
+
+
+def column_names(leads: str | Iterable[str] | None) -> tuple[str, ...] | None:
+    """The caller's names for a table's columns, from a list, from text with commas, or from the word `standard`."""
+    if leads is None:
+        return None
+    if isinstance(leads, str):
+        if leads.strip().casefold() == "standard":
+            return LEADS
+        leads = leads.split("," if "," in leads else None)
+    if not isinstance(leads, Iterable):
+        raise ReadError(f"leads must be a list of names, not {type(leads).__name__}")
+    names = tuple(lead_name(str(name)) or str(name).strip() for name in leads)
+    if not any(names):
+        raise ReadError("leads names no column")
+    if twice := [name for name in LEADS if names.count(name) > 1]:
+        raise ReadError(f"lead {twice[0]} is given twice")
+    return names
 
 
 def check_length(samples_per_lead: int) -> None:

@@ -1,37 +1,30 @@
 """The header of a table: which line it is, its delimiter, and what each column holds."""
 
-import csv
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
 from jpeak.errors import ReadError
+from jpeak.wire.csv_dialect import BLANKS, DELIMITERS, LINE, MAX_TITLE_LINES, find_numeric_rows, split_line
 from jpeak.wire.input import HEAD_BYTES
-from jpeak_adapters._parts import fields as _fields
-from jpeak_adapters._parts import leads as _leads
+from jpeak_adapters._parts.fields import PATIENT_ID, SUBJECT_ID, number, seconds_per
+from jpeak_adapters._parts.leads import lead_of, uv_per
 
-MAX_TITLE_LINES = 200
 MAX_HEADER_CHARS = 4096
 NUMBERED_ROWS = 10  # no lead counts up from 0 or 1 for so long
 
-LINE = re.compile(r"([^\r\n]*)(?:\r\n?|\n|\Z)")
-_DELIMITERS = ",;\t| "
+_ALL_DELIMITERS = DELIMITERS + BLANKS
 _WITH_UNIT = re.compile(r"(.+?)(?: ?[(\[]([^()\[\]]*)[)\]]|(?:[ ._/,-]+| in )([^ ._/,-]+)[._]?)")  # R writes I..mV.
 _TIME_NAME = re.compile(r"(?:elapsed[ ._]?)?time(?:[ _]?stamp)?|elapsed|t|zeit|temps|tiempo|tempo", re.IGNORECASE)
-PATIENT_ID = r"patient[ ._-]?id|mrn"
-_RECORD_ID = re.compile(rf"({PATIENT_ID})|(?:ecg|record|exam|study|subject)[ ._-]?id", re.IGNORECASE)
-_SCALE_WORD = re.compile(r"\bper\b|bit|lsb|count|gain|scale|resolution|sensitiv", re.IGNORECASE)
-# Not the unit of a figure, as in "2.1 mV", "10 mm / mV" or "Sokolow (mV): 2.1".
-_VOLTAGE_WORD = re.compile(
-    r"(?<![\w/])(?<![\d/] )(?:[um\xb5\u03bc]V|(?:micro|milli)volts?)(?![\w/])(?![)\]][\s:=,;]+-?\d)", re.IGNORECASE
-)
+_RECORD_ID = re.compile(rf"({PATIENT_ID})|({SUBJECT_ID})|(?:ecg|record|exam|study)[ ._-]?id", re.IGNORECASE)
+_GAIN_NAME = re.compile("gain|resolution|scale", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Header:
-    titles: tuple[str, ...]  # the lines above it
+    titles: tuple[str, ...]  # the lines above it, and any column of gains
     delimiter: str
     width: int  # in cells
     leads: tuple[str, ...]
@@ -44,22 +37,14 @@ class Header:
     lines: int  # before the first row of samples
     end: int  # offset in the text of that row
 
-    @property
-    def title_unit(self) -> str:
-        """The voltage that a title such as 'Resting ECG in mV' names, if there is just one."""
-        lines = (line for line in self.titles if not _SCALE_WORD.search(line))
-        words = {_leads.uv_per(word): word for line in lines for word in _VOLTAGE_WORD.findall(line)}
-        return next(iter(words.values())) if len(words) == 1 else ""
-
 
 def find_header(text: str) -> Header | None:
     """The line with the most lead names, if any has two. Of equals it is the last, since a title may list the leads."""
-    lines = []
+    lines = _first_lines(text)
     best: tuple[int, int, str] = (1, -1, "")
-    for index, line in enumerate(islice(LINE.finditer(text, 0, HEAD_BYTES), MAX_TITLE_LINES)):
-        lines.append(line)
+    for index, line in enumerate(lines):
         if len(line[1]) <= MAX_HEADER_CHARS and re.search("[IiVv]", line[1]):
-            for delimiter in _DELIMITERS[::-1]:
+            for delimiter in _ALL_DELIMITERS[::-1]:
                 count = len({_lead(cell)[0] for cell in _cells(line[1], delimiter)} - {None})
                 if count >= max(best[0], 2):
                     best = (count, index, delimiter)
@@ -70,12 +55,42 @@ def find_header(text: str) -> Header | None:
     if _has_row_names(cells, [line[1] for line in lines[index + 1 : index + 1 + NUMBERED_ROWS]], delimiter):
         cells = ["", *cells]
     titles = tuple(line[1][:MAX_HEADER_CHARS] for line in lines[:index])
-    below = next((at for at in range(index + 1, len(lines)) if lines[at][1].strip(_DELIMITERS)), index)
+    below = next((at for at in range(index + 1, len(lines)) if lines[at][1].strip(_ALL_DELIMITERS)), index)
     under = [cell.strip("()[]") for cell in _cells(lines[below][1][:MAX_HEADER_CHARS], delimiter)] + [""] * len(cells)
-    if below > index and any(_leads.uv_per(cell) or _fields.seconds_per(cell) for cell in under):
+    if below > index and any(uv_per(cell) or seconds_per(cell) for cell in under):
         index = below  # a row of units
     else:
         under = [""] * len(cells)
+    return _header(cells, under, delimiter, titles, lines, index + 1)
+
+
+def given_header(text: str, names: Sequence[str]) -> Header:
+    """The header that the caller's names make for a table without one."""
+    rows = find_numeric_rows(text[:HEAD_BYTES])
+    if rows is None or not any(_lead(name)[0] for name in names):
+        raise ReadError("the table has no header, and none of the 12 leads is among the names given")
+    if rows.width != len(names):
+        raise ReadError(
+            f"the table has {rows.width} columns but {len(names)} names were given: "
+            "name every column, with - for one to ignore"
+        )
+    lines = _first_lines(text)
+    titles = tuple(line[1][:MAX_HEADER_CHARS] for line in lines[: rows.line])
+    numbers = [number(cell) for cell in _cells(lines[rows.line][1], rows.delimiter) if cell]
+    numbered = any(numbers == list(range(start, start + len(numbers))) for start in (0, 1))  # as pandas heads columns
+    return _header(list(names), [""] * len(names), rows.delimiter, titles, lines, rows.line + numbered)
+
+
+def _first_lines(text: str) -> list[re.Match[str]]:
+    return list(islice(LINE.finditer(text, 0, HEAD_BYTES), MAX_TITLE_LINES))
+
+
+def _header(
+    cells: list[str], under: list[str], delimiter: str, titles: tuple[str, ...], lines: list[re.Match[str]], first: int
+) -> Header:
+    """`under` is the row of units, and `first` the index of the first line of samples."""
+    first_row = _cells(lines[first][1][:MAX_HEADER_CHARS], delimiter) if first < len(lines) else []
+    titles += tuple(f"{name}: {cell}" for name, cell in zip(cells, first_row, strict=False) if _GAIN_NAME.search(name))
     found = [(column, *_lead(cell)) for column, cell in enumerate(cells)]
     leads = [(name, column, unit or under[column].strip("-")) for column, name, unit in found if name]
     time_column, time_unit_s = _time_column(cells, under)
@@ -91,9 +106,9 @@ def find_header(text: str) -> Header | None:
         time_column,
         time_unit_s,
         id_columns=tuple(ids),
-        patient_column=next((column for column, match in ids.items() if match[1]), None),
-        lines=index + 1,
-        end=lines[index].end(),
+        patient_column=next((column for kind in (1, 2) for column, match in ids.items() if match[kind]), None),
+        lines=first,
+        end=lines[first - 1].end() if first else 0,
     )
 
 
@@ -110,7 +125,7 @@ def _has_row_names(header: list[str], lines: list[str], delimiter: str) -> bool:
 def title_value(header: Header, key: str, wanted: Callable[[str], object] = bool) -> str:
     """The value of a title such as `Patient ID: 7`, `fs=500` or `Unit;mV`. `key` is a regular expression."""
     pattern = re.compile(
-        rf'(?:^|[#,;\t])[\s"]*(?:{key})(?: ?[(\[]hz[)\]])?"?\s*[:=,;\t][\s,;"]*([^,;\t"]+(?:(?<=\d),\d+)?)',
+        rf'(?:^|[#,;\t])[\s"]*(?:{key})"?\s*[:=,;\t][\s,;"]*([^,;\t"]+(?:(?<=\d),\d+)?)',
         re.IGNORECASE,
     )
     values = {match[1].strip() for line in header.titles for match in pattern.finditer(line) if wanted(match[1])}
@@ -121,39 +136,33 @@ def title_value(header: Header, key: str, wanted: Callable[[str], object] = bool
 
 def _cells(line: str, delimiter: str) -> list[str]:
     line = unicodedata.normalize("NFKC", line).lstrip("#")
-    if delimiter == " ":
-        return [cell.strip("'\"") for cell in re.sub(r" (?=[(\[])", "", line).split()]
-    try:
-        return [
-            cell.strip("' \t\xa0\ufeff")
-            for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-        ]
-    except csv.Error:
-        return []
+    if delimiter == BLANKS:
+        line = re.sub(r'"| (?=[(\[])', "", line)  # a unit stays with its lead
+    return [cell.strip("' \t\xa0\ufeff") for cell in split_line(line, delimiter)]
 
 
 def _lead(cell: str) -> tuple[str | None, str]:
     """The lead that a header cell names, and the unit after it."""
     if len(cell) > 60:
         return None, ""
-    if name := _leads.lead_of(cell):
+    if name := lead_of(cell):
         return name, ""
     match = _WITH_UNIT.fullmatch(cell)
     # What stands in brackets is a unit even if unknown, so that 'I (counts)' is refused by name.
-    if match and (match[2] is not None or _leads.uv_per(match[3])):
-        return _leads.lead_of(match[1]), (match[2] or match[3] or "").strip()
+    if match and (match[2] is not None or uv_per(match[3])):
+        return lead_of(match[1]), (match[2] or match[3] or "").strip()
     return None, ""
 
 
 def _time_column(cells: list[str], under: list[str]) -> tuple[int | None, float | None]:
     for column, cell in enumerate(cells):
         if _TIME_NAME.fullmatch(cell):
-            return column, _fields.seconds_per(under[column])
+            return column, seconds_per(under[column])
         match = _WITH_UNIT.fullmatch(cell[:60])
         if match and _TIME_NAME.fullmatch(match[1]):
             unit = match[2] or match[3] or ""
-            if (seconds := _fields.seconds_per(unit)) or ":" in unit:
+            if (seconds := seconds_per(unit)) or ":" in unit:
                 return column, seconds
-        elif seconds := _fields.seconds_per(re.sub("(?i)^time", "", cell)):
+        elif seconds := seconds_per(re.sub("(?i)^time", "", cell)):
             return column, seconds
     return None, None
