@@ -25,6 +25,13 @@ def _at_most_one(value: float) -> float:
     return value
 
 
+def _angle(value: float) -> float:
+    if not 0 <= value < 180:
+        raise ValueError(f"must be from 0 to under 180 degrees, not {value:g}")
+    return value
+
+
+Angle = Annotated[float, Rule(_angle)]
 Positive = Annotated[float, Rule(_positive)]
 Fraction = Annotated[Positive, Rule(_at_most_one)]
 
@@ -39,11 +46,11 @@ class Criteria:
     min_jp_uv: Positive
     max_qrs_ms: Positive
     min_notch_rise_uv: Positive
-    min_slur_angle_deg: Positive
+    min_slur_angle_deg: Angle
     count_slurs: bool
     adjacent_leads: bool
     second_look_share: Fraction
-    site_keys: tuple[str, ...] = ()  # the fields that a site's own file sets; the others are inherited
+    min_sampling_hz: Positive = 200
 
 
 def builtin_names() -> tuple[str, ...]:
@@ -63,11 +70,13 @@ def load_criteria(name_or_path: str) -> Criteria:
         raise ConfigError(f"{path}: name must be up to 40 letters, digits, dots, dashes or underscores")
     if name in _builtin_tables():
         raise ConfigError(f"{path}: {name!r} is a built-in set; give yours another name")
-    return replace(_builtin(base), **table, name=name, site_keys=tuple(sorted(table)))
+    if base == "consensus" and table.get("method", base) != base:
+        base = "consensus-strict"  # the published methods rest on the angle, so they must inherit one
+    return replace(_builtin(base), **table, name=name)
 
 
 def _schema() -> Schema:
-    keys = {item.name: item.type for item in fields(Criteria) if item.name != "site_keys"}
+    keys = {item.name: item.type for item in fields(Criteria)}
     return {"based_on": Literal[builtin_names()], **keys}
 
 

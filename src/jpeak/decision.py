@@ -64,6 +64,7 @@ class Decision:
             leads=leads,
             shanghai_ecg_points=None,
             priority=result.priority if keeps_priority else None,
+            priority_reasons=result.priority_reasons if keeps_priority else (),
         )
         return replace(signed, observations=tuple(code for code in result.observations if _still_holds(code, signed)))
 

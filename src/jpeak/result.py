@@ -8,6 +8,8 @@ from dataclasses import dataclass, field, fields, is_dataclass
 from datetime import datetime
 from typing import Any, Literal
 
+import numpy as np
+
 from jpeak.frozen import Frozen
 from jpeak.model import J_LEADS, TERRITORY_LEADS, Measurements, Signal, Territory
 from jpeak.statements import interpretation
@@ -34,11 +36,13 @@ REVIEW_REASONS = (
     "fragmented_qrs",  # Moilanen's check: more than two peaks almost as high as R
     "inconsistent_leads",  # the limb leads contradict each other
     "invalid_signal",  # the file itself marks leads as test data, disconnected, invalid or uncalibrated
+    "low_sampling_rate",
 )
 # In the order of reporting. The three lead faults are cautions when they cannot change the verdict.
 CAUTIONS = (
     "st_elevation",
     "brugada_type_1",
+    "infarct_signs",  # pathological Q waves or inverted T waves
     "lead_reversal",
     "irregular_rhythm",
     "ectopic_beats",
@@ -62,8 +66,12 @@ OBSERVATIONS = (
     "both_territories",
     "low_t_r_ratio",
     "pause_augmentation",  # the J wave grows after a pause
-    "jp_change",  # by 0.1 mV or more since the prior ECG
+    "jp_change",  # since the prior ECG
 )
+# With ST elevation, each of these makes a result `urgent`.
+INJURY_SIGNS = ("reciprocal_depression", "q_waves", "convex_st", "inverted_t")
+# Each of these gives the priority `high`.
+HIGH_PRIORITY_FINDINGS = ("brugada_type_1", "high_jp_flat_st", "jp_change", "pause_augmentation")
 # Why a lead does not qualify.
 LEAD_REJECTIONS = (
     "no_prominent_r",
@@ -105,6 +113,8 @@ class LeadFinding:
     st_j_uv: float | None = None  # ST level at the global QRS end
     j_early_ms: float | None = None  # the two Minnesota J points; equal without a notch or slur
     j_late_ms: float | None = None
+    slur_score: float | None = None  # the fitted log odds that the corner is a slur; it counts from zero
+    slur_slope_fraction: float | None = None  # the slope of the slur over that of the R wave before it
 
 
 @dataclass(frozen=True)
@@ -131,13 +141,16 @@ class Prior(Frozen):
     """What a comparison needs of an earlier ECG: small enough for the service to keep.
 
     `jp_uv` is Jp in each measured lead, or the ST level at QRS end where there was no notch or slur.
-    `j_wave_leads` names the leads that had one.
+    `j_wave_leads` names the leads that had one. The other fields are empty in a prior stored by state version 1.
     """
 
     acquired_at: datetime | None
     verdict: Verdict
     jp_uv: Mapping[str, float]
     j_wave_leads: tuple[str, ...]
+    jp_ms: Mapping[str, float] = field(default_factory=dict)
+    traces_uv: Mapping[str, tuple[int, ...]] = field(default_factory=dict)  # from the QRS onset, at `ANALYSIS_HZ`
+    noise_uv: Mapping[str, float] = field(default_factory=dict)  # standard error of each trace
 
 
 @dataclass(frozen=True)
@@ -147,7 +160,7 @@ class Comparison(Frozen):
     acquired_at: datetime | None  # of the earlier ECG
     verdict: Verdict  # of the earlier ECG
     jp_change_uv: Mapping[str, float]  # now minus then; empty when the two cannot be compared
-    changed_leads: tuple[str, ...]  # by 0.1 mV or more
+    changed_leads: tuple[str, ...]  # where the traces differ by more than both ECGs' uncertainty
 
 
 @dataclass(frozen=True)
@@ -193,7 +206,18 @@ class Evidence(Frozen):
     t_end_ms: float | None = None
     loop: Loop | None = None
     jp_threshold_uv: float = 100.0  # of the criteria set that was applied
-    beats_uv: Signal | None = None  # the beats of the median: beats x 12 x samples, on its time axis and baseline
+    noise_uv: tuple[float, ...] = ()  # standard error of the median beat; 12 leads
+    beat_starts: tuple[int, ...] = ()  # for each beat of the median, the strip's sample under the median's first
+    strip_baseline_uv: tuple[float, ...] = ()  # the strip's level at the median's zero; 12 leads
+
+    @property
+    def beats_uv(self) -> Signal | None:
+        """The beats of the median, on its time axis and baseline: beats x 12 leads x samples."""
+        if self.strip_uv is None or self.median_uv is None or not self.beat_starts:
+            return None
+        at = np.add.outer(self.beat_starts, np.arange(self.median_uv.shape[1]))
+        cuts_uv: Signal = self.strip_uv.take(at, axis=1, mode="clip").swapaxes(0, 1)
+        return cuts_uv - np.array(self.strip_baseline_uv)[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -226,6 +250,7 @@ class Result(Frozen):
     evidence: Evidence = field(default=Evidence(), repr=False)
     priority: Priority | None = None  # None is no reassurance
     st_type_borderline: bool = False
+    priority_reasons: tuple[str, ...] = ()  # from INJURY_SIGNS and HIGH_PRIORITY_FINDINGS
 
     @property
     def pattern_leads(self) -> tuple[str, ...]:

@@ -24,7 +24,7 @@ HIGH_JP_UV = 200.0  # the leads that the `high_jp` sentence names
 WHOLE_RECORDING_SLACK_S = 0.05  # resampling may drop a last sample, which is not worth a sentence
 
 _RESULT_PLACEHOLDERS = (
-    *("leads", "territories", "jp_mv", "qrs_ms", "t_r_ratio", "shanghai_points", "criteria"),
+    *("leads", "territories", "jp_mv", "qrs_ms", "t_r_ratio", "shanghai_points", "criteria", "findings"),
     *("prior_date", "prior_verdict", "changes", "start_s", "end_s", "duration_s"),
 )
 _SIGNED_PLACEHOLDERS = ("physician", "signed_at", "own_result", "overruled_leads", "comment")
@@ -93,7 +93,7 @@ def interpretation(
     if revision == "withdrawn":
         codes = [("revision", revision)]
     elif revision:
-        codes.insert(int(FIRST_CAUTION in result.cautions), ("revision", revision))
+        codes.insert((FIRST_CAUTION in result.cautions) + (result.priority == "urgent"), ("revision", revision))
     values |= _values(result, statements)
     sentences = []
     for kind, code in codes:
@@ -105,15 +105,16 @@ def interpretation(
 def lead_sentence(result: Result, name: str, statements: Statements | None = None) -> str:
     """Why one lead counts or does not."""
     finding = result.leads.get(name)
+    percent = None if finding is None or finding.slur_slope_fraction is None else 100 * finding.slur_slope_fraction
     if finding is None:
         code = "not_measured"
     elif not finding.qualifies:
         code = finding.rejection or "not_measured"
     elif name in result.pattern_leads:
-        code = "second_look" if finding.second_look else "counts"
+        code = "second_look" if finding.second_look else "counts" if percent is None else "slur_counts"
     else:
         code = "alone" if result.verdict in ("positive", "negative") else "no_verdict"
-    return (statements or _packaged()).tables["lead"][code].format()
+    return (statements or _packaged()).tables["lead"][code].format(slope_percent=round(percent or 0))
 
 
 @cache
@@ -124,9 +125,11 @@ def _packaged() -> Statements:
 def _sentence(kind: str, code: str, text: str) -> str:
     if not text.strip():
         raise ValueError("must be text in quotes, and not empty")
-    allowed: tuple[str, ...] = () if kind in ("lead", "words") else _RESULT_PLACEHOLDERS
+    allowed: tuple[str, ...] = () if kind in ("lead", "words", "finding") else _RESULT_PLACEHOLDERS
     if kind == "words" and code in ("one_lead", "many_leads"):
         allowed = ("names",)
+    if code == "slur_counts":
+        allowed = ("slope_percent",)
     if kind == "signed":
         allowed += _SIGNED_PLACEHOLDERS
     sentence = " ".join(text.split())  # a long sentence may be written over several lines
@@ -145,7 +148,11 @@ def _sentence(kind: str, code: str, text: str) -> str:
 def _codes(result: Result) -> Iterator[tuple[str, str]]:
     if FIRST_CAUTION in result.cautions:
         yield "caution", FIRST_CAUTION
+    if result.priority == "urgent":
+        yield "priority", "urgent"
     yield "verdict", result.verdict
+    if result.priority == "high":
+        yield "priority", "high"
     yield from (("reason", code) for code in result.reasons)
     if result.borderline:
         yield "note", "borderline"
@@ -153,6 +160,13 @@ def _codes(result: Result) -> Iterator[tuple[str, str]]:
         yield "morphology", result.morphology_type
     if result.st_type:
         yield "st_type", result.st_type
+    if result.st_type_borderline:
+        yield "note", "st_type_borderline"
+    if result.verdict == "positive":
+        if "infarct_signs" in result.cautions:
+            yield "note", "scar" if result.priority else "incidental_or_scar"
+        elif not result.priority:
+            yield "note", "incidental"
     yield from (("caution", code) for code in result.cautions if code != FIRST_CAUTION)
     yield from (("observation", code) for code in result.observations)
     if result.shanghai_ecg_points:
@@ -200,6 +214,7 @@ def _signed_values(own: Result, decision: Decision, statements: Statements) -> d
 
 
 def _leads_meant(result: Result, kind: str, code: str) -> Iterable[str]:
+    code = FIRST_CAUTION if code == "urgent" else code
     if code in result.affected_leads or kind in ("reason", "caution"):
         return result.affected_leads.get(code, ())
     if code == "jp_change" and result.prior:
@@ -225,12 +240,14 @@ def _values(result: Result, statements: Statements) -> dict[str, str]:
 
     jp_mv = [jp_uv / 1000 for name in result.pattern_leads if (jp_uv := result.leads[name].jp_uv) is not None]
     start_s, end_s = result.source.analysed_s or (None, None)
+    findings = [statements.tables["finding"][code] for code in result.priority_reasons]
     prior = result.prior
     changes = [f"{name} {prior.jp_change_uv[name] / 1000:+.2f} mV" for name in prior.changed_leads] if prior else []
     return {
         "territories": statements.listed([statements.word(name) for name in result.territories]) or unknown,
         "jp_mv": number(max(jp_mv, default=None), 2),
-        "qrs_ms": number(result.measurements.qrs_ms, 0),
+        "qrs_ms": number(result.measurements.qrs_without_j_ms or result.measurements.qrs_ms, 0),
+        "findings": statements.listed(findings) or unknown,
         "t_r_ratio": number(result.t_r_ratio, 2),
         "shanghai_points": short(result.shanghai_ecg_points),
         "criteria": result.criteria,

@@ -25,7 +25,12 @@ def test_what_tells_the_sets_apart():
     assert positive_under(bells.strip(bells.notch(150))) == every - {"moilanen-5"}
     assert positive_under(bells.strip(bells.notch(90))) == {"moilanen-1", "moilanen-2"}
     assert positive_under(bells.strip(bells.slur(170, 34))) == every - {"moilanen-2", "moilanen-4", "moilanen-5"}
-    assert positive_under(bells.strip(bells.notch(250), ("V4", "V6"))) == every - {"consensus", "glasgow", "moilanen-6"}
+    assert positive_under(bells.strip(bells.notch(250), ("V4", "V6"))) == every - {
+        "consensus",
+        "consensus-strict",
+        "glasgow",
+        "moilanen-6",
+    }
 
 
 def test_moilanens_second_look_follows_a_lone_lead():

@@ -31,13 +31,12 @@ def test_a_copy_of_a_packaged_template_passes_and_changes_nothing(tmp_path, name
 def test_a_copy_of_a_built_in_criteria_set_passes_and_changes_nothing(tmp_path, name):
     table = packaged_text("criteria.toml").split(f"\n[{name}]")[1].split("\n[")[0]
     (tmp_path / "ours.toml").write_text(table, encoding="utf-8")
-    assert replace(load_criteria(str(tmp_path / "ours.toml")), name=name, site_keys=()) == load_criteria(name)
+    assert replace(load_criteria(str(tmp_path / "ours.toml")), name=name) == load_criteria(name)
 
 
-def test_criteria_know_the_sites_own_keys_and_stay_frozen_hashable_and_picklable(tmp_path):
+def test_criteria_stay_frozen_hashable_and_picklable(tmp_path):
     (tmp_path / "ours.toml").write_text('based_on = "glasgow"\nmin_jp_uv = 100\ncount_slurs = false')
     ours = load_criteria(str(tmp_path / "ours.toml"))
-    assert (ours.site_keys, load_criteria("moilanen-1").site_keys) == (("count_slurs", "min_jp_uv"), ())
     assert len({ours, pickle.loads(pickle.dumps(ours))}) == 1
     with pytest.raises(FrozenInstanceError):
         ours.min_jp_uv = 1
@@ -45,14 +44,13 @@ def test_criteria_know_the_sites_own_keys_and_stay_frozen_hashable_and_picklable
 
 def test_every_fault_of_a_file_gets_its_own_line(tmp_path):
     path = tmp_path / "ours.toml"
-    path.write_text('method = 3\nmin_jp_uv = nan\nmax_qrs_ms = true\nsite_keys = []\n"count slurs" = true')
+    path.write_text('method = 3\nmin_jp_uv = nan\nmax_qrs_ms = true\n"count slurs" = true')
     with pytest.raises(ConfigError) as refusal:
         load_criteria(str(path))
     assert [line.removeprefix(f"{path}: ").split(";")[0] for line in str(refusal.value).splitlines()] == [
         "method must be text in quotes: one of consensus, moilanen, glasgow",
         "min_jp_uv must be a number above 0, not nan",
         "max_qrs_ms must be a number, with no quotes",
-        "site_keys is not a known key",
         "count slurs is not a known key",
     ]
 

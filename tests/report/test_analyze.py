@@ -201,7 +201,7 @@ def test_a_second_call_keeps_the_results_of_another_input(put, here):
 def test_prior_names_a_change_and_refuses_another_patient(put, here):
     done = analyze(put("now.dcm"), put("other.dcm", id="SIM-2"), "--prior", put("then.dcm", PLAIN), "--out", "out")
     assert done.exit_code == 1
-    assert "Jp has changed by 0.1 mV or more" in done.stdout
+    assert "Jp has changed since" in done.stdout
     assert done.stderr.startswith("Error: other.dcm: ")
     assert "patient" in done.stderr
     assert names(here / "out") == ["now.hl7", "now.json", "now.pdf"]

@@ -139,7 +139,7 @@ def test_page_two_says_in_full_why_a_lead_does_not_count(rejection):
 def test_st_elevation_stands_above_the_verdict_on_both_pages():
     for page in pdf_tools.word_boxes(render_pdf(ECG, positive_result(ECG, cautions=("st_elevation",)))):
         tops = {word: top for word, _, top, _, _ in reversed(page)}
-        assert tops["infarction"] < tops["Early"]
+        assert tops["elevation"] < tops["Early"]
 
 
 @pytest.mark.parametrize("paper", ["A4", "Letter"])

@@ -16,11 +16,14 @@ from jpeak.report.summary import summary
 from jpeak.result import (
     CAUTIONS,
     EXCLUSION_REASONS,
+    HIGH_PRIORITY_FINDINGS,
+    INJURY_SIGNS,
     LEAD_REJECTIONS,
     OBSERVATIONS,
     REVIEW_REASONS,
     Comparison,
     LeadFinding,
+    Priority,
     Verdict,
 )
 from jpeak.statements import interpretation, lead_sentence, load_statements
@@ -45,7 +48,10 @@ def test_the_template_has_a_sentence_for_each_code_and_no_other():
     assert set(tables["reason"]) == set(REASONS)
     assert set(tables["caution"]) == set(CAUTIONS)
     assert set(tables["observation"]) == set(OBSERVATIONS)
-    assert set(tables["lead"]) == {*LEAD_REJECTIONS, "counts", "second_look", "alone", "no_verdict", "not_measured"}
+    assert set(tables["priority"]) == set(get_args(Priority))
+    assert set(tables["finding"]) == {*INJURY_SIGNS, *HIGH_PRIORITY_FINDINGS}
+    qualifying = {"counts", "slur_counts", "second_look", "alone", "no_verdict"}
+    assert set(tables["lead"]) == {*LEAD_REJECTIONS, *qualifying, "not_measured"}
 
 
 def test_a_sites_unchanged_copy_of_the_template_loads():
@@ -57,7 +63,7 @@ def test_each_is_one_plain_sentence_that_neither_reassures_nor_diagnoses():
         for text in table.values():
             assert not re.search(r"normal|benign|harmless|healthy|syndrome|risk", text, re.IGNORECASE)
             assert text.isascii()  # HL7 links are often ASCII alone
-            assert kind == "words" or (text.endswith(".") and ". " not in text)
+            assert kind in ("words", "finding") or (text.endswith(".") and ". " not in text)
 
 
 @given(
@@ -67,7 +73,7 @@ def test_each_is_one_plain_sentence_that_neither_reassures_nor_diagnoses():
 def test_every_code_is_said_with_st_elevation_first_and_unconfirmed_last(verdict, reasons, cautions, observations):
     result = bare_result(verdict, reasons=reasons, cautions=cautions, observations=observations)
     said = interpretation(result)
-    codes = [statement.code for statement in said]
+    codes = [statement.code for statement in said if not statement.code.startswith("incidental")]
     assert sorted(codes) == sorted([verdict, *reasons, *cautions, *observations, "unconfirmed"])
     assert codes[0] == ("st_elevation" if "st_elevation" in cautions else verdict)
     assert codes[-1] == "unconfirmed"
@@ -82,10 +88,33 @@ def test_sentences_name_their_leads_and_figures():
     assert "in lead V1 " in said["brugada_type_1"]
     assert "one or more leads" in said["flat_lead"]
     assert "(2020-01-02, no pattern): II +0.15 mV." in said["jp_change"]
-    assert "T/R 0.12" in said["low_t_r_ratio"]
+    assert "inverted, in leads II, III and aVF" in said["low_t_r_ratio"]
     assert "1.5 (at most 2)" in said["shanghai_points"]
     assert said["analysed_part"] == "Seconds 5 to 15 of this 40 s recording were analysed."
     assert "borderline" in said
+
+
+def test_only_an_urgent_result_speaks_of_infarction_and_prompt_review():
+    raised = positive_result(ECG, cautions=("st_elevation", "infarct_signs"))
+    assert not re.search("infarct|prompt", " ".join(sentences(raised).values()))
+    said = sentences(replace(raised, priority="urgent", priority_reasons=("q_waves", "convex_st")))
+    assert list(said)[:3] == ["st_elevation", "urgent", "positive"]
+    assert "with Q waves and a convex ST segment may mean infarction and needs prompt review" in said["urgent"]
+
+
+@pytest.mark.parametrize(
+    ("priority", "cautions", "incidental", "scar"),
+    [
+        (None, (), True, False),
+        ("high", (), False, False),
+        (None, ("infarct_signs",), True, True),
+        ("high", ("infarct_signs",), False, True),
+    ],
+)
+def test_what_a_positive_says_of_its_weight(priority, cautions, incidental, scar):
+    text = " ".join(sentences(positive_result(ECG, priority=priority, cautions=cautions)).values())
+    assert ("common and usually an incidental" in text, "slur may be scar or ischaemia" in text) == (incidental, scar)
+    assert ("High priority" in text) == bool(priority)
 
 
 def test_a_lone_lead_of_another_territory_is_not_named_as_the_pattern():
@@ -111,6 +140,8 @@ def test_a_lead_says_why_it_counts():
     leads = {"II": NOTCH, "aVF": replace(NOTCH, second_look=True), "III": LeadFinding(), "V5": NOTCH}
     result = positive_result(ECG, leads=leads)
     assert lead_sentence(result, "II") == "Meets the criteria."
+    slur = replace(NOTCH, shape="slur", slur_slope_fraction=0.18)
+    assert "slows abruptly, to 18% of" in lead_sentence(positive_result(ECG, leads={"II": slur}), "II")
     assert "relaxed" in lead_sentence(result, "aVF")
     assert lead_sentence(result, "III") == "Not measured."
     assert "without a partner" in lead_sentence(result, "V5")

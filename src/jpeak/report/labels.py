@@ -49,11 +49,11 @@ def facts(ecg: Ecg) -> list[str]:
 
 def role(statement: Statement) -> str:
     """How prominently a sentence is set."""
-    if statement.code in (FIRST_CAUTION, "withdrawn"):
+    if statement.code in (FIRST_CAUTION, "urgent", "withdrawn"):
         return "alert"
     if statement.kind in ("verdict", "signed_verdict"):
         return "verdict"
-    if statement.kind in ("reason", "revision") or statement.code == "borderline":
+    if statement.kind in ("reason", "revision", "priority") or statement.code == "borderline":
         return "qualifier"
     if statement.code == "unconfirmed" or statement.kind == "warning":
         return "small_print"

@@ -10,7 +10,6 @@ from jpeak.analysis.findings import observations
 from jpeak.analysis.findings.leads import JudgedLead, judge_leads
 from jpeak.analysis.findings.pattern import morphology_type, overall_st_type, paired_leads, territories
 from jpeak.analysis.jwave.moilanen import is_fragmented
-from jpeak.analysis.measure.baseline import onset_level_uv
 from jpeak.analysis.measure.median_beat import MeasuredMedian
 from jpeak.analysis.recording import Flags
 from jpeak.criteria import Criteria
@@ -155,11 +154,6 @@ def _beats(exam: Examination, beat: MeasuredMedian, leads: Mapping[str, JudgedLe
 
 def _evidence(base: Evidence, exam: Examination, beat: MeasuredMedian, median_uv: Signal) -> Evidence:
     median_uv.flags.writeable = False
-    beats_uv = None
-    if exam.beats and exam.beats.median_uv is not None:
-        onset = beat.qrs.onset
-        baseline_uv = onset_level_uv(exam.beats.median_uv, onset) - onset_level_uv(median_uv, onset)
-        beats_uv = exam.beats.cuts_uv - baseline_uv[:, None]
     return replace(
         base,
         median_uv=median_uv,
@@ -169,5 +163,6 @@ def _evidence(base: Evidence, exam: Examination, beat: MeasuredMedian, median_uv
         qrs_end_ms=beat.ms(beat.qrs.end),
         t_end_ms=None if beat.t_end is None else beat.ms(beat.t_end),
         loop=exam.loop,
-        beats_uv=beats_uv,
+        beat_starts=tuple((exam.beats.positions[exam.beats.dominant] - BEFORE).tolist()) if exam.beats else (),
+        strip_baseline_uv=(0.0,) * 12,
     )
