@@ -201,28 +201,31 @@ class Pacs:
         return self._answer(dataset)
 
 
-class FhirServer:
-    """`answer(body)` returns the status, and a resource or a web page."""
+STORED = {"resourceType": "Bundle", "type": "transaction-response", "entry": [{"response": {"status": "201 Created"}}]}
 
-    def __init__(self, answer=lambda body: (200, {"resourceType": "Bundle"}), tls=None):
+
+class FhirServer:
+    """`answer(body)` returns the status, a resource or a web page, and any headers. `pages` are what a GET finds."""
+
+    def __init__(self, answer=lambda body: (200, STORED), tls=None):
         self.requests = requests = []
+        self.pages = pages = {"/fhir/metadata": {"resourceType": "CapabilityStatement", "fhirVersion": "4.0.1"}}
 
         class Handler(BaseHTTPRequestHandler):
             def do_GET(self):
-                found = self.path == "/fhir/metadata"
-                self.reply(
-                    *((200, {"resourceType": "CapabilityStatement", "fhirVersion": "4.0.1"}) if found else (404, {}))
-                )
+                self.reply(200 if self.path in pages else 404, pages.get(self.path, {}))
 
             def do_POST(self):
                 body = self.rfile.read(int(self.headers["Content-Length"]))
                 requests.append((self.path, self.headers, body))
                 self.reply(*answer(body))
 
-            def reply(self, status, content):
+            def reply(self, status, content, headers=None):
                 is_page = isinstance(content, str)
                 self.send_response(status)
-                self.send_header("Content-Type", "text/html" if is_page else "application/fhir+json")
+                self.send_header("Content-Type", "text/html" if is_page and content else "application/fhir+json")
+                for header in (headers or {}).items():
+                    self.send_header(*header)
                 self.end_headers()
                 self.wfile.write((content if is_page else json.dumps(content)).encode())
 

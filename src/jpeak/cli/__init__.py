@@ -21,6 +21,10 @@ _COMMANDS = {
     "retry": "service",
     "pause": "operations",
     "resume": "operations",
+    "backup": "operations",
+    "restore": "operations",
+    "jwks": "operations",
+    "listen": "operations",
 }
 
 

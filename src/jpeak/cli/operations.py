@@ -1,10 +1,12 @@
-"""The commands that keep a service running: pause and resume."""
+"""The commands that keep a service running: pause, resume, backup, restore, jwks and listen."""
 
+import json
+from contextlib import suppress
 from pathlib import Path
 
 import click
 
-from jpeak.cli.service import config_option, opened
+from jpeak.cli.service import config_option, echo_lines, opened
 
 
 @click.command()
@@ -35,3 +37,66 @@ def resume(config: Path, name: str) -> None:
     with opened(config) as (site, state):
         changed = pausing.resume(state, site, name, by=_operator())
     click.echo(f"Resumed {name}." if changed else f"{name} was not paused.")
+
+
+@click.command()
+@config_option
+@click.argument("folder", metavar="DIR", type=click.Path(file_okay=False, path_type=Path))
+def backup(config: Path, folder: Path) -> None:
+    """Copy the state to a new folder, DIR.
+
+    The service may be running. The copy holds patient data, but not site.toml or the templates.
+    """
+    from jpeak.service.config.site import load_site
+    from jpeak.service.operator.backup import back_up
+
+    click.echo(f"Backed up the database and {back_up(load_site(config), folder)} input(s) to {folder}.")
+
+
+@click.command()
+@config_option
+@click.argument("folder", metavar="DIR", type=click.Path(exists=True, file_okay=False, path_type=Path))
+def restore(config: Path, folder: Path) -> None:
+    """Restore the state from the backup in DIR.
+
+    Stop the service first, and leave what remains of the state in place. ECGs that arrived after the backup are then
+    analysed again in order of arrival, and what was delivered is not sent again.
+    """
+    from jpeak.service.config.site import load_site
+    from jpeak.service.operator import backup as backups
+    from jpeak.service.operator.actions import _operator
+
+    later = backups.restore(load_site(config), folder, by=_operator())
+    click.echo(f"Restored {folder}. {later} later input(s) will be replayed when the service starts.")
+    click.echo("What operators and physicians did after the backup must be done again.")
+    click.echo(f"Any database that was replaced is kept as {backups.REPLACED}-TIME; delete it once all is well.")
+
+
+@click.command()
+@config_option
+def jwks(config: Path) -> None:
+    """Print the public keys for SMART sign-in, to register with the EHR."""
+    from jpeak.service.config.settings import FhirOut
+    from jpeak.service.config.site import load_site
+    from jpeak.service.outbound.smart import SigningKey
+
+    links = load_site(config).outbound
+    keys = [SigningKey(link.smart).public_jwk() for link in links if isinstance(link, FhirOut) and link.smart]
+    if not keys:
+        raise click.UsageError(f"no fhir destination in {config} has a smart table")
+    click.echo(json.dumps({"keys": list({key["kid"]: key for key in keys}.values())}, indent=2))
+
+
+@click.command()
+@click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on.")
+@click.option("--port", type=click.IntRange(0, 65535), default=2576, show_default=True, help="As in `jpeak init`.")
+@click.option("--out", type=click.Path(file_okay=False, path_type=Path), help="Also write each message to this folder.")
+def listen(host: str, port: int, out: Path | None) -> None:
+    """Stand in for an EHR: acknowledge and print HL7 messages.
+
+    For trying the service. It has no TLS, and what it acknowledges counts as delivered.
+    """
+    from jpeak.service.operator import stand_in
+
+    with suppress(KeyboardInterrupt):
+        stand_in.listen(host, port, out, echo_lines)

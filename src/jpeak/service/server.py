@@ -14,13 +14,14 @@ from jpeak.errors import JpeakError
 from jpeak.service.config.certificates import Validity, validities
 from jpeak.service.config.reloading import reloaded
 from jpeak.service.config.security import TOKEN_FILE, server_context
-from jpeak.service.config.settings import DicomIn, FolderIn, HttpIn, Inbound, Listening, MllpIn, Site
+from jpeak.service.config.settings import DicomIn, FhirOut, FolderIn, HttpIn, Inbound, Listening, MllpIn, Site
 from jpeak.service.config.site import load_site
 from jpeak.service.faults import Loop, describe, log
 from jpeak.service.inbound import dicom, mllp
 from jpeak.service.inbound.folder import HotFolder
 from jpeak.service.inbound.intake import Intake
 from jpeak.service.metrics import Metrics
+from jpeak.service.outbound.fhir import patient_warning
 from jpeak.service.outbound.sender import Sender, open_link
 from jpeak.service.processing.dispatcher import Pool
 from jpeak.service.processing.jobs import Plan, make_plan
@@ -108,6 +109,9 @@ class _Service:
                 log.warning("%s", destinations.orphan_advice(queue))
             if queue.pause:
                 log.warning("outbound %s: paused; `jpeak resume %s` sends its queue", queue.name, queue.name)
+        for settings in site.outbound:
+            if isinstance(settings, FhirOut) and (warning := patient_warning(settings)):
+                log.warning("outbound %s: %s", settings.name, warning)
         self._note_certificates()
         self._metrics.healthy.set_function(lambda: not self._ailments())
         for sender in self._senders:

@@ -1,8 +1,12 @@
-from pydicom.uid import CTImageStorage, GeneralECGWaveformStorage
+import os
+import shutil
+
+from pydicom.uid import CTImageStorage, EncapsulatedPDFStorage, GeneralECGWaveformStorage
 
 from jpeak import read
 from samples.writers.dicom import dicom_dataset, encode
-from tests.service.harness import eventually, make_ecg
+from tests.export.peers import run
+from tests.service.harness import LOOPBACK, eventually, make_ecg
 from tests.service.peers import VERIFICATION, associate, store_dicom
 
 
@@ -21,12 +25,39 @@ def test_both_ae_titles_are_checked(rig):
     assert eventually(lambda: service.refused("ae_title") == 2)
 
 
-def test_only_ecg_classes_are_accepted(rig):
+def test_other_objects_of_any_size_ahead_of_the_ecg_are_discarded_logged_and_counted(rig, tmp_path, caplog):
+    caplog.set_level("INFO", "jpeak")
+    service = rig({"kind": "dicom", "max_size_mb": 0.2}).listen()
+    for name, sop_class, size in (("pdf", EncapsulatedPDFStorage, 100), ("ct", CTImageStorage, 3_000_000)):
+        other = dicom_dataset(make_ecg(2))
+        other.SOPClassUID, other.EncapsulatedDocument = sop_class, bytes(size)
+        (tmp_path / name).write_bytes(encode(other))
+    (tmp_path / "ecg").write_bytes(encode(dicom_dataset(make_ecg(1))))
+    files = [tmp_path / name for name in ("pdf", "ct", "ecg", "pdf")]
+    run(shutil.which("storescu", path=os.defpath) or "dcmtk", "-aec", "JPEAK", LOOPBACK, str(service.port), *files)
+    assert [read(data).patient.id for data in service.inputs()] == ["P1"]
+    assert service.metrics.registry.get_sample_value("jpeak_discarded_total", {"inbound": "dicom"}) == 3
+    assert eventually(lambda: "discarded 2 of Encapsulated PDF Storage" in caplog.text)
+    assert not service.refused("sop_class")
+
+
+def test_a_private_class_is_refused_and_logged_but_storage_commitment_is_only_refused(rig, caplog):
     service = rig({"kind": "dicom"}).listen()
+    for other in ("1.2.840.10008.1.20.1", "2.999.1"):
+        association = associate(service.port, classes=(other, GeneralECGWaveformStorage))
+        assert [context.abstract_syntax for context in association.rejected_contexts] == [other]
+        association.release()
+    assert service.refused("sop_class") == 1
+    assert "2.999.1" in caplog.text
+
+
+def test_other_objects_can_be_refused(rig):
+    service = rig({"kind": "dicom", "other_objects": "refuse"}).listen()
     association = associate(service.port, classes=(CTImageStorage, GeneralECGWaveformStorage, VERIFICATION))
     assert [context.abstract_syntax for context in association.rejected_contexts] == [CTImageStorage]
     assert association.send_c_echo().Status == 0
     association.release()
+    assert service.refused("sop_class") == 1
 
 
 def test_a_full_disk_gives_out_of_resources(rig):

@@ -11,7 +11,7 @@ from jpeak.outputs import render
 from jpeak.service import faults
 from jpeak.service.outbound import mllp
 from tests.service.harness import LOOPBACK, eventually, jpeak, make_ecg
-from tests.service.peers import Ehr, FhirServer, Pacs, ack
+from tests.service.peers import Ehr, Pacs, ack
 
 QUICK = {"max_retry_s": 0.05}
 
@@ -193,24 +193,6 @@ def test_a_silent_host_times_out(rig, kind):
             service.deliver()
             assert eventually(lambda: service.status()["outbound"][0]["error"], patience_s=60)
             assert set(service.deliveries()) == {"queued"}
-
-
-def test_fhir_retries_what_can_pass_with_a_fresh_token_and_parks_what_cannot(rig, tmp_path):
-    (tmp_path / "token").write_text("old")
-    outcome = {"resourceType": "OperationOutcome", "issue": [{"severity": "error", "diagnostics": "no such patient"}]}
-    failed_entry = {"resourceType": "Bundle", "entry": [{"response": {"status": "400 Bad Request"}}]}
-    answers = [(401, {}), (302, {}), (200, "<html>Sign in"), (503, {}), (200, {}), (422, outcome), (200, failed_entry)]
-
-    def answer(_):
-        (tmp_path / "token").write_text("new")
-        return answers.pop(0)
-
-    with FhirServer(answer) as server:
-        service = started(rig, server, 3, token_file="token")
-        assert concluded(service) == ["delivered", "parked", "parked"]
-    assert [headers["Authorization"] for _, headers, _ in server.requests[:2]] == ["Bearer old", "Bearer new"]
-    assert len({body for *_, body in server.requests[:5]}) == 1
-    assert service.status()["parked"][0]["reason"] == "HTTP 422: no such patient"
 
 
 def test_a_folder_is_written_by_rename_and_waited_for_when_it_has_gone(rig, tmp_path):

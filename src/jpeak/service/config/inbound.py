@@ -61,10 +61,12 @@ class DicomIn(Listening):
     kind: Literal["dicom"]
     ae_title: AeTitle = "JPEAK"
     calling_ae_titles: Annotated[list[AeTitle], Field(min_length=1)] | None = None
+    other_objects: Literal["discard", "refuse"] = "discard"
 
 
 class MllpIn(Listening):
     kind: Literal["mllp"]
+    single_ack: bool = False  # for a sender that asks for two ACKs and reads only one
     idle_timeout_s: Seconds = 3600.0  # interface engines keep one connection open all day
     charset: Annotated[str, AfterValidator(_charset)] | None = None
 

@@ -31,6 +31,12 @@ def _url(url: str) -> str:
     return url.rstrip("/")
 
 
+def _oauth_url(url: str) -> str:
+    if not re.fullmatch(r"https?://[^\s/@#?]+(/[^\s#]*)?", url):
+        raise ValueError('must be an address such as "https://ehr.example.org/oauth2/token"')
+    return url
+
+
 def _caution(code: str) -> str:
     if code not in CAUTIONS:
         raise ValueError(f"must be from {', '.join(CAUTIONS)}")
@@ -47,6 +53,17 @@ class ClientTls(Table):
         if self.key_file and not self.cert_file:
             raise ValueError("key_file needs cert_file")
         return self
+
+
+class Smart(Table):
+    """Signing in by SMART Backend Services."""
+
+    client_id: Annotated[str, Field(min_length=1)]
+    key_file: SiteFile
+    key_id: str = ""  # else the key's thumbprint
+    jwks_url: Annotated[str, AfterValidator(_oauth_url)] = ""
+    token_url: Annotated[str, AfterValidator(_oauth_url)] = ""  # else the server's own, from its SMART configuration
+    scope: str = "system/DiagnosticReport.write system/Observation.write system/Device.write system/Patient.read"
 
 
 class _Outbound(LinkTable):
@@ -94,12 +111,19 @@ class FhirOut(_Remote):
     kind: Literal["fhir"]
     url: Annotated[str, AfterValidator(_url)]
     token_file: SiteFile | None = None
+    smart: Smart | None = None
     profile: SiteFile | None = None
 
     @model_validator(mode="after")
     def _tls_needs_https(self) -> Self:
         if self.tls and urlsplit(self.url).scheme != "https":
             raise ValueError("tls is set, so url must start with https://")
+        return self
+
+    @model_validator(mode="after")
+    def _one_way_to_sign_in(self) -> Self:
+        if self.smart and self.token_file:
+            raise ValueError("set smart or token_file, not both")
         return self
 
     @property

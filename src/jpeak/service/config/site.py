@@ -12,6 +12,7 @@ from pydantic_core import ErrorDetails
 
 from jpeak.errors import ConfigError
 from jpeak.service.config import settings
+from jpeak.service.config.outbound import Smart
 from jpeak.service.config.settings import FolderIn, FolderOut, HttpIn, Inbound, Listening, Outbound, Site, Table
 from jpeak.templates import read_toml
 from jpeak.templates.validation import explain, refusal
@@ -30,6 +31,8 @@ _EXAMPLES = {
     "path": '"exports"',
     "url": '"https://ehr.example.org/fhir"',
     "cert_file": '"server.pem"',
+    "client_id": '"jpeak"',
+    "key_file": '"smart.key"',
 }
 
 
@@ -109,7 +112,9 @@ def _locate(location: tuple[int | str, ...]) -> tuple[str, type[Table], list[str
             if not rest:
                 return f"[[{side}]] number {number + 1}: ", Site, keys
             model = _KINDS[side][str(rest[0])]
-            if len(keys) > 1:
+            if len(keys) > 1 and keys[0] == "smart":
+                model = Smart
+            elif len(keys) > 1:
                 model = settings.ServerTls if side == "inbound" else settings.ClientTls
             return f"[[{side}]] number {number + 1} ({rest[0]}): ", model, keys
         case ("analysis", key):

@@ -23,13 +23,15 @@ class Mode:
 
     commit: str
     application: str
+    ends_at_commit: bool = False
 
     @classmethod
-    def of(cls, header: hl7.Segment) -> "Mode":
+    def of(cls, header: hl7.Segment, *, single: bool = False) -> "Mode":
+        """With `single`, a message that gets a commit ACK when it is stored gets no application ACK after it."""
         commit, application = (header.get(number).strip().upper() for number in (15, 16))
         if not {commit, application} & {"AL", "NE", "ER", "SU"}:
             return cls("NE", "AL")  # original mode, which the standard defines as just that
-        return cls(commit or "NE", application or "NE")
+        return cls(commit or "NE", application or "NE", single and _wanted(commit or "NE", True))
 
     def first_code(self, outcome: Outcome) -> str | None:
         """The answer that is due as soon as the message has been stored or turned away."""
@@ -42,7 +44,7 @@ class Mode:
     @property
     def follows_up(self) -> bool:
         """Whether the sender may expect a second answer, on how the analysis went."""
-        return self.application != "NE" and self != Mode("NE", "AL")
+        return self.application != "NE" and self != Mode("NE", "AL") and not self.ends_at_commit
 
     def last_code(self, analysed: bool) -> str | None:
         return ("AA" if analysed else "AE") if _wanted(self.application, analysed) else None

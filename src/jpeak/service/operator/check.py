@@ -1,25 +1,31 @@
 """`jpeak check`: tries what the settings promise. It makes no state and sends no result."""
 
 import ipaddress
+import os
 import shutil
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from functools import partial
 from pathlib import Path
 from typing import Literal
 
 from jpeak.errors import ConfigError, JpeakError
 from jpeak.export.check import check_profile
+from jpeak.service.config.certificates import Validity, validities
 from jpeak.service.config.security import MIN_TOKEN_CHARACTERS, TOKEN_FILE, read_token, server_context
-from jpeak.service.config.settings import MB, FolderIn, HttpIn, Inbound, Listening, Site
+from jpeak.service.config.settings import MB, FhirOut, FolderIn, HttpIn, Inbound, Listening, Site
 from jpeak.service.config.site import load_site
 from jpeak.service.inbound.tcp import bind
+from jpeak.service.outbound.fhir import patient_warning
 from jpeak.service.outbound.folder import probe_folder
 from jpeak.service.outbound.link import DeliveryError
 from jpeak.service.outbound.sender import open_link
 from jpeak.service.processing.jobs import make_plan
 from jpeak.service.room import spare_bytes
 from jpeak.service.state import database, destinations
+
+RENEW_WITHIN_DAYS = 30  # as in the alert rules
 
 
 @dataclass(frozen=True)
@@ -50,8 +56,10 @@ def check_site(config: Path) -> Iterator[Finding]:
     yield state
     if state.level == "ok" and (stored := database.visit(site.state_dir)) is not None:
         with stored:
-            orphans = [queue for queue in destinations.queues(stored, site) if not queue.configured]
-        yield from (Finding("note", "state", destinations.orphan_advice(queue)) for queue in orphans)
+            queues = destinations.queues(stored, site)
+        yield from (Finding("note", "state", destinations.orphan_advice(q)) for q in queues if not q.configured)
+        yield from (Finding("note", f"outbound {q.name}", f"paused {q.pause}") for q in queues if q.pause)
+    yield from map(_certificate_finding, validities(site))
     for inbound in site.inbound:
         yield _try(f"inbound {inbound.name} {inbound.address}", partial(_probe_inbound, site, inbound))
         if isinstance(inbound, Listening) and not _is_loopback(inbound.host) and not (inbound.tls and inbound.allow):
@@ -59,6 +67,17 @@ def check_site(config: Path) -> Iterator[Finding]:
             yield Finding("note", f"inbound {inbound.name}", f"open to the network with no {lacking}")
     for settings, link in zip(site.outbound, links, strict=True):
         yield _try(f"outbound {settings.name} {settings.address}", link.probe)
+        if isinstance(settings, FhirOut) and (warning := patient_warning(settings)):
+            yield Finding("note", f"outbound {settings.name}", warning)
+
+
+def _certificate_finding(validity: Validity) -> Finding:
+    subject = f"{validity.side} {validity.link}"
+    if validity.fault:
+        return Finding("FAILED", subject, validity.fault)
+    if validity.end - datetime.now(UTC) < timedelta(days=RENEW_WITHIN_DAYS):
+        return Finding("note", subject, f"tls.{validity.key} expires on {validity.end:%Y-%m-%d}; renew it")
+    return Finding("ok", subject, f"tls.{validity.key} is valid until {validity.end:%Y-%m-%d}")
 
 
 def _try(subject: str, probe: Callable[[], str]) -> Finding:
@@ -82,7 +101,7 @@ def _probe_state(site: Site) -> str:
 
 def _probe_inbound(site: Site, link: Inbound) -> str:
     if isinstance(link, FolderIn):
-        return probe_folder(link.path)
+        return _probe_hot_folder(link.path)
     try:
         bind(link).close()
         finding = "the port is free"
@@ -92,6 +111,15 @@ def _probe_inbound(site: Site, link: Inbound) -> str:
         finding = "the port is in use, as it should be while the service runs"
     if isinstance(link, HttpIn) and not link.token_file:
         finding += f"; `serve` keeps the token in {site.state_dir / TOKEN_FILE}"
+    return finding
+
+
+def _probe_hot_folder(path: Path) -> str:
+    if not os.path.lexists(path.parent):
+        raise JpeakError(f"its parent {path.parent} does not exist; mend path, or mount the share")
+    finding = probe_folder(path)
+    if os.path.lexists(path) and not os.access(path, os.R_OK):
+        raise JpeakError("its files cannot be listed; run as the service's user, and check the permissions")
     return finding
 
 

@@ -161,7 +161,14 @@ def storage_fault(error: BaseException) -> str:
 
 @contextmanager
 def own(folder: Path) -> Iterator[State]:
-    """Open the state as its one service, making it if need be. The lock ends with the process, however that ends."""
+    """Open the state as its one service, making it if need be."""
+    with locked(folder), State(folder) as state:
+        yield state
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Make the state folder if need be, and keep any service out. The lock ends with the process, however that ends."""
     try:
         for private in (folder, folder / "ecgs"):
             private.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -176,10 +183,9 @@ def own(folder: Path) -> Iterator[State]:
         deadline = time.monotonic() + LOCK_PATIENCE_S
         while not _try_lock(lock, fcntl.LOCK_EX):
             if time.monotonic() > deadline:
-                raise StateError(f"another jpeak service is already running on {folder}")
+                raise StateError(f"another jpeak service is already running on {folder}; stop it first")
             time.sleep(0.05)
-        with State(folder) as state:
-            yield state
+        yield
     finally:
         os.close(lock)
 
