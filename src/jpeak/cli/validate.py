@@ -35,7 +35,7 @@ def validate(
 
     CORPUS holds ECGs in any readable format and a labels.csv whose `record` column names their files.
     Optional columns: er_label; II, aVF, III, aVL, I, V4, V5, V6; measured_by; hr_bpm, p_ms, pr_ms, qrs_ms,
-    qt_ms, p_axis_deg, qrs_axis_deg, t_axis_deg; conditions.
+    qt_ms, p_axis_deg, qrs_axis_deg, t_axis_deg; conditions; reader, for one row a reader, as `jpeak review` writes.
 
     Exit status 1 means that a record could not be read; the rest are still scored.
     """
@@ -44,11 +44,13 @@ def validate(
     from jpeak.stats import page as report
     from jpeak.validate.corpus import analyze_corpus
     from jpeak.validate.labels import read_labels
+    from jpeak.validate.readers import reader_names, reader_tables, score_readers
     from jpeak.validate.scoring import score
     from jpeak.validate.tables import score_tables
 
     analysis = Analysis(criteria_sets(criteria), **method)
     rows = read_labels(labels or corpus / "labels.csv")
+    labelled_by = labelled_by or ", ".join(reader_names(rows)) or None
     if out:
         require("matplotlib", "research", "--out")
         with batch.writing(out):
@@ -58,14 +60,16 @@ def validate(
         record, cause = next(iter(run.not_read.items()))
         raise click.ClickException(f"no record could be read; the first is {record}: {cause}")
     scores = {name: score(cases) for name, cases in run.cases.items()}
-    figures = report.as_json(
-        {"labelled_by": labelled_by, "method": method, "criteria": scores, "not_read": run.not_read}
-    )
+    readers = score_readers(next(iter(run.cases.values())))
+    values = {"labelled_by": labelled_by, "method": method, "criteria": scores, "not_read": run.not_read}
+    figures = report.as_json(values | {"readers": readers} if readers else values)
     heading = (
         f"jpeak {__version__} on {len(rows)} ECGs "
         f"(median {analysis.median}, detector {analysis.detector}, mains {analysis.mains})"
     )
     tables = score_tables(scores, run.not_read, labelled_by)
+    if readers:
+        tables[1:1] = reader_tables(readers)
     click.echo(figures if as_json else report.as_text(heading, tables))
     if out:
         from tqdm import tqdm

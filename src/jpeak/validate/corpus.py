@@ -1,5 +1,6 @@
 """Analyse the ECGs that a labels.csv names, to pair each label with its result."""
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -10,10 +11,14 @@ from tqdm import tqdm
 
 from jpeak.batch.options import Analysis
 from jpeak.batch.pool import Failure, map_locally
-from jpeak.batch.sources import EcgFile, find, load
+from jpeak.batch.sources import EcgFile, find, load, load_each
+from jpeak.errors import ReadError
+from jpeak.model import Ecg
 from jpeak.result import Evidence, Result
 from jpeak.validate.labels import Label
 from jpeak.validate.scoring import Case, disagreement
+
+_IN_A_BATCH = re.compile(r"(.+)#(\d+)")  # a file of several HL7 messages, and the number of one
 
 
 @dataclass(frozen=True)
@@ -47,8 +52,19 @@ def _analyze(analysis: Analysis, task: tuple[Label, EcgFile]) -> list[Result]:
         replace(
             one, beats=(), evidence=replace(one.evidence, strip_uv=None) if disagreement(label, one) else Evidence()
         )
-        for one in analysis.run(load(file, analysis.sampling_hz, analysis.unit, analysis.leads))
+        for one in analysis.run(_load(label.record, file, analysis))
     ]
+
+
+def _load(record: str, file: EcgFile, analysis: Analysis) -> Ecg:
+    options = analysis.sampling_hz, analysis.unit, analysis.leads
+    batch = _IN_A_BATCH.fullmatch(record)
+    if batch is None or PurePath(file.name).stem.endswith(f"#{batch[2]}") or file.name.endswith(f"#{batch[2]}"):
+        return load(file, *options)
+    ecg = next((one for number, one in load_each(file, *options) if number == int(batch[2])), None)
+    if isinstance(ecg, Ecg):
+        return ecg
+    raise ecg or ReadError(f"the file has no message {batch[2]}")
 
 
 def _locate(folder: Path, labels: Sequence[Label]) -> tuple[dict[str, EcgFile], dict[str, str]]:
@@ -66,7 +82,11 @@ def _locate(folder: Path, labels: Sequence[Label]) -> tuple[dict[str, EcgFile], 
     files, not_found = {}, {}
     for label in labels:
         record = label.record.replace("\\", "/").removeprefix("./")
+        if record not in exact and (batch := _IN_A_BATCH.fullmatch(record)):
+            record = batch[1]
         matches = exact.get(record) or loose.get(_loosely(record), [])
+        # The whole path from the corpus's folder wins over the ending of a longer one.
+        matches = [match for match in matches if PurePath(match.name) == folder / record] or matches
         if len(matches) == 1:
             files[label.record] = matches[0]
         elif matches:

@@ -71,7 +71,7 @@ def load_item(item: Item, analysis: Analysis) -> Ecg:
 
 
 def _each(file: EcgFile, analysis: Analysis) -> Iterable[tuple[int | None, Ecg | ReadError]]:
-    return load_each(file, analysis.sampling_hz, analysis.unit)
+    return load_each(file, analysis.sampling_hz, analysis.unit, analysis.leads)
 
 
 def _analyze(analysis: Analysis, task: tuple[str, EcgFile]) -> tuple[list[Item], dict[str, str]]:

@@ -109,6 +109,7 @@ def _traces(visit: Visit, ecg: Ecg, result: Result, stacked: bool = False) -> di
     return {
         "traces": traces,
         "reduced_gain": traces.drawn.mm_per_mv < MM_PER_MV,
+        "measurements": () if visit.host.blind else measurement_rows(result.measurements),
         "bandwidth": labels.bandwidth(ecg.filters),
         "recorded": labels.recorded(ecg),
         "marks": {solid: MARK_MEANINGS[solid] for solid in sorted(traces.drawn.marks, reverse=True)},
@@ -134,7 +135,6 @@ def _page(visit: Visit, case: Case, problem: str | None = None) -> Response:
         # A manual review, like a blind reading, offers no verdict to confirm.
         offered=signed.verdict if decision or result.verdict != "manual_review" else None,
         statements=() if host.blind else statements,
-        measurements=() if host.blind else measurement_rows(result.measurements),
         beats=drawings.beats(result, case.prior[1] if case.prior else None),
         territories=TERRITORY_LEADS,
         findings={name: result.leads.get(name, LeadFinding()) for name in J_LEADS},

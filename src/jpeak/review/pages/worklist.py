@@ -16,6 +16,7 @@ from jpeak.review.web import Page, Visit, redirect
 ROWS_A_PAGE = 50
 ROWS_A_STUDY_PAGE = 2000  # a study's reader expects the whole folder in one list
 MAX_NAME_LENGTH = 80
+_OPTIONAL_COLUMNS = ("priority", "patient_name", "patient_id", "acquired_at")
 
 
 def show(visit: Visit) -> Response:
@@ -46,6 +47,8 @@ def show(visit: Visit) -> Response:
         titles=titles,
         counts=counts,
         entries=entries,
+        # A study's files often lack a name, an ID or a time, and the column is then left out.
+        has={name: not host.study or any(getattr(entry, name) for entry in entries) for name in _OPTIONAL_COLUMNS},
         total=total,
         page=page,
         pages=pages,

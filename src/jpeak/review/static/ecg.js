@@ -21,7 +21,7 @@ function setZoom(step, pointer) {
   traces.style.setProperty("--zoom", zoom);
   traces.classList.toggle("zoomed", zoom > 1);
   view.scrollTo(left, top);
-  document.querySelector("#zoom").textContent = `${100 * zoom}%`;
+  document.querySelector("#zoom").textContent = `${zoom}×`;
   document.dispatchEvent(new Event("rescaled"));
 }
 

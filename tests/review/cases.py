@@ -1,0 +1,49 @@
+"""ECGs for the page's tests, and a client that fills in its forms without a browser."""
+
+from dataclasses import replace
+
+import numpy as np
+from lxml import html
+
+from jpeak.simulator import Scenario, simulate
+from tests.service.harness import make_ecg
+
+MARKUP = "<img src=x onerror=alert(1)>\"'</bdi>&amp;{{7*7}}"
+
+
+def regular_ecg(number):
+    """Notches at exactly 75 bpm, so RR is 800 ms."""
+    signal = simulate(Scenario("notch", hr_bpm=75, rr_spread=0, wander_uv=0, noise_uv=1))
+    return replace(make_ecg(number), uv=signal.uv)
+
+
+def unreadable_ecg(number, **patient):
+    """Its result is `manual_review`: the lateral chest leads are flat."""
+    ecg = make_ecg(number, shape="none", **patient)
+    return replace(ecg, uv=np.where(np.arange(12)[:, None] >= 9, 0.0, ecg.uv))
+
+
+def tree(response):
+    return html.fromstring(response.text)
+
+
+def text_of(response):
+    return " ".join(tree(response).find("body").text_content().split())
+
+
+def submit(client, page, selector, /, **changes):
+    """Post a form of `page` as a browser would, with some values changed."""
+    [form] = tree(page).xpath(f"//form[{selector}]")
+    values = dict(form.form_values())
+    for select in form.xpath("//select[@form=$id]", id=form.get("id", "")):
+        values[select.name] = select.value
+    return client.post(form.get("action") or page.url.path, data=values | changes)
+
+
+def decide(client, page, **changes):
+    return submit(client, page, "@id='decision'", **changes)
+
+
+def listed(response):
+    """The worklist: the link of each row, by patient ID."""
+    return {row.xpath("string(td/bdi)"): row.xpath("string(th/a/@href)") for row in tree(response).xpath("//tbody/tr")}

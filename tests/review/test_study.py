@@ -1,0 +1,203 @@
+"""`jpeak review` on a folder: its link, its labels and its blinding."""
+
+import json
+import re
+import signal
+import subprocess
+import zipfile
+from contextlib import ExitStack
+
+import httpx
+import psutil
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import jpeak
+from jpeak.batch.options import Analysis, criteria_sets
+from jpeak.review.folder import index
+from jpeak.review.folder.study import bind, open_study
+from jpeak.statements import interpretation, lead_sentence
+from samples.writers import write_dicom, write_hl7v2
+from tests.commands import JPEAK, rows_of, run
+from tests.review.browser import served
+from tests.review.cases import decide, listed, submit, text_of, tree, unreadable_ecg
+from tests.service.harness import make_ecg
+
+
+@pytest.fixture
+def folder(tmp_path):
+    ecgs = {"notch": make_ecg(1), "plain": make_ecg(2, shape="none"), "flat": unreadable_ecg(3)}
+    (tmp_path / "ecgs").mkdir()
+    for name, ecg in ecgs.items():
+        (tmp_path / f"ecgs/{name}.dcm").write_bytes(write_dicom(ecg))
+    return tmp_path / "ecgs"
+
+
+@pytest.fixture
+def study(folder, monkeypatch):
+    """Opens a study, and returns a client that has followed its link. The files are analysed in this process."""
+    monkeypatch.setattr(index, "map_locally", lambda function, tasks, _: ((task, function(task)) for task in tasks))
+    with ExitStack() as stack:
+
+        def start(*paths, **options):
+            listener = stack.enter_context(bind(0))
+            analysis = Analysis(criteria_sets(["consensus"]))
+            host = open_study(list(map(str, paths or [folder])), analysis, listener.getsockname()[1], **options)
+            url = stack.enter_context(served(host, listener))
+            client = stack.enter_context(httpx.Client(base_url=url, follow_redirects=True))
+            client.get("/", params={"token": host.study.token})
+            return client
+
+        yield start
+
+
+def opened(client, patient_id):
+    return client.get(listed(client.get("/"))[patient_id])
+
+
+def test_the_command_prints_a_link_that_alone_opens_the_list_and_stops_at_ctrl_c(folder):
+    (folder / "notes.txt").write_text("not an ECG")
+    command = [*JPEAK, "review", folder, "--no-browser", "-j1"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            counts, _, link = (process.stdout.readline().strip() for _ in range(3))
+            assert counts == f"3 ECGs, and 1 that cannot be read. Decisions go to {folder / 'labels.csv'}"
+            page = httpx.get(link, timeout=60)
+            assert list(listed(page)) == ["P3", "P1", "P2"]  # the manual review first
+            assert "notes.txt" in page.text
+            sockets = psutil.Process(process.pid).net_connections()
+            assert {one.laddr.ip for one in sockets if one.status == "LISTEN"} == {"127.0.0.1"}
+            for path in ("/", "/?token=", "/?token=wrong", "/ecg/1", "/ecg/1/traces", "/ecg/1/report.pdf"):
+                refused = httpx.get(link.partition("/?")[0] + path)
+                assert (refused.status_code, "Sample" in refused.text) == (401, False)
+            process.send_signal(signal.SIGINT)
+            assert (process.wait(60), process.stderr.read()) == (0, "")
+        finally:
+            process.kill()
+
+
+def test_a_wrong_call_names_its_cause(folder, tmp_path):
+    (tmp_path / "own.csv").write_text("record,er_label\nnotch,positive\n")
+    assert "names no reader" in run("review", folder, "--labels", tmp_path / "own.csv", status=2).output
+    assert "cannot write" in run("review", folder, "--labels", tmp_path / "absent/x.csv", status=2).output
+    assert "no such file" in run("review", tmp_path / "absent", status=2).output
+    assert "no ECG could be read" in run("review", tmp_path / "own.csv", "-j1", status=1).output
+    with bind(0) as taken:
+        assert "another --port" in run("review", folder, "--port", taken.getsockname()[1], status=1).output
+
+
+def test_the_page_has_the_sentences_of_the_pdf(study, folder):
+    result = jpeak.analyze(jpeak.read(folder / "notch.dcm"))
+    text = text_of(opened(study(), "P1"))
+    assert all(statement.text in text for statement in interpretation(result))
+    assert all(lead_sentence(result, name) in text for name in result.leads)
+
+
+def test_two_readers_labels_reach_validate_and_neither_sees_the_others(study, folder):
+    first, second = study(reader="A. One"), study(blind=True)
+    decide(first, opened(first, "P1"), **{"lead-V5": "slur"})
+    decide(first, opened(first, "P2"))
+    decide(first, opened(first, "P3"), verdict="excluded", comment='=1+1, "so"\r\nsaid')
+    assert "Give your name" in text_of(decide(second, opened(second, "P1"), verdict="positive"))
+    assert "A. One" not in opened(second, "P1").text
+    decide(second, opened(second, "P1"), verdict="positive", reader="B")
+    decide(second, opened(second, "P2"), verdict="negative")
+    decide(second, opened(second, "P3"), verdict="manual_review")
+    columns = ("record", "reader", "er_label", "II", "V5", "V6", "blind")
+    rows = rows_of(folder / "labels.csv")
+    assert [tuple(row[name] for name in columns) for row in rows] == [
+        ("notch.dcm", "A. One", "positive", "N", "S", "-", "0"),
+        ("plain.dcm", "A. One", "negative", "-", "-", "-", "0"),
+        ("flat.dcm", "A. One", "excluded", "", "", "", "0"),
+        ("notch.dcm", "B", "positive", "", "", "", "1"),
+        ("plain.dcm", "B", "negative", "", "", "", "1"),
+        ("flat.dcm", "B", "borderline", "", "", "", "1"),
+    ]
+    assert rows[2]["comment"] == '\'=1+1, "so" said'
+    outcome = run("validate", folder, "--json", "-j1")
+    [pair] = json.loads(outcome.stdout)["readers"]["pairs"]
+    assert (pair["ecgs"]["kappa"]["value"], outcome.stderr) == (pytest.approx(4 / 7), "")
+
+
+def test_a_reader_goes_on_where_they_stopped_and_can_change_a_label(study, folder):
+    client = study(reader="One")
+    decide(client, opened(client, "P1"), verdict="negative", **{"lead-II": "none"})
+    labels = folder / "labels.csv"
+    header, row = labels.read_text().splitlines()
+    labels.write_text(f"{header},conditions\n{row},athlete\n")
+    client = study(reader="ONE")
+    assert list(listed(client.get("/?view=waiting"))) == ["P3", "P2"]
+    stale = page = opened(client, "P1")
+    assert "II no J wave" in text_of(page)
+    decide(client, page, verdict="positive", **{"lead-II": "notch"})
+    assert decide(client, stale, verdict="excluded").status_code == 409
+    assert [(row["er_label"], row["II"], row["conditions"]) for row in rows_of(labels)] == [
+        ("positive", "N", "athlete")
+    ]
+
+
+def test_a_corpus_keeps_its_own_labels(study, folder):
+    (folder / "labels.csv").write_text("record,er_label\nnotch,positive\n")
+    client = study(reader="One")
+    decide(client, opened(client, "P1"))
+    assert (folder / "labels.csv").read_text() == "record,er_label\nnotch,positive\n"
+    assert len(rows_of(folder / "review-labels.csv")) == 1
+
+
+def test_a_blind_page_is_the_same_whatever_jpeak_found(study):
+    client = study(blind=True, reader="One")
+    assert client.get("/?verdict=positive&flag=borderline").text == client.get("/").text
+    assert not re.search(
+        r"attern|positive|negative|anual|notch|Sample", tree(client.get("/")).find(".//main").text_content()
+    )
+    pages = [opened(client, patient_id) for patient_id in ("P1", "P2")]
+    assert len({re.sub(r'<path d="[^"]*"|x="\d+" y="\d+"|\d|No signal', "", page.text) for page in pages}) == 1
+    assert client.get(f"{pages[0].url.path}/report.pdf").status_code == 403
+    decide(client, pages[0], verdict="negative")
+    assert "overruled" not in opened(client, "P1").text
+    assert "Still to read: 2" in text_of(client.get("/agreement"))
+    for patient_id in ("P2", "P3"):
+        decide(client, opened(client, patient_id), verdict="negative")
+    assert "Specificity 1 of 3 read as no pattern 33.3% 6.1 to 79.2" in text_of(client.get("/agreement"))
+
+
+def test_ecgs_in_zip_files_and_batches_are_labelled_under_names_that_validate_finds(study, tmp_path):
+    (root := tmp_path / "mixed").mkdir()
+    (root / "batch.hl7").write_bytes(write_hl7v2(make_ecg(4)) + write_hl7v2(make_ecg(5, shape="none")))
+    with zipfile.ZipFile(root / "more.zip", "w") as archive:
+        archive.writestr("in/6.dcm", write_dicom(make_ecg(6)))
+    client = study(root / "batch.hl7", root / "more.zip", reader="One")
+    for patient_id in ("P5", "P6"):
+        decide(client, opened(client, patient_id))
+    assert [row["record"] for row in rows_of(root / "labels.csv")] == ["batch.hl7#2", "more.zip/in/6.dcm"]
+    figures = json.loads(run("validate", root, "--json", "-j1").stdout)
+    assert figures["readers"]["against_jpeak"]["One"]["ecgs"]["same"]["value"] == 1
+
+
+def test_only_the_same_patients_earlier_ecg_is_overlaid(study, folder):
+    others = {"older": (1, "M"), "old": (9, "M"), "later": (20, "M")}
+    for number, (name, (day, sex)) in enumerate(others.items(), 10):
+        (folder / f"{name}.dcm").write_bytes(write_dicom(make_ecg(number, patient_id="P1", day=day, sex=sex)))
+    (folder / "woman.dcm").write_bytes(write_dicom(make_ecg(20, patient_id="P2", day=1, sex="F")))
+    client = study()
+    for name, expected in {"notch.dcm": ["2025-03-09"], "older.dcm": [], "plain.dcm": []}.items():
+        [link] = listed(submit(client, client.get("/"), "@role='search'", text=name)).values()
+        assert re.findall(r"Prior, ([\d-]+)", client.get(link).text) == expected
+
+
+def test_a_file_that_changed_is_not_shown_under_its_old_result(study, folder):
+    client = study()
+    (folder / "notch.dcm").write_bytes(write_dicom(make_ecg(9)))
+    assert "has changed since" in text_of(opened(client, "P1"))
+
+
+def test_any_query_gives_a_list(study):
+    client = study()
+    names = st.sampled_from(["view", "verdict", "flag", "page", "search"])
+
+    @given(st.dictionaries(names, st.text() | st.integers().map(str)))
+    def check(query):
+        assert len(listed(client.get("/", params=query))) == 3
+
+    check()
