@@ -1,4 +1,4 @@
-"""Writes files so that a reader never sees half of one, and makes file names from users' text."""
+"""Atomic file writes, and safe file names from users' text."""
 
 import os
 import re
@@ -11,7 +11,7 @@ _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECA
 
 
 def write_atomically(path: Path, data: bytes, *, durable: bool = False, mode: int | None = None) -> None:
-    """Write by rename. A `durable` file survives a power cut; `mode` is its permissions, else the umask's."""
+    """Write by rename. A `durable` file survives a power cut; `mode` overrides the umask."""
     write_together({path: data}, durable=durable, mode=mode)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jpeak.errors import ArgumentError, ReadError
+from jpeak.frozen import Frozen
 
 Signal = NDArray[np.float64]
 Sex = Literal["M", "F"]
@@ -150,7 +151,7 @@ class Measurements:
 
 
 @dataclass(frozen=True, eq=False)
-class MedianBeat:
+class MedianBeat(Frozen):
     """The cart's own representative beat: 12 rows in `LEADS` order, free of filler values."""
 
     uv: Signal
@@ -181,7 +182,7 @@ class Source:
 
 
 @dataclass(frozen=True, eq=False)
-class Ecg:
+class Ecg(Frozen):
     """A resting 12-lead ECG.
 
     `uv` is the rhythm strip as recorded: 12 read-only rows in `LEADS` order, with NaN for a missing
@@ -230,7 +231,8 @@ class Ecg:
 
         Examples
         --------
-        >>> Ecg.from_leads({name: np.zeros(5000) for name in LEADS}, 500, age=29, sex="M").duration_s
+        >>> import jpeak, numpy as np
+        >>> jpeak.Ecg.from_leads({name: np.zeros(5000) for name in jpeak.LEADS}, 500, age=29, sex="M").duration_s
         10.0
         """
         if not hasattr(leads, "items"):
@@ -270,7 +272,8 @@ class Ecg:
 
         Examples
         --------
-        >>> ecg = Ecg.from_array(np.full((5000, 12), 0.25), 500, leads=LEADS, unit="mV")
+        >>> import jpeak, numpy as np
+        >>> ecg = jpeak.Ecg.from_array(np.full((5000, 12), 0.25), 500, leads=jpeak.LEADS, unit="mV")
         >>> float(ecg.lead("V5")[0])
         250.0
         """

@@ -263,7 +263,20 @@ class Result(Frozen):
         return "\n  ".join(_summary(self))
 
     def to_dict(self) -> dict[str, Any]:
-        """The result as JSON values, with the sentences of the default statements template."""
+        """The result as plain JSON values, with the sentences of the packaged statements template.
+
+        Returns
+        -------
+        dict
+            A new copy, with the keys of the JSON result.
+
+        Examples
+        --------
+        >>> import jpeak
+        >>> values = jpeak.analyze(jpeak.read("samples/ecgs/notch-inferior.dcm")).to_dict()
+        >>> values["status"], values["territories"]
+        ('unconfirmed', ['inferior'])
+        """
         values = {item.name: _plain(getattr(self, item.name)) for item in fields(self) if item.name != "evidence"}
         sentences = [statement.text for statement in interpretation(self)]
         return {"schema_version": SCHEMA_VERSION, "status": "unconfirmed", **values, "statements": sentences}

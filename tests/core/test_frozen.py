@@ -81,3 +81,7 @@ def test_a_result_gives_plain_values_that_can_be_changed(result):
     assert json.loads(json.dumps(values, allow_nan=False)) == values
     values["leads"]["II"]["shape"] = values["beats"][0]["jp_uv"]["II"] = None
     assert (result.leads | {})["II"].shape == asdict(result)["leads"]["II"]["shape"] == "notch"
+
+
+def test_an_unpickled_ecg_is_still_read_only():
+    assert not pickle.loads(pickle.dumps(simulate(Scenario()))).uv.flags.writeable

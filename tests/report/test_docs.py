@@ -52,13 +52,6 @@ def test_usage_names_every_json_key_option_and_format():
     assert (keys | options | files | set(FORMATS)) - quoted(USAGE) == set()
 
 
-def test_the_python_example_runs(monkeypatch, capsys):
-    monkeypatch.chdir(ROOT)
-    [example] = examples("python")
-    exec(example, {})
-    assert "Early repolarization pattern" in capsys.readouterr().out
-
-
 def test_the_template_examples_load(tmp_path):
     for name, example in zip(("statements.toml", "report.toml"), examples("toml"), strict=True):
         (tmp_path / name).write_text(example, encoding="utf-8")

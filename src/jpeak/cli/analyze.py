@@ -34,7 +34,7 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 @click.option(
     "--criteria", default="consensus", show_default=True, metavar="NAME", help="A criteria set, or a TOML file."
 )
-@click.option("--json", "as_json", is_flag=True, help="Print one line of JSON an ECG, in place of the summary.")
+@click.option("--json", "as_json", is_flag=True, help="Print one line of JSON per ECG instead of the summary.")
 @click.option("--prior", type=_FILE, help="An earlier ECG of the same patient, to compare Jp with.")
 @options.median
 @options.detector
@@ -71,8 +71,8 @@ def analyze(
 ) -> None:
     """Analyse ECG files, or folders of them, and write reports.
 
-    The exit status is 0 when every input was done, whatever the verdicts; 1 when one was not (the rest are
-    still done); 2 for a wrong call.
+    The exit status is 0 when every input was processed, whatever the verdicts; 1 when one was not (the rest
+    still are); 2 for a wrong call.
     """
     from jpeak import outputs, reading
     from jpeak.analysis import pipeline
@@ -89,10 +89,10 @@ def analyze(
     except ReadError as error:
         raise ReadError(one_line(f"the prior ECG {prior}: {error}")) from error
     inputs = list_inputs(paths, out)
-    stems = Stems(inputs, _made(out), [str(prior)] if prior else []) if out else None
+    stems = Stems(inputs, _create_folder(out), [str(prior)] if prior else []) if out else None
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the console cannot show must not stop the run
         sys.stdout.reconfigure(errors="backslashreplace")
-    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else None  # whole sentences, for grep
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else None  # no wrapping in a pipe
 
     failed = False
     found = ((file, *one) for file in inputs for one in load_each(file, sampling_hz, unit, leads))
@@ -110,7 +110,7 @@ def analyze(
             if out:
                 written = _write(ecg, result, names, templates, out, stem)
                 text += "" if as_json else f"\n  Wrote {one_line(', '.join(map(str, written)))}"
-        except Exception as error:  # whatever one file does, the others are still done
+        except Exception as error:  # one bad file must not stop the rest
             failed = True
             click.echo(one_line(f"Error: {name}: {_cause(error, out)}"), err=True)
         else:
@@ -173,7 +173,7 @@ def _write(
     return [out / (stem + FORMATS[name]) for name in names]
 
 
-def _made(out: Path) -> Path:
+def _create_folder(out: Path) -> Path:
     try:
         out.mkdir(parents=True, exist_ok=True)
     except OSError as error:

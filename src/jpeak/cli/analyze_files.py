@@ -13,14 +13,14 @@ from jpeak.errors import ConfigError
 from jpeak.files import shorten_stem, write_together
 from jpeak.outputs import FORMATS
 
-# What lies beside ECGs in a folder and is plainly not one. A file named on the command line is always tried.
+# Files with these suffixes are skipped in a folder. A file named on the command line is always tried.
 NOT_ECG_SUFFIXES = (".pdf", ".json", ".md", ".html", ".toml", ".png", ".jpg", ".jpeg", ".npz", ".py", ".pyc")
 _RESULT_DICOM = (FORMATS["dicom-pdf"], FORMATS["dicom-sr"])
 _RESULT_ORU = re.compile(rb"MSH\|[^\r]*\r(?:(?!OBX)[^\r]*\r)*OBX\|1\|\w+\|ER_FLAG\^")
 
 
 def list_inputs(paths: Iterable[str], out: Path | None) -> list[EcgFile]:
-    """The inputs in the order given, and each folder's by name. A path that gives none is an input with a problem."""
+    """The inputs in the order given, each folder sorted by name. A path with no ECG gives one with its `problem`."""
     inputs = []
     for path in paths:
         if _is_pipe(path):
@@ -32,20 +32,20 @@ def list_inputs(paths: Iterable[str], out: Path | None) -> list[EcgFile]:
         except ConfigError:
             found, problem = [], "no such file or folder"
         if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
-            found = [file for file in found if not _is_bystander(file, Path(path), out)]
+            found = [file for file in found if not _is_skipped(file, Path(path), out)]
         inputs += found or [EcgFile(path, printable(path), problem=problem)]
     return inputs
 
 
 class Stems:
-    """Gives each ECG a stem whose files are neither an input, nor in `kept`, nor another ECG's.
+    """Chooses each ECG's file stem, so that its files overwrite no input, no file in `kept` and no other result.
 
     Names are compared as Windows and macOS compare them, since results get copied there.
     """
 
     def __init__(self, inputs: Sequence[EcgFile], out: Path, kept: Iterable[str]) -> None:
         self._out = out
-        self._reserved = {_folded(_stem(file)) for file in inputs}  # a made-up stem never takes an input's own
+        self._reserved = {_folded(_stem(file)) for file in inputs}  # a numbered stem must avoid these
         self._protected = {_identity(path) for path in chain((file.path for file in inputs), kept)} - {None}
         self._taken: set[str] = set()
         self._counters: dict[str, Iterator[int]] = defaultdict(lambda: count(2))
@@ -65,17 +65,17 @@ class Stems:
 
 
 def write_outputs(out: Path, stem: str, rendered: Mapping[str, bytes], marks: Sequence[str | None]) -> list[Path]:
-    """Write all of one input's files or none, and return the new names of any that stood in the way.
+    """Write all of one input's files or none, and return the new names of any files that were moved aside.
 
-    The stem always names the latest result. What is there already is replaced only if jpeak wrote it for the
-    same input, which the `marks` quoted in it show; anything else is kept as STEM.earlier-N.
+    The stem always names the latest result. An existing file is replaced only if it contains one of the `marks`
+    (the input's hash or the result's ID); any other is renamed STEM.earlier-N.
     """
     paths = {name: out / (stem + suffix) for name, suffix in FORMATS.items()}
     there = {name: path.read_bytes() for name, path in paths.items() if path.is_file()}
     marked = {name for name, data in there.items() if any(mark and mark.encode() in data for mark in marks)}
-    # Not every format quotes a mark, so a marked file vouches for the other jpeak files of its stem.
+    # Not every format contains a mark, so one marked file identifies all the jpeak files of its stem.
     ours = {name for name, data in there.items() if b"jpeak" in data}
-    # Another input's results go aside in every format, or they would stand under one stem with this patient's.
+    # Move another input's results in every format, so that two patients' files never share a stem.
     others = [name for name in there if name not in marked and (not marked if name in ours else name in rendered)]
     for number in count(1):
         aside = {name: out / f"{stem}.earlier-{number}{suffix}" for name, suffix in FORMATS.items()}
@@ -92,14 +92,14 @@ def write_outputs(out: Path, stem: str, rendered: Mapping[str, bytes], marks: Se
 
 
 def _is_pipe(path: str) -> bool:
-    """Such as /dev/stdin. Only one that is named is read: in a folder it could stall the run."""
+    """A pipe, such as /dev/stdin, is read only when it is named: one found in a folder could block the run."""
     try:
         return Path(path).is_fifo()
     except OSError:
         return False
 
 
-def _is_bystander(file: EcgFile, folder: Path, out: Path | None) -> bool:
+def _is_skipped(file: EcgFile, folder: Path, out: Path | None) -> bool:
     """A document, one of our results, or anything in an output folder that lies inside the input folder."""
     name = file.name.lower()
     is_document = name.endswith(NOT_ECG_SUFFIXES) and not (name.endswith(".json") and holds_fhir_waveform(file))
@@ -129,7 +129,7 @@ def _folded(name: str) -> str:
 
 
 def _identity(path: str | Path) -> tuple[int, int] | None:
-    """The same for every name of one file: links, and other letter case where the file system ignores it."""
+    """Device and inode, which are equal for links to one file and for names that differ only in ignored case."""
     try:
         status = Path(path).stat()
     except OSError:

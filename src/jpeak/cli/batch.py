@@ -19,7 +19,7 @@ _criteria = click.option(
     metavar="NAME",
     help="A criteria set, a TOML file, or `all`. Repeat it to apply several in one pass.",
 )
-jobs = click.option("--jobs", "-j", type=click.IntRange(min=1), help="Worker processes.  [default: one a core]")
+jobs = click.option("--jobs", "-j", type=click.IntRange(min=1), help="Worker processes.  [default: one per core]")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
 report_folder = click.option(
     "--out",

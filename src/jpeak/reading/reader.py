@@ -48,7 +48,8 @@ def read(
 
     Examples
     --------
-    >>> read("samples/ecgs/notch-inferior.dcm").duration_s
+    >>> import jpeak
+    >>> jpeak.read("samples/ecgs/notch-inferior.dcm").duration_s
     10.0
     """
     return _read(*load(source), sampling_hz=sampling_hz, unit=unit, leads=column_names(leads))
@@ -61,7 +62,24 @@ def read_each(
     unit: str | None = None,
     leads: Sequence[str] | None = None,
 ) -> Iterator[Ecg | ReadError]:
-    """As `read`, for a file that may be an HL7 batch: each ECG in turn, or the error that stands in its place."""
+    """Read a file that may be an HL7 batch of several ECGs.
+
+    Parameters
+    ----------
+    source, sampling_hz, unit, leads
+        As for `read`.
+
+    Returns
+    -------
+    iterator
+        Each Ecg in turn. A ReadError is yielded, not raised, in place of one that cannot be read.
+
+    Examples
+    --------
+    >>> import jpeak
+    >>> [ecg.source.format for ecg in jpeak.read_each("samples/ecgs/slur-inferior.hl7")]
+    ['hl7v2']
+    """
 
     def attempt(data: bytes, path: Path | None = None) -> Ecg | ReadError:
         try:
