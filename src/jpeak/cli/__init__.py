@@ -19,6 +19,7 @@ _COMMANDS = {
     "serve": "service",
     "status": "service",
     "retry": "service",
+    "user": "users",
     "pause": "operations",
     "resume": "operations",
     "backup": "operations",

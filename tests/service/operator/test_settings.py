@@ -135,12 +135,12 @@ def test_every_commented_line_of_the_template_is_a_valid_setting(tmp_path):
     for name in ("server.pem", "server.key", "hospital-ca.pem"):
         (tmp_path / name).touch()
     template = files("jpeak_templates").joinpath("site.toml").read_text()
-    site = load(tmp_path, re.sub(r"(?m)^# (\[\[|\w+ = )", r"\1", template))
+    site = load(tmp_path, re.sub(r"(?m)^# (\[|\w+ = )", r"\1", template))
     assert len(site.inbound) == len(site.outbound) == 4
 
 
 def test_the_guide_names_every_setting():
-    guide = (Path(__file__).parents[3] / "docs" / "deployment.md").read_text()
+    guide = "".join((Path(__file__).parents[3] / "docs" / name).read_text() for name in ("deployment.md", "review.md"))
     tables = [each for each in vars(settings).values() if isinstance(each, type) and issubclass(each, settings.Table)]
     keys = {key for table in tables for key in table.model_fields}
     assert not {key for key in keys if not re.search(rf"`\[*(tls\.)?{key}\]*`", guide)}

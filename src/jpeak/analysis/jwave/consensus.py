@@ -90,7 +90,9 @@ def _slur(trace: Trace, peak: int, stop: int, criteria: Criteria) -> JWave | Non
     onward = (uv[at] - uv[at + SLUR_SPAN_MS]) / SLUR_SPAN_MS
     drawn = MM_PER_UV / MM_PER_MS
     turn_deg = np.degrees(np.arctan(steep * drawn) - np.arctan(now * drawn))
-    gentle = (turn_deg >= max(10, criteria.min_slur_angle_deg)) & (now <= np.minimum(GENTLE_FRACTION * steep, GENTLE_UV_PER_MS))
+    gentle = (turn_deg >= max(10, criteria.min_slur_angle_deg)) & (
+        now <= np.minimum(GENTLE_FRACTION * steep, GENTLE_UV_PER_MS)
+    )
     # On a tall R wave even a plain shoulder is drawn almost upright, so the angle alone would miss it.
     just_before = (uv[np.maximum(at - KINK_SPAN_MS, peak)] - uv[at]) / KINK_SPAN_MS
     ramp = (uv[at] - uv[at + RAMP_MS]) / RAMP_MS >= STRAIGHT_FRACTION * now

@@ -144,7 +144,7 @@ def change_password(visit: Visit) -> Response:
         account = Account(visit.user, hash_password(form.get("new", "")))
     except RefusedError as error:
         return visit.page("password.html", 400, problem=str(error))
-    _passwords(host).accounts.set_password(visit.user.login, account.password_hash)
+    _passwords(host).accounts.save(account, visit.user.login)
     visit.session.is_current = _unchanged(host, account)
     visit.session.notice = Notice("Your password is changed, and your other sessions have ended.")
     return redirect("/")

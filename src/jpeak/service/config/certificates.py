@@ -29,7 +29,7 @@ class Validity:
 
 
 def validities(site: Site) -> Iterator[Validity]:
-    for side, links in (("inbound", site.inbound), ("outbound", site.outbound)):
+    for side, links in (("inbound", site.listening), ("outbound", site.outbound)):
         for link in links:
             for key in ("cert_file", "ca_file", "client_ca_file"):
                 path = getattr(getattr(link, "tls", None), key, None)

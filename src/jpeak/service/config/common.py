@@ -1,5 +1,6 @@
 """The value types and tables that the settings of site.toml share."""
 
+import ipaddress
 import os
 import re
 from pathlib import Path
@@ -28,6 +29,13 @@ def _existing(path: Path) -> Path:
     if not os.access(path, os.R_OK) or path.is_dir():
         raise ValueError(f"{path} is not a file that can be read; relative paths start at site.toml")
     return path
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
 
 
 def matching(pattern: str, rule: str) -> AfterValidator:

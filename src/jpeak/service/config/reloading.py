@@ -18,7 +18,8 @@ def reloaded(running: Site, written: Site) -> Site:
     """
     analysis = running.analysis.model_copy(update={key: getattr(written.analysis, key) for key in _ANALYSIS_KEYS})
     inbound, outbound = _links(running.inbound, written.inbound), _links(running.outbound, written.outbound)
-    return running.model_copy(update={"analysis": analysis, "inbound": inbound, "outbound": outbound})
+    review = _with_files(running.review, written.review) if running.review and written.review else running.review
+    return running.model_copy(update={"analysis": analysis, "inbound": inbound, "outbound": outbound, "review": review})
 
 
 def _links(running: list[L], written: list[L]) -> list[L]:

@@ -15,6 +15,7 @@ from jpeak.service.config.common import (
 )
 from jpeak.service.config.inbound import DicomIn, FolderIn, HttpIn, Inbound, Listening, MllpIn, ServerTls
 from jpeak.service.config.outbound import ClientTls, DicomOut, FhirOut, FolderOut, MllpOut, Outbound
+from jpeak.service.config.review import Review
 
 __all__ = [
     "MB",
@@ -56,3 +57,9 @@ class Site(Table):
     analysis: Analysis = Analysis()
     inbound: list[Annotated[Inbound, Field(discriminator="kind")]] = Field([])
     outbound: list[Annotated[Outbound, Field(discriminator="kind")]] = Field([])
+    review: Review | None = None  # the page is off without it
+
+    @property
+    def listening(self) -> list[Listening]:
+        """Everything that binds a port."""
+        return [link for link in (*self.inbound, self.review) if isinstance(link, Listening)]

@@ -13,6 +13,7 @@ from pydantic_core import ErrorDetails
 from jpeak.errors import ConfigError
 from jpeak.service.config import settings
 from jpeak.service.config.outbound import Smart
+from jpeak.service.config.review import Oidc, Review
 from jpeak.service.config.settings import FolderIn, FolderOut, HttpIn, Inbound, Listening, Outbound, Site, Table
 from jpeak.templates import read_toml
 from jpeak.templates.validation import explain, refusal
@@ -33,6 +34,7 @@ _EXAMPLES = {
     "cert_file": '"server.pem"',
     "client_id": '"jpeak"',
     "key_file": '"smart.key"',
+    "issuer": '"https://login.example.org"',
 }
 
 
@@ -80,6 +82,8 @@ def _conflicts(site: Site) -> list[str]:
     for first, second in combinations(listening, 2):
         if first.address == second.address:
             faults.append(f"two [[inbound]] tables use port {first.port}; give each its own port")
+    if site.review and any(link.port == site.review.port for link in listening):
+        faults.append(f"[review]: port {site.review.port} is that of an [[inbound]] table; give the page its own")
     for out in site.outbound:
         if any(link.kind == out.kind and link.address == out.address for link in site.inbound):
             key = "path" if isinstance(out, FolderOut) else "port"
@@ -119,6 +123,10 @@ def _locate(location: tuple[int | str, ...]) -> tuple[str, type[Table], list[str
             return f"[[{side}]] number {number + 1} ({rest[0]}): ", model, keys
         case ("analysis", key):
             return "[analysis]: ", settings.Analysis, [str(key)]
+        case ("review", *rest) if rest:
+            keys = [key for key in rest if isinstance(key, str)]
+            inner: dict[str, type[Table]] = {"oidc": Oidc, "tls": settings.ServerTls}
+            return "[review]: ", inner.get(keys[0], Review) if len(keys) > 1 else Review, keys
     return "", Site, [str(key) for key in location]
 
 

@@ -1,4 +1,4 @@
-"""The HTTP link's server: uvicorn in a thread, behind the same limits as the other listeners."""
+"""The server of the HTTP link and the review page: uvicorn in a thread, behind the other listeners' limits."""
 
 import asyncio
 import socket
@@ -7,10 +7,11 @@ import time
 from collections.abc import Callable
 
 import uvicorn
+from starlette.types import ASGIApp
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from jpeak.service.config.security import http_token
-from jpeak.service.config.settings import HttpIn
+from jpeak.service.config.settings import HttpIn, Listening
 from jpeak.service.faults import Loop
 from jpeak.service.inbound.api import make_api
 from jpeak.service.inbound.intake import Intake
@@ -19,13 +20,10 @@ from jpeak.service.inbound.tcp import bind
 GRACE_S = 2
 
 
-class HttpListener:
-    def __init__(
-        self, link: HttpIn, intake: Intake, stopping: threading.Event, ailments: Callable[[], list[str]]
-    ) -> None:
-        api = make_api(link, intake, http_token(link, intake.site.state_dir), stopping, ailments)
+class AsgiListener:
+    def __init__(self, link: Listening, intake: Intake, stopping: threading.Event, app: ASGIApp) -> None:
         config = uvicorn.Config(
-            api,
+            app,
             http=_guarded_protocol(link, intake),
             ws="none",
             loop="asyncio",
@@ -53,7 +51,15 @@ class HttpListener:
             self._socket.close()
 
 
-def _guarded_protocol(link: HttpIn, intake: Intake) -> type[H11Protocol]:
+class HttpListener(AsgiListener):
+    def __init__(
+        self, link: HttpIn, intake: Intake, stopping: threading.Event, ailments: Callable[[], list[str]]
+    ) -> None:
+        api = make_api(link, intake, http_token(link, intake.site.state_dir), stopping, ailments)
+        super().__init__(link, intake, stopping, api)
+
+
+def _guarded_protocol(link: Listening, intake: Intake) -> type[H11Protocol]:
     class Guarded(H11Protocol):
         """uvicorn alone has no allow-list, and waits for ever on a client that stops in mid-request."""
 

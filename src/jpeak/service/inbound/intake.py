@@ -23,7 +23,7 @@ class NotStoredError(Exception):
 
 
 class Intake:
-    def __init__(self, site: Site, link: Inbound, state: State, metrics: Metrics) -> None:
+    def __init__(self, site: Site, link: Inbound | Listening, state: State, metrics: Metrics) -> None:
         self.site, self.state, self.metrics = site, state, metrics
         self._link = link
         self._lock = threading.Lock()

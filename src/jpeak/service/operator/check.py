@@ -1,6 +1,5 @@
 """`jpeak check`: tries what the settings promise. It makes no state and sends no result."""
 
-import ipaddress
 import os
 import shutil
 from collections.abc import Callable, Iterator
@@ -13,6 +12,7 @@ from typing import Literal
 from jpeak.errors import ConfigError, JpeakError
 from jpeak.export.check import check_profile
 from jpeak.service.config.certificates import Validity, validities
+from jpeak.service.config.common import is_loopback
 from jpeak.service.config.security import MIN_TOKEN_CHARACTERS, TOKEN_FILE, read_token, server_context
 from jpeak.service.config.settings import MB, FhirOut, FolderIn, HttpIn, Inbound, Listening, Site
 from jpeak.service.config.site import load_site
@@ -62,7 +62,7 @@ def check_site(config: Path) -> Iterator[Finding]:
     yield from map(_certificate_finding, validities(site))
     for inbound in site.inbound:
         yield _try(f"inbound {inbound.name} {inbound.address}", partial(_probe_inbound, site, inbound))
-        if isinstance(inbound, Listening) and not _is_loopback(inbound.host) and not (inbound.tls and inbound.allow):
+        if isinstance(inbound, Listening) and not is_loopback(inbound.host) and not (inbound.tls and inbound.allow):
             lacking = " and no ".join(key for key in ("tls", "allow") if not getattr(inbound, key))
             yield Finding("note", f"inbound {inbound.name}", f"open to the network with no {lacking}")
     for settings, link in zip(site.outbound, links, strict=True):
@@ -121,10 +121,3 @@ def _probe_hot_folder(path: Path) -> str:
     if os.path.lexists(path) and not os.access(path, os.R_OK):
         raise JpeakError("its files cannot be listed; run as the service's user, and check the permissions")
     return finding
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"

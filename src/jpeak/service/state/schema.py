@@ -95,6 +95,14 @@ CREATE INDEX audit_by_ecg ON audit (ecg_id)
 """
 
 _VERSION_2 = """
+CREATE TABLE accounts (
+    login TEXT PRIMARY KEY,
+    person_id TEXT NOT NULL,
+    family_name TEXT NOT NULL,
+    given_name TEXT NOT NULL,
+    roles TEXT NOT NULL,
+    password_hash TEXT NOT NULL
+);
 CREATE TABLE pauses (
     destination TEXT PRIMARY KEY,
     kind TEXT NOT NULL,
