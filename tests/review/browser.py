@@ -13,6 +13,7 @@ from jpeak.review.app import make_app
 
 LAPTOP = {"viewport": {"width": 1366, "height": 768}}
 TABLET = {"viewport": {"width": 820, "height": 1180}, "has_touch": True, "is_mobile": True}
+TABLET_ON_ITS_SIDE = TABLET | {"viewport": {"width": 1024, "height": 768}}
 # Chromium then makes no connection of its own.
 _QUIET = "disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
 

@@ -10,7 +10,7 @@ from jpeak.batch.options import Analysis, criteria_sets
 from jpeak.review.folder.study import bind, open_study
 from samples.writers import write_dicom
 from tests.commands import rows_of
-from tests.review.browser import LAPTOP, TABLET, assert_accessible, served, sign
+from tests.review.browser import LAPTOP, TABLET, TABLET_ON_ITS_SIDE, assert_accessible, served, sign
 from tests.review.cases import regular_ecg, unreadable_ecg
 from tests.service.harness import make_ecg
 
@@ -123,7 +123,7 @@ def test_a_key_signs_only_a_chosen_verdict_and_never_while_held_or_typing(new_ta
     ]
 
 
-@pytest.mark.parametrize("device", [LAPTOP, TABLET], ids=["laptop", "tablet"])
+@pytest.mark.parametrize("device", [LAPTOP, TABLET, TABLET_ON_ITS_SIDE], ids=["laptop", "upright", "sideways"])
 def test_axe_finds_no_fault_and_the_decision_is_in_view(new_tab, link, device):
     page = new_tab(device)
     page.goto(link)
