@@ -1,4 +1,4 @@
-"""The same job on a Dask cluster. Each Dask thread drives a child process, as a local thread does."""
+"""The same job on a Dask cluster. Each Dask thread drives a worker process, as a local thread does."""
 
 import pickle
 from collections.abc import Callable, Generator, Iterable, Sequence
