@@ -9,9 +9,33 @@ from jpeak.model import Acquisition, Cart, Ecg, Filters, MedianBeat, Patient, pa
 from jpeak.wire import xml
 from jpeak.wire.input import Input
 from jpeak.wire.samples import from_text
-from jpeak_adapters._parts import fields as _fields
-from jpeak_adapters._parts import leads as _leads
-from jpeak_adapters._parts.fields import number
+from jpeak_adapters._parts.fields import (
+    age_in_years,
+    cart_findings,
+    epoch_s,
+    filter_settings,
+    measurement,
+    number,
+    parse_birth_date,
+    parse_timestamp,
+    seconds_per,
+    timestamp,
+    warn_unused_id,
+)
+from jpeak_adapters._parts.leads import (
+    INT16_FILLERS,
+    Group,
+    Leads,
+    add_lead,
+    chosen_strip,
+    joined_in_time,
+    lead_of,
+    median_beat,
+    rate_of_interval,
+    strip_or_beat,
+    uv_per_count,
+    with_gaps,
+)
 
 MAX_SEQUENCE_SETS = 600  # one a second for ten minutes
 
@@ -27,12 +51,17 @@ _MEASUREMENTS = {
     "MDC_ECG_TIME_PD_PQ": "pr_ms",
     "MDC_ECG_TIME_PD_QRS": "qrs_ms",
     "MDC_ECG_TIME_PD_QT": "qt_ms",
-    "MDC_ECG_TIME_PD_QTC": "qtc_bazett_ms",
+    "MDC_ECG_TIME_PD_QTC": "qtc_ms",
     "MDC_ECG_TIME_PD_QTCB": "qtc_bazett_ms",
     "MDC_ECG_TIME_PD_QTCF": "qtc_fridericia_ms",
     "MDC_ECG_ANGLE_P_FRONT": "p_axis_deg",
     "MDC_ECG_ANGLE_QRS_FRONT": "qrs_axis_deg",
     "MDC_ECG_ANGLE_T_FRONT": "t_axis_deg",
+    "MINDRAY_ECG_TIME_PD_QTCB": "qtc_bazett_ms",
+    "MINDRAY_ECG_TIME_PD_QTCH": "qtc_ms",
+    "MINDRAY_ECG_P_AXIS": "p_axis_deg",
+    "MINDRAY_ECG_QRS_AXIS": "qrs_axis_deg",
+    "MINDRAY_ECG_T_AXIS": "t_axis_deg",
 }
 
 
@@ -46,12 +75,9 @@ def read(file: Input) -> Ecg:
     rhythms = [series for series in tops if _code(series) != _BEAT]
     series = rhythms[0] if rhythms else next(iter(tops), None)
     beats = [one for one in (*xml.find_all(series, "derivation/derivedSeries"), *tops) if _code(one) == _BEAT]
-    groups = _groups(rhythms, (-32768,))
-    strip = _leads.simultaneous(groups) if groups else None
-    if strip and sum(group.leads.keys() >= strip.leads.keys() for group in groups) > 1:
-        file.warn("the file holds several rhythm strips; the first of the longest was read")
+    strip = chosen_strip(_groups(rhythms, (-32768,)), file)
     beat = _beat(beats, file, only=strip is None)
-    uv, sampling_hz = _leads.strip_or_beat(strip, beat)
+    uv, sampling_hz = strip_or_beat(strip, beat)
     if strip and len(rhythms) == 1:
         _compare_span(rhythms[0], strip, file)
     author = xml.find(series, "author/seriesAuthor", "author/manufacturedProduct")
@@ -66,7 +92,7 @@ def read(file: Input) -> Ecg:
             institution=xml.text(root, "location/testingSite/location/name"),
         ),
         filters=_filters(series),
-        cart=_cart([*beats[:1], series, root], _leads.median_beat(beat, file)),
+        cart=_cart([*beats[:1], series, root], median_beat(beat, file)),
     )
 
 
@@ -74,9 +100,9 @@ def _code(element: "xml.Element | None") -> str:
     return xml.text(element, "code/@code").upper()
 
 
-def _beat(beats: list[xml.Element], file: Input, *, only: bool) -> _leads.Group | None:
+def _beat(beats: list[xml.Element], file: Input, *, only: bool) -> Group | None:
     try:
-        groups = _groups(beats[:1], _leads.INT16_FILLERS)
+        groups = _groups(beats[:1], INT16_FILLERS)
         if not groups:
             return None
         if len({group.sampling_hz for group in groups}) > 1:
@@ -86,58 +112,52 @@ def _beat(beats: list[xml.Element], file: Input, *, only: bool) -> _leads.Group 
             raise
         file.warn(f"the cart's median beat was left out: {error}")
         return None
-    return _leads.Group({name: uv for group in groups[::-1] for name, uv in group.leads.items()}, groups[0].sampling_hz)
+    return Group({name: uv for group in groups[::-1] for name, uv in group.leads.items()}, groups[0].sampling_hz)
 
 
-def _groups(series: list[xml.Element], fillers: tuple[int, ...]) -> list[_leads.Group]:
+def _groups(series: list[xml.Element], fillers: tuple[int, ...]) -> list[Group]:
     """The sequence sets that hold ECG leads. One that carries on where the last ended is joined to it."""
     sets = ((one, sequences) for one in series for sequences in xml.find_all(one, "component/sequenceSet"))
-    runs: list[list[_leads.Group]] = []
+    groups = []
     for count, (one, sequences) in enumerate(sets):
         if count == MAX_SEQUENCE_SETS:
             raise ReadError(f"the file is over the limit of {MAX_SEQUENCE_SETS} sequence sets")
-        if group := _group(sequences, _fields.timestamp(xml.text(one, "effectiveTime/low/@value")), fillers):
-            run = next((run for run in runs if _leads.follows(group, run[-1])), None)
-            if run is None:
-                runs.append([group])
-            else:
-                run.append(group)
-    return [_leads.concatenated(run) for run in runs]
+        if group := _group(sequences, timestamp(xml.text(one, "effectiveTime/low/@value")), fillers):
+            groups.append(group)
+    return joined_in_time(groups)
 
 
-def _group(sequences: xml.Element, series_start: datetime | None, fillers: tuple[int, ...]) -> _leads.Group | None:
+def _group(sequences: xml.Element, series_start: datetime | None, fillers: tuple[int, ...]) -> Group | None:
     clock = None
-    leads: _leads.Leads = {}
+    leads: Leads = {}
     for sequence in xml.find_all(sequences, "component/sequence"):
         code, value = _code(sequence), xml.find(sequence, "value")
         if code.startswith("TIME_"):
             clock = value
-        elif (name := _leads.lead_of(code)) and (digits := xml.text(value, "digits")):
+        elif (name := lead_of(code)) and (digits := xml.text(value, "digits")):
             unit = xml.text(value, "scale/@unit")
-            scale_uv = _leads.uv_per_count(number(xml.text(value, "scale/@value")), unit, name)
+            scale_uv = uv_per_count(number(xml.text(value, "scale/@value")), unit, name)
             origin = number(xml.text(value, "origin/@value") or "0")
             if origin is None:
                 raise ReadError(f"the origin of lead {name} is not a number")
-            origin_uv = origin and _leads.uv_per_count(origin, xml.text(value, "origin/@unit") or unit, name)
-            uv = _leads.with_gaps(from_text(digits, f"lead {name}"), fillers) * scale_uv + origin_uv
-            _leads.add_lead(leads, name, uv)
+            origin_uv = origin and uv_per_count(origin, xml.text(value, "origin/@unit") or unit, name)
+            uv = with_gaps(from_text(digits, f"lead {name}"), fillers) * scale_uv + origin_uv
+            add_lead(leads, name, uv)
     if not leads:
         return None
-    sampling_hz = _leads.rate_of_interval(_seconds(xml.find(clock, "increment")))
+    sampling_hz = rate_of_interval(_seconds(xml.find(clock, "increment")))
     if (relative_s := _seconds(xml.find(clock, "head"))) is not None:
-        return _leads.Group(leads, sampling_hz, relative_s + (_fields.epoch_s(series_start) or 0))
-    return _leads.Group(leads, sampling_hz, _fields.epoch_s(_fields.timestamp(xml.text(clock, "head/@value"))))
+        return Group(leads, sampling_hz, relative_s + (epoch_s(series_start) or 0))
+    return Group(leads, sampling_hz, epoch_s(timestamp(xml.text(clock, "head/@value"))))
 
 
 def _seconds(quantity: "xml.Element | None") -> float | None:
-    value, factor = number(xml.text(quantity, "@value")), _fields.seconds_per(xml.text(quantity, "@unit"))
+    value, factor = number(xml.text(quantity, "@value")), seconds_per(xml.text(quantity, "@unit"))
     return None if value is None or factor is None else value * factor
 
 
-def _compare_span(series: xml.Element, strip: _leads.Group, file: Input) -> None:
-    low, high = (
-        _fields.epoch_s(_fields.timestamp(xml.text(series, f"effectiveTime/{end}/@value"))) for end in ("low", "high")
-    )
+def _compare_span(series: xml.Element, strip: Group, file: Input) -> None:
+    low, high = (epoch_s(timestamp(xml.text(series, f"effectiveTime/{end}/@value"))) for end in ("low", "high"))
     if low is not None and high is not None and high - low >= 2 and not 0.6 < strip.duration_s / (high - low) < 1.6:
         file.warn(
             f"the samples last {strip.duration_s:.3g} s but the series states {high - low:.3g} s: check the rate",
@@ -148,14 +168,19 @@ def _compare_span(series: xml.Element, strip: _leads.Group, file: Input) -> None
 def _time(root: xml.Element, series: "xml.Element | None", file: Input) -> datetime | None:
     paths = ("effectiveTime/low/@value", "effectiveTime/center/@value", "effectiveTime/@value")
     written = xml.text(series, *paths)
-    return _fields.timestamp(written) or _fields.parse_timestamp(
-        xml.text(root, *paths) or written, "date of the recording", file
-    )
+    return timestamp(written) or parse_timestamp(xml.text(root, *paths) or written, "date of the recording", file)
 
 
 def _patient(root: xml.Element, file: Input) -> Patient:
-    subject = xml.find(root, _SUBJECT, "subject/trialSubject")
-    person = xml.find(subject, "subjectDemographicPerson")
+    # Some writers give the person and the ID a `subject` each.
+    subjects = list(xml.find_all(root, _SUBJECT)) or list(xml.find_all(root, "subject/trialSubject"))
+    people = [person for subject in subjects for person in xml.find_all(subject, "subjectDemographicPerson")]
+    person = next((person for person in people if len(person)), None)
+    ids = {xml.text(subject, "id/@extension", "subjectDemographicPerson/PatientID") for subject in subjects} - {""}
+    if len(ids) > 1:
+        raise ReadError("the file names more than one patient ID")
+    if not ids and any(xml.text(subject, "id/@root", "id") for subject in subjects):
+        warn_unused_id(file, "the subject's id has no extension")
     given = [xml.text(part, ".") for part in islice(xml.find_all(person, "name/given"), 2)] + ["", ""]
     age = next(
         (
@@ -166,12 +191,12 @@ def _patient(root: xml.Element, file: Input) -> Patient:
         None,
     )
     return Patient(
-        id=xml.text(subject, "id/@extension") or xml.text(person, "PatientID"),
+        id="".join(ids),
         family_name=xml.text(person, "name/family", "name"),
         given_name=given[0],
         middle_name=given[1],
-        birth_date=_fields.birth_date(xml.text(person, "birthTime/@value"), file),
-        age_years=_fields.age_years(number(xml.text(age, "@value")), xml.text(age, "@unit")),
+        birth_date=parse_birth_date(xml.text(person, "birthTime/@value"), file),
+        age_years=age_in_years(number(xml.text(age, "@value")), xml.text(age, "@unit")),
         sex=parse_sex(xml.text(person, "administrativeGenderCode/@code")),
     )
 
@@ -182,7 +207,7 @@ def _filters(series: "xml.Element | None") -> Filters:
         for part in xml.find_all(setting, "component/controlVariable"):
             if _code(part).endswith("_FREQ"):
                 cutoffs_hz[_code(setting).partition("FILTER_")[2]] = number(xml.text(part, "value/@value"))
-    return _fields.filters(cutoffs_hz.get("HIGH_PASS"), cutoffs_hz.get("LOW_PASS"), cutoffs_hz.get("NOTCH"))
+    return filter_settings(cutoffs_hz.get("HIGH_PASS"), cutoffs_hz.get("LOW_PASS"), cutoffs_hz.get("NOTCH"))
 
 
 def _cart(holders: list["xml.Element | None"], median: MedianBeat | None) -> Cart:
@@ -190,11 +215,12 @@ def _cart(holders: list["xml.Element | None"], median: MedianBeat | None) -> Car
     statements = []
     for holder in holders:
         for code, note in _global_annotations(holder, "subjectOf/annotationSet/component/annotation"):
-            if (name := _MEASUREMENTS.get(code)) and (value := number(xml.text(note, "value/@value"))) is not None:
-                values.setdefault(name, _fields.measurement(name, value, xml.text(note, "value/@unit")))
+            name, value = _MEASUREMENTS.get(code), number(xml.text(note, "value/@value"))
+            if name and value is not None and (value or name.endswith("_deg")):  # the value may follow a heading's 0
+                values.setdefault(name, measurement(name, value, xml.text(note, "value/@unit")))
             elif code == "MDC_ECG_RHY" or code.startswith("MDC_ECG_INTERPRETATION"):
                 statements.append(xml.text(note, "value", "value/@displayName"))
-    return _fields.cart(median, values, dict.fromkeys(statements))
+    return cart_findings(median, values, dict.fromkeys(statements))
 
 
 def _global_annotations(parent: "xml.Element | None", path: str) -> Iterator[tuple[str, xml.Element]]:
@@ -203,9 +229,7 @@ def _global_annotations(parent: "xml.Element | None", path: str) -> Iterator[tup
         code = _code(note)
         if code == "MDC_ECG_BEAT" and _code(parent) != _BEAT:
             continue
-        if any(
-            _leads.lead_of(_code(bound)) for bound in xml.find_all(note, "support/supportingROI/component/boundary")
-        ):
+        if any(lead_of(_code(bound)) for bound in xml.find_all(note, "support/supportingROI/component/boundary")):
             continue
         yield code, note
         yield from _global_annotations(note, "component/annotation")

@@ -8,9 +8,19 @@ from jpeak.model import Acquisition, Ecg, Filters, Order, Patient, parse_sex
 from jpeak.wire import xml
 from jpeak.wire.input import Input
 from jpeak.wire.samples import from_text
-from jpeak_adapters._parts import fields as _fields
-from jpeak_adapters._parts import leads as _leads
-from jpeak_adapters._parts.fields import number
+from jpeak_adapters._parts.fields import age_in_years, at_time, cart_findings, filter_settings, number, parse_date
+from jpeak_adapters._parts.leads import (
+    Group,
+    Leads,
+    add_lead,
+    check_declared,
+    lead_of,
+    median_beat,
+    stated_rate,
+    strip_or_beat,
+    uv_per_count,
+    with_gaps,
+)
 
 _MEASUREMENTS = {
     "hr_bpm": "VentricularRate",
@@ -18,7 +28,7 @@ _MEASUREMENTS = {
     "pr_ms": "PQInterval",
     "qrs_ms": "QRSDuration",
     "qt_ms": "QTInterval",
-    "qtc_bazett_ms": "QTCInterval",
+    "qtc_ms": "QTCInterval",
     **{f"{wave}_axis_deg": f"{letter}Axis" for wave, letter in (("p", "P"), ("qrs", "R"), ("t", "T"))},
 }
 
@@ -33,7 +43,7 @@ def read(file: Input) -> Ecg:
     if strip_block is None and (kind := xml.text(root, "ObservationType")) not in ("", "RestECG"):
         raise ReadError(f"not a resting ECG: the CardioSoft observation is of type {kind[:30]!r}")
     beat = _beat(xml.find(root, "RestingECGMeasurements/MedianSamples"))
-    uv, sampling_hz = _leads.strip_or_beat(_strip(strip_block), beat)
+    uv, sampling_hz = strip_or_beat(_strip(strip_block), beat)
     if xml.text(root, "SimulatedPatientData").lower() == "yes":
         file.warn("the file is marked as simulated data", "simulated_data")
     person, observed = xml.find(root, "PatientInfo"), xml.find(root, "ObservationDateTime")
@@ -48,7 +58,7 @@ def read(file: Input) -> Ecg:
             family_name=xml.text(person, "Name/FamilyName"),
             given_name=xml.text(person, "Name/GivenName"),
             birth_date=_day(xml.find(person, "BirthDateTime"), "birth date", file),
-            age_years=_fields.age_years(number(xml.text(person, "Age")), xml.text(person, "Age/@units") or "YEARS"),
+            age_years=age_in_years(number(xml.text(person, "Age")), xml.text(person, "Age/@units") or "YEARS"),
             sex=parse_sex(xml.text(person, "Gender")),
         ),
         order=Order(
@@ -57,53 +67,53 @@ def read(file: Input) -> Ecg:
             study_uid=study_uid if "." in study_uid else "",
         ),
         acquisition=Acquisition(
-            time=_fields.at_time(_day(observed, "date of the recording", file), clock),
+            time=at_time(_day(observed, "date of the recording", file), clock),
             manufacturer="GE",
             device=xml.text(root, "ClinicalInfo/DeviceInfo/Desc"),
             institution=xml.text(root, "PatientVisit/ServicingFacility/Name"),
         ),
         filters=_filters(xml.children(xml.find(root, "FilterSetting"))),
-        cart=_fields.cart(
-            _leads.median_beat(beat, file),
+        cart=cart_findings(
+            median_beat(beat, file),
             {name: number(measured.get(tag)) for name, tag in _MEASUREMENTS.items()},
             [xml.text(line, ".") for line in xml.find_all(root, "Interpretation/Diagnosis/DiagnosisText")],
+            bazett_by_default=True,
         ),
     )
 
 
-def _waveform(block: "xml.Element | None") -> _leads.Group | None:
-    leads: _leads.Leads = {}
+def _waveform(block: "xml.Element | None") -> Group | None:
+    leads: Leads = {}
     unit = re.sub(r"(?i)(?:per|/)lsb$", "", xml.text(block, "Resolution/@units"))
     for element in xml.find_all(block, "WaveformData"):
-        if (name := _leads.lead_of(xml.text(element, "@lead"))) and (text := xml.text(element, ".").rstrip(",")):
-            scale_uv = _leads.uv_per_count(number(xml.text(block, "Resolution")), unit, name)
-            _leads.add_lead(leads, name, _leads.with_gaps(from_text(text, f"lead {name}", ","), [-32768]) * scale_uv)
-    return _leads.Group(leads, _leads.stated_rate(number(xml.text(block, "SampleRate")))) if leads else None
+        if (name := lead_of(xml.text(element, "@lead"))) and (text := xml.text(element, ".").rstrip(",")):
+            scale_uv = uv_per_count(number(xml.text(block, "Resolution")), unit, name)
+            add_lead(leads, name, with_gaps(from_text(text, f"lead {name}", ","), [-32768]) * scale_uv)
+    return Group(leads, stated_rate(number(xml.text(block, "SampleRate")))) if leads else None
 
 
-def _strip(block: "xml.Element | None") -> _leads.Group | None:
+def _strip(block: "xml.Element | None") -> Group | None:
     strip = _waveform(block)
-    declared = number(xml.text(block, "ChannelSampleCountTotal")) or 0
+    declared = number(xml.text(block, "ChannelSampleCountTotal"))
     for name, uv in strip.leads.items() if strip else ():
-        if len(uv) < declared:
-            raise ReadError(f"lead {name} is cut off: {len(uv)} of {declared:.0f} samples")
+        check_declared(name, len(uv), declared)
     return strip
 
 
-def _beat(block: "xml.Element | None") -> _leads.Group | None:
+def _beat(block: "xml.Element | None") -> Group | None:
     beat = _waveform(block)
     if beat is None:
         return None
     first, last = (max(int(number(xml.text(block, tag)) or 0), 0) for tag in ("FirstValid", "LastValid"))
     valid = slice(first, last + 1 if last else None)
-    return _leads.Group({name: uv[valid] for name, uv in beat.leads.items()}, beat.sampling_hz)
+    return Group({name: uv[valid] for name, uv in beat.leads.items()}, beat.sampling_hz)
 
 
 def _day(parent: "xml.Element | None", what: str, file: Input) -> date | None:
     parts = [xml.text(parent, part) for part in ("Year", "Month", "Day")]
-    return _fields.parse_date("-".join(parts) if any(parts) else "", what, file)
+    return parse_date("-".join(parts) if any(parts) else "", what, file)
 
 
 def _filters(settings: dict[str, str]) -> Filters:
     notch_hz = next((hz for hz in (50.0, 60.0) if settings.get(f"Filter{hz:.0f}Hz", "").lower() == "yes"), None)
-    return _fields.filters(number(settings.get("HighPass")), number(settings.get("LowPass")), notch_hz)
+    return filter_settings(number(settings.get("HighPass")), number(settings.get("LowPass")), notch_hz)

@@ -9,13 +9,34 @@ from datetime import datetime
 import numpy as np
 
 from jpeak.errors import ReadError
-from jpeak.model import Acquisition, Cart, Ecg, Filters, MedianBeat, Order, Patient, parse_sex
+from jpeak.model import Acquisition, Ecg, Filters, Order, Patient, parse_sex
 from jpeak.wire.input import Input, check_length
-from jpeak_adapters._parts import fields as _fields
-from jpeak_adapters._parts import leads as _leads
 from jpeak_adapters._parts.dicom_context import with_patient_module, with_study_module
 from jpeak_adapters._parts.dicom_file import Item, looks_like_dicom, open_dataset
-from jpeak_adapters._parts.fields import number
+from jpeak_adapters._parts.dicom_findings import check_placement, check_status, code_of, read_cart
+from jpeak_adapters._parts.fields import (
+    age_in_years,
+    filter_settings,
+    number,
+    parse_birth_date,
+    timestamp,
+    warn_unused_id,
+)
+from jpeak_adapters._parts.leads import (
+    LEAD_BY_NUMBER,
+    MAX_BEAT_S,
+    Group,
+    Leads,
+    add_lead,
+    check_starts,
+    lead_of,
+    median_beat,
+    simultaneous,
+    stated_rate,
+    strip_or_beat,
+    uv_per_count,
+    with_gaps,
+)
 
 _SAMPLE_TYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4", "SV": "i8", "UV": "u8"}
 _LEAD_CODE = re.compile(r"(?:5\.6\.3-9-|2:)(\d{1,5})")  # SCPECG or MDC
@@ -31,14 +52,17 @@ def read(file: Input) -> Ecg:
     multiplexes = top.items("WaveformSequence")
     if not multiplexes:
         raise ReadError(f"no waveform: the DICOM file holds {_contents(top)}")
-    kinds: dict[str, list[_leads.Group]] = {"original": [], "derived": [], "beat": []}
+    kinds: dict[str, list[Group]] = {"original": [], "derived": [], "beat": []}
     for multiplex in multiplexes:
-        group = _group(multiplex)
+        group = _group(multiplex, file)
         if group is not None:
             kinds[_kind(multiplex, group)].append(group)
+    check_placement(top, multiplexes, file)
+    if "nonstandard_leads" in file.flags and not any(kinds.values()):
+        raise ReadError("not a 12-lead ECG: the file holds only EASI or other nonstandard leads")
     beat = _beat(kinds["beat"])
     strips = kinds["original"] or kinds["derived"]
-    uv, sampling_hz = _leads.strip_or_beat(_leads.simultaneous(strips) if strips or not beat else None, beat)
+    uv, sampling_hz = strip_or_beat(simultaneous(strips) if strips or not beat else None, beat)
     return Ecg(
         uv,
         sampling_hz,
@@ -54,7 +78,7 @@ def read(file: Input) -> Ecg:
             sop_class_uid=top.text("SOPClassUID"),
         ),
         filters=_filters(max(multiplexes, key=lambda multiplex: len(multiplex.raw("WaveformData")))),
-        cart=_cart(top, _leads.median_beat(beat, file)),
+        cart=read_cart(top, median_beat(beat, file)),
     )
 
 
@@ -64,21 +88,19 @@ def _contents(top: Item) -> str:
     return "a structured report" if top.text("Modality") == "SR" else "no Waveform Sequence, or is cut off before it"
 
 
-def _kind(multiplex: Item, group: _leads.Group) -> str:
+def _kind(multiplex: Item, group: Group) -> str:
     derived = multiplex.text("WaveformOriginality").upper() == "DERIVED"
     label = multiplex.text("MultiplexGroupLabel")
-    if group.duration_s <= _leads.MAX_BEAT_S and (
-        _BEAT_LABEL.search(label) or (derived and "RHYTHM" not in label.upper())
-    ):
+    if group.duration_s <= MAX_BEAT_S and (_BEAT_LABEL.search(label) or (derived and "RHYTHM" not in label.upper())):
         return "beat"
     return "derived" if derived else "original"
 
 
-def _beat(groups: list[_leads.Group]) -> _leads.Group | None:
+def _beat(groups: list[Group]) -> Group | None:
     return max(groups, key=lambda group: len(group.leads), default=None)
 
 
-def _group(multiplex: Item) -> _leads.Group | None:
+def _group(multiplex: Item, file: Input) -> Group | None:
     """The ECG leads of one multiplex group; None if it has none."""
     channels = multiplex.items("ChannelDefinitionSequence")
     named = [(column, name, channel) for column, channel in enumerate(channels) if (name := _lead_name(channel))]
@@ -86,18 +108,20 @@ def _group(multiplex: Item) -> _leads.Group | None:
         return None
     if (declared := multiplex.integer("NumberOfWaveformChannels")) != len(channels):
         raise ReadError(f"the waveform declares {declared} channels but defines {len(channels)}")
-    sampling_hz = _leads.stated_rate(number(multiplex.text("SamplingFrequency")))
+    sampling_hz = stated_rate(number(multiplex.text("SamplingFrequency")))
     counts, missing = _counts(multiplex, len(channels))
-    leads: _leads.Leads = {}
+    counts = _sign_extended(counts, {channel.integer("WaveformBitsStored") for _, _, channel in named}, missing, file)
+    leads: Leads = {}
     for column, name, channel in named:
-        unit = _code(channel, "ChannelSensitivityUnitsSequence")
-        scale_uv = _leads.uv_per_count(number(channel.text("ChannelSensitivity")), unit, name)
+        unit = code_of(channel, "ChannelSensitivityUnitsSequence")
+        scale_uv = uv_per_count(number(channel.text("ChannelSensitivity")), unit, name)
         scale_uv *= _stated(channel, "ChannelSensitivityCorrectionFactor", name) or 1.0
-        baseline_uv = _stated(channel, "ChannelBaseline", name) * _leads.uv_per_count(1, unit, name)
-        _leads.add_lead(leads, name, _leads.with_gaps(counts[:, column], missing) * scale_uv + baseline_uv)
-    _leads.check_starts([_delay_s(channel, sampling_hz) for _, _, channel in named])
+        baseline_uv = _stated(channel, "ChannelBaseline", name) * uv_per_count(1, unit, name)
+        uv = with_gaps(counts[:, column], missing) * scale_uv + baseline_uv
+        add_lead(leads, name, uv * np.nan if check_status(channel, name, file) else uv)
+    check_starts([_delay_s(channel, sampling_hz) for _, _, channel in named])
     offset_ms = number(multiplex.text("MultiplexGroupTimeOffset"))
-    return _leads.Group(leads, sampling_hz, None if offset_ms is None else offset_ms / 1000)
+    return Group(leads, sampling_hz, None if offset_ms is None else offset_ms / 1000)
 
 
 def _stated(channel: Item, keyword: str, lead: str) -> float:
@@ -122,13 +146,9 @@ def _lead_name(channel: Item) -> str | None:
     for source in sources:
         match = _LEAD_CODE.fullmatch(source.text("CodeValue"))
         if match and int(match[1]):
-            return _leads.LEAD_BY_NUMBER.get(int(match[1]))
+            return LEAD_BY_NUMBER.get(int(match[1]))
     labels = [source.text(keyword) for source in sources for keyword in ("CodeValue", "CodeMeaning")]
-    return next(filter(None, map(_leads.lead_of, [*labels, channel.text("ChannelLabel")])), None)
-
-
-def _code(item: Item, keyword: str) -> str:
-    return next((code.text("CodeValue") or code.text("CodeMeaning") for code in item.items(keyword)), "")
+    return next(filter(None, map(lead_of, [*labels, channel.text("ChannelLabel")])), None)
 
 
 def _counts(multiplex: Item, channels: int) -> tuple[np.ndarray, list[float]]:
@@ -158,6 +178,27 @@ def _counts(multiplex: Item, channels: int) -> tuple[np.ndarray, list[float]]:
     return np.frombuffer(data, kind, length * channels).reshape(length, channels), missing
 
 
+def _sign_extended(counts: np.ndarray, bits_stored: set[int], missing: list[float], file: Input) -> np.ndarray:
+    """Signed samples of fewer bits than their words must have their sign extended, which some writers omit."""
+    bits = min(bits_stored)
+    if counts.dtype.kind != "i" or len(bits_stored) > 1 or not 1 < bits < 8 * counts.itemsize:
+        return counts
+    marked = np.isin(counts, missing)
+    present = counts[~marked]
+    if not present.size or present.min() < 0 or not 2 ** (bits - 1) <= present.max() < 2**bits:
+        return counts
+    spare = 8 * counts.itemsize - bits
+    extended = np.where(marked, counts, counts << spare >> spare)
+    if _roughness(extended) >= _roughness(counts):  # the samples are unsigned in fact, and rest in mid-range
+        return counts
+    file.warn(f"the {bits}-bit samples were stored without their sign extended, which was corrected")
+    return extended
+
+
+def _roughness(counts: np.ndarray) -> float:
+    return float(np.abs(np.diff(counts[:60_000].astype(np.float64), axis=0)).sum())
+
+
 def _swapped_word(data: bytes, kind: np.dtype, count: int) -> int:
     """Big endian swaps the bytes of each 16-bit word, but some writers swap a wide sample whole.
 
@@ -168,7 +209,7 @@ def _swapped_word(data: bytes, kind: np.dtype, count: int) -> int:
 
     def roughness(word: int) -> float:
         swapped = np.frombuffer(data, f">u{word}", count * kind.itemsize // word).astype(f"<u{word}")
-        return float(np.abs(np.diff(swapped.view(kind)[:60_000].astype(np.float64))).sum())
+        return _roughness(swapped.view(kind))
 
     return min((2, kind.itemsize), key=roughness)
 
@@ -178,14 +219,17 @@ def _patient(top: Item, file: Input) -> Patient:
     name = next((spelling for spelling in top.text("PatientName").split("=") if spelling.strip("^ ")), "")
     family, given, middle, *_ = (part.strip() for part in [*name.split("^"), "", ""])
     age = re.fullmatch(r"(\d+)([DWMY]?)", top.text("PatientAge").upper())
+    others = [top.text("OtherPatientIDs"), *(other.text("PatientID") for other in top.items("OtherPatientIDsSequence"))]
+    if not top.text("PatientID") and any(others):
+        warn_unused_id(file, "the file has only Other Patient IDs")
     return Patient(
         id=top.text("PatientID"),
         issuer=top.text("IssuerOfPatientID"),
         family_name=family,
         given_name=given,
         middle_name=middle,
-        birth_date=_fields.birth_date(top.text("PatientBirthDate"), file),
-        age_years=_fields.age_years(number(age[1]), age[2] or "Y") if age else None,
+        birth_date=parse_birth_date(top.text("PatientBirthDate"), file),
+        age_years=age_in_years(number(age[1]), age[2] or "Y") if age else None,
         sex=parse_sex(top.text("PatientSex")),
     )
 
@@ -213,7 +257,7 @@ def _time(top: Item, file: Input) -> datetime | None:
     ]
     zone = top.text("TimezoneOffsetFromUTC")
     for text in filter(None, written):
-        if moment := _fields.timestamp(text + zone) or _fields.timestamp(text):
+        if moment := timestamp(text + zone) or timestamp(text):
             return moment
     if any(written):
         file.warn("the date of the recording is not a valid date and was left out")
@@ -224,18 +268,5 @@ def _filters(multiplex: Item) -> Filters:
     for channel in multiplex.items("ChannelDefinitionSequence"):
         if _lead_name(channel):
             keywords = ("FilterLowFrequency", "FilterHighFrequency", "NotchFilterFrequency")
-            return _fields.filters(*(number(channel.text(keyword)) for keyword in keywords))
+            return filter_settings(*(number(channel.text(keyword)) for keyword in keywords))
     return Filters()
-
-
-def _cart(top: Item, median: MedianBeat | None) -> Cart:
-    values: dict[str, float | None] = {}
-    statements = []
-    for note in top.items("WaveformAnnotationSequence"):
-        statements += note.text("UnformattedTextValue").splitlines()
-        value = number(note.text("NumericValue"))
-        if value is None or any(note.raw("ReferencedWaveformChannels")[2:4]):  # a channel number marks one lead's value
-            continue
-        if name := _fields.MEASUREMENT_BY_CODE.get(_code(note, "ConceptNameCodeSequence")):
-            values.setdefault(name, _fields.measurement(name, value, _code(note, "MeasurementUnitsCodeSequence")))
-    return _fields.cart(median, values, statements)

@@ -9,15 +9,30 @@ from jpeak.model import Acquisition, Cart, Ecg, Filters, Patient, filled
 from jpeak.wire import hl7, hl7_context
 from jpeak.wire.hl7 import Message, Segment
 from jpeak.wire.input import MAX_HL7_MESSAGES, Input, check_length
-from jpeak_adapters._parts import fields as _fields
-from jpeak_adapters._parts import hl7_attachments as _hl7_attachments
-from jpeak_adapters._parts import hl7_waveforms as _hl7_waveforms
-from jpeak_adapters._parts import leads as _leads
-from jpeak_adapters._parts.fields import number
+from jpeak_adapters._parts.fields import (
+    cart_findings,
+    epoch_s,
+    filter_settings,
+    mdc_code,
+    measurement,
+    measurement_name,
+    number,
+    parse_birth_date,
+    parse_timestamp,
+    timestamp,
+)
+from jpeak_adapters._parts.hl7_attachments import (
+    MAX_ATTACHMENTS,
+    attachment_runs,
+    check_same_patient,
+    embedded_ecgs,
+    where_files_are_read,
+)
+from jpeak_adapters._parts.hl7_waveforms import check_waveform_size, joined_pieces, waveform_pieces
+from jpeak_adapters._parts.leads import Group, twelve
 
 MAX_SEGMENTS = 50_000  # in the whole file; ten minutes of twelve leads in one-second rows take 30,000
 
-_MDC_PARTITION = 2**16
 _STATEMENT_ROW = re.compile(r"^(?:8601-7|18844-1|208\.0)\b|impression|interpretation|diagnos", re.IGNORECASE)
 _BANDWIDTH = re.compile(r"(\d*\.?\d+) ?(?:Hz)? ?(?:-|to) ?(\d+)", re.IGNORECASE)
 _SEVERAL_PATIENTS = "the file holds ECGs of more than one patient: split it into one message a file"
@@ -31,7 +46,7 @@ class _Order:
     message: Message
     context: dict[str, Segment]
     rows: list[Segment] = field(default_factory=list)
-    pieces: list[_leads.Group] = field(default_factory=list)
+    pieces: list[Group] = field(default_factory=list)
 
     def get(self, segment: str, number: int, component: int = 1) -> str:
         return self.context[segment].get(number, component) if segment in self.context else ""
@@ -48,8 +63,8 @@ def read(file: Input) -> Ecg:
     carriers = [order for order in orders if order.pieces]
     holders = [embedded[0], *carriers] if embedded else carriers
     if not holders:
-        attached = any(row.get(2) == "ED" for order in orders for row in order.rows)
-        raise ReadError(f"no waveform: the HL7 message holds no ECG samples{', nor do its attachments' * attached}")
+        hint = where_files_are_read([row for order in orders for row in order.rows])
+        raise ReadError(f"no waveform: the HL7 message holds no ECG samples{hint}")
     if len({_patient_key(order) for order in holders}) > 1:
         raise ReadError(_SEVERAL_PATIENTS)
     if embedded and any(order.message is not holders[0].message for order in carriers):
@@ -61,10 +76,10 @@ def read(file: Input) -> Ecg:
 
 def _embedded(orders: list[_Order], file: Input) -> tuple[_Order, Ecg] | None:
     """The one ECG among the attachments, with the order that carries it."""
-    runs = [(order, _hl7_attachments.attachments(order.rows)) for order in orders]
-    if sum(len(attachments) for _, attachments in runs) > _hl7_attachments.MAX_ATTACHMENTS:
-        raise ReadError(f"the file is over the limit of {_hl7_attachments.MAX_ATTACHMENTS} attachments")
-    found = [(order, ecg) for order, attachments in runs for ecg in _hl7_attachments.embedded_ecgs(attachments, file)]
+    runs = [(order, attachment_runs(order.rows)) for order in orders]
+    if sum(len(attachments) for _, attachments in runs) > MAX_ATTACHMENTS:
+        raise ReadError(f"the file is over the limit of {MAX_ATTACHMENTS} attachments")
+    found = [(order, ecg) for order, attachments in runs for ecg in embedded_ecgs(attachments, file)]
     if len({_patient_key(order) for order, _ in found}) > 1:
         raise ReadError(_SEVERAL_PATIENTS)
     for order, ecg in found[1:]:
@@ -75,10 +90,10 @@ def _embedded(orders: list[_Order], file: Input) -> tuple[_Order, Ecg] | None:
 
 
 def _find_pieces(orders: list[_Order]) -> None:
-    _hl7_waveforms.check_size([row for order in orders for row in order.rows])
+    check_waveform_size([row for order in orders for row in order.rows])
     lengths: Counter[str] = Counter()
     for order in orders:
-        for piece in _hl7_waveforms.pieces(order.rows, _fields.epoch_s(_fields.timestamp(order.get("OBR", 7)))):
+        for piece in waveform_pieces(order.rows, epoch_s(timestamp(order.get("OBR", 7)))):
             lengths.update({name: len(uv) for name, uv in piece.leads.items()})
             check_length(max(lengths.values()))
             order.pieces.append(piece)
@@ -136,14 +151,14 @@ def _patient_key(order: _Order) -> tuple[str, ...]:
 
 
 def _patient(order: _Order, file: Input) -> Patient:
-    born = _fields.birth_date(order.get("PID", 7), file)
+    born = parse_birth_date(order.get("PID", 7), file)
     return replace(hl7_context.patient(order.context.get("PID")), birth_date=born)
 
 
 def _in_context(ecg: Ecg, holders: list[_Order]) -> Ecg:
     """With what the message says of the whole: its status, and in MSH-7 the offset of a time that has none."""
     header = holders[0].message.header
-    taken, sent = ecg.acquisition.time, _fields.timestamp(header.get(7))
+    taken, sent = ecg.acquisition.time, timestamp(header.get(7))
     if taken and sent and not taken.tzinfo:
         taken = taken.replace(tzinfo=sent.tzinfo)
     return replace(
@@ -159,7 +174,7 @@ def _acquisition(order: _Order, file: Input) -> Acquisition:
     written = next(filter(None, [*starts, order.get("OBR", 7), *(row.get(14) for row in order.rows)]), "")
     header = order.message.header
     return Acquisition(
-        time=_fields.parse_timestamp(written, "date of the recording", file),
+        time=parse_timestamp(written, "date of the recording", file),
         device=header.get(3),
         institution=header.get(4),
     )
@@ -169,7 +184,7 @@ def _with_envelope(order: _Order, ecg: Ecg, file: Input) -> Ecg:
     """The embedded ECG under the message's identifiers, which are those that the EHR knows."""
     stated = _patient(order, file)
     ids = [each.id for number in (3, 2, 4) for each in hl7_context.identifiers(order.context.get("PID"), number)]
-    _hl7_attachments.check_same_patient(stated, ids, ecg.patient, file)
+    check_same_patient(stated, ids, ecg.patient, file)
     patient = filled(stated, ecg.patient)
     if stated.id and stated.id != ecg.patient.id:
         patient = replace(patient, issuer=stated.issuer)  # the file's issuer is that of another ID
@@ -177,13 +192,13 @@ def _with_envelope(order: _Order, ecg: Ecg, file: Input) -> Ecg:
         patient = replace(patient, given_name=stated.given_name, middle_name=stated.middle_name)
     numbers = hl7_context.order(order.context)
     if numbers.placer_number and ecg.order.placer_number not in ("", numbers.placer_number):
-        file.warn("the embedded file has another order number than OBR; that of OBR was used", "uncertain_identity")
+        file.warn("the embedded file has another order number than OBR; that of OBR was used")
     acquisition = ecg.acquisition if ecg.acquisition.time else filled(ecg.acquisition, _acquisition(order, file))
     return replace(ecg, patient=patient, order=filled(numbers, ecg.order), acquisition=acquisition)
 
 
 def _from_rows(carriers: list[_Order], orders: list[_Order], file: Input) -> Ecg:
-    strip = _hl7_waveforms.joined([order.pieces for order in carriers])
+    strip = joined_pieces([order.pieces for order in carriers])
     first = carriers[0]
     related = [
         order for order in orders if order.message is first.message and _patient_key(order) == _patient_key(first)
@@ -194,7 +209,7 @@ def _from_rows(carriers: list[_Order], orders: list[_Order], file: Input) -> Ecg
         if not numbers.placer_number and len({other.get("OBR", 2) for other in related} - {""}) == 1:
             numbers = filled(numbers, hl7_context.order(order.context))
     return Ecg(
-        _leads.twelve(strip.leads),
+        twelve(strip.leads),
         strip.sampling_hz,
         patient=_patient(first, file),
         order=numbers,
@@ -209,7 +224,7 @@ def _filters(rows: list[Segment]) -> Filters:
         if (row.get(3) == "68162" or "FILTER" in row.get(3, 2).upper()) and (
             band := _BANDWIDTH.search(row.text(5)[:200])
         ):
-            return _fields.filters(number(band[1]), number(band[2]), None)
+            return filter_settings(number(band[1]), number(band[2]), None)
     return Filters()
 
 
@@ -217,14 +232,12 @@ def _cart(rows: list[Segment]) -> Cart:
     values: dict[str, float | None] = {}
     statements = []
     for row in rows:
-        code = row.get(3)
-        if code.isdecimal() and len(code) == 6:
-            code = "{}:{}".format(*divmod(int(code), _MDC_PARTITION))
-        if name := _fields.MEASUREMENT_BY_CODE.get(code):
-            values.setdefault(name, _fields.measurement(name, number(row.get(5)), row.get(6)))
+        code = mdc_code(row.get(3))
+        if name := measurement_name(code, row.get(3, 2)):
+            values.setdefault(name, measurement(name, number(row.get(5)), row.get(6)))
         elif _STATEMENT_ROW.search(f"{code} {row.get(3, 2)}"):
             if row.get(2) in ("ST", "TX", "FT"):
                 statements += row.text(5).splitlines()
             elif row.get(2) in ("CE", "CWE"):
                 statements.append(row.get(5, 2))
-    return _fields.cart(None, values, statements)
+    return cart_findings(None, values, statements)

@@ -8,16 +8,35 @@ from jpeak.model import Acquisition, Ecg, Filters, Order, Patient, Signal, parse
 from jpeak.wire import xml
 from jpeak.wire.input import Input
 from jpeak.wire.samples import from_base64, from_int16
-from jpeak_adapters._parts import fields as _fields
-from jpeak_adapters._parts import leads as _leads
-from jpeak_adapters._parts.fields import number
+from jpeak_adapters._parts.fields import (
+    age_in_years,
+    at_time,
+    cart_findings,
+    filter_settings,
+    number,
+    parse_date,
+    warn_unused_id,
+)
+from jpeak_adapters._parts.leads import (
+    Group,
+    Leads,
+    add_lead,
+    check_declared,
+    check_starts,
+    lead_of,
+    median_beat,
+    stated_rate,
+    strip_or_beat,
+    uv_per_count,
+    with_gaps,
+)
 
 _MEASUREMENTS = {
     "hr_bpm": "VentricularRate",
     "pr_ms": "PRInterval",
     "qrs_ms": "QRSDuration",
     "qt_ms": "QTInterval",
-    "qtc_bazett_ms": "QTCorrected",
+    "qtc_ms": "QTCorrected",
     "qtc_fridericia_ms": "QTcFrederica",
     "p_axis_deg": "PAxis",
     "qrs_axis_deg": "RAxis",
@@ -36,12 +55,14 @@ def read(file: Input) -> Ecg:
     for block in xml.find_all(root, "Waveform"):
         blocks.setdefault(xml.text(block, "WaveformType").casefold(), block)
     strip, beat = (_waveform(blocks[kind]) if kind in blocks else None for kind in ("rhythm", "median"))
-    uv, sampling_hz = _leads.strip_or_beat(strip, beat)
+    uv, sampling_hz = strip_or_beat(strip, beat)
 
     person = xml.children(xml.find(root, "PatientDemographics"))
     test = xml.children(xml.find(root, "TestDemographics"))
     order = xml.children(xml.find(root, "Order"))
     measured = xml.children(xml.find(root, "RestingECGMeasurements", "OriginalRestingECGMeasurements"))
+    if not person.get("PatientID") and (person.get("SecondaryID") or test.get("SecondaryID")):
+        warn_unused_id(file)
     born, taken = person.get("DateofBirth", ""), test.get("AcquisitionDate", "")
     # MUSE writes MM-DD-YYYY. If one date cannot be that, the order of the other is in doubt too.
     month_first = not (_DAY_FIRST.match(born) or _DAY_FIRST.match(taken))
@@ -52,8 +73,8 @@ def read(file: Input) -> Ecg:
             id=person.get("PatientID", ""),
             family_name=person.get("PatientLastName", ""),
             given_name=person.get("PatientFirstName", ""),
-            birth_date=_fields.parse_date(born, "birth date", file, month_first=month_first),
-            age_years=_fields.age_years(number(person.get("PatientAge")), person.get("AgeUnits") or "YEARS"),
+            birth_date=parse_date(born, "birth date", file, month_first=month_first),
+            age_years=age_in_years(number(person.get("PatientAge")), person.get("AgeUnits") or "YEARS"),
             sex=parse_sex(person.get("Gender")),
         ),
         order=Order(
@@ -62,8 +83,8 @@ def read(file: Input) -> Ecg:
             account_number=order.get("HISAccountNumber", ""),
         ),
         acquisition=Acquisition(
-            time=_fields.at_time(
-                _fields.parse_date(taken, "date of the recording", file, month_first=month_first),
+            time=at_time(
+                parse_date(taken, "date of the recording", file, month_first=month_first),
                 test.get("AcquisitionTime", ""),
             ),
             manufacturer="GE",
@@ -71,30 +92,31 @@ def read(file: Input) -> Ecg:
             institution=test.get("SiteName", ""),
         ),
         filters=_filters(blocks.get("rhythm", blocks.get("median"))),
-        cart=_fields.cart(
-            _leads.median_beat(beat, file),
+        cart=cart_findings(
+            median_beat(beat, file),
             {name: number(measured.get(tag)) for name, tag in _MEASUREMENTS.items()},
             _statements(xml.find(root, "Diagnosis", "OriginalDiagnosis")),
+            bazett_by_default=True,
         ),
     )
 
 
-def _waveform(block: xml.Element) -> _leads.Group:
+def _waveform(block: xml.Element) -> Group:
     exponent = number(xml.text(block, "SampleExponent")) or 0
     if abs(exponent) > 6:
         raise ReadError(f"a SampleExponent of {exponent:g} gives no possible sampling rate")
-    sampling_hz = _leads.stated_rate(number(xml.text(block, "SampleBase"))) * 10**exponent
-    leads: _leads.Leads = {}
+    sampling_hz = stated_rate(number(xml.text(block, "SampleBase"))) * 10**exponent
+    leads: Leads = {}
     first_samples, time_offsets = [], []
     for element in xml.find_all(block, "LeadData"):
         fields = xml.children(element)
-        if name := _leads.lead_of(fields.get("LeadID", "")):
-            _leads.add_lead(leads, name, _lead(name, fields))
+        if name := lead_of(fields.get("LeadID", "")):
+            add_lead(leads, name, _lead(name, fields))
             first_samples.append((number(fields.get("LeadOffsetFirstSample")) or 0) / sampling_hz)
             time_offsets.append((number(fields.get("LeadTimeOffset")) or 0) / 1000)
-    _leads.check_starts(first_samples)
-    _leads.check_starts(time_offsets)
-    return _leads.Group(leads, sampling_hz)
+    check_starts(first_samples)
+    check_starts(time_offsets)
+    return Group(leads, sampling_hz)
 
 
 def _lead(name: str, fields: dict[str, str]) -> Signal:
@@ -105,15 +127,15 @@ def _lead(name: str, fields: dict[str, str]) -> Signal:
     if (size := number(fields.get("LeadSampleSize"))) not in (None, 2):
         raise ReadError(f"lead {name} has samples of {size:g} bytes; only 2 are supported")
     counts = from_int16(data, f"lead {name}")
-    if len(counts) < (declared := number(fields.get("LeadSampleCountTotal")) or 0) and stated_crc is None:
-        raise ReadError(f"lead {name} is cut off: {len(counts)} of {declared:.0f} samples")
+    if stated_crc is None:
+        check_declared(name, len(counts), number(fields.get("LeadSampleCountTotal")))
     scale = number(fields.get("LeadAmplitudeUnitsPerBit"))
-    return _leads.with_gaps(counts, [-32768]) * _leads.uv_per_count(scale, fields.get("LeadAmplitudeUnits", ""), name)
+    return with_gaps(counts, [-32768]) * uv_per_count(scale, fields.get("LeadAmplitudeUnits", ""), name)
 
 
 def _filters(block: "xml.Element | None") -> Filters:
     centihertz = number(xml.text(block, "HighPassFilter"))
-    return _fields.filters(
+    return filter_settings(
         centihertz and centihertz / 100, number(xml.text(block, "LowPassFilter")), number(xml.text(block, "ACFilter"))
     )
 

@@ -9,10 +9,30 @@ from jpeak.model import LEADS, Acquisition, Cart, Ecg, Filters, MedianBeat, Orde
 from jpeak.wire import xml
 from jpeak.wire.input import Input, check_length
 from jpeak.wire.samples import from_base64, from_int16, from_text
-from jpeak_adapters._parts import fields as _fields
-from jpeak_adapters._parts import leads as _leads
-from jpeak_adapters._parts import xli as _xli
-from jpeak_adapters._parts.fields import number
+from jpeak_adapters._parts import xli
+from jpeak_adapters._parts.fields import (
+    age_in_years,
+    at_time,
+    cart_findings,
+    filter_settings,
+    number,
+    parse_date,
+    warn_unused_id,
+)
+from jpeak_adapters._parts.leads import (
+    INT16_FILLERS,
+    NONSTANDARD_LEADS,
+    Group,
+    Leads,
+    add_lead,
+    lead_of,
+    median_beat,
+    stated_rate,
+    strip_or_beat,
+    uv_per_count,
+    warn_nonstandard,
+    with_gaps,
+)
 
 MAX_CHANNELS = 32  # carts allocate 16
 # Version 1.03 does not state the scale of its beats. This one fits the strip, and is checked against it.
@@ -26,12 +46,14 @@ _MEASUREMENTS = {  # 1.04, then 1.03
     "pr_ms": ("print", "meanprint"),
     "qrs_ms": ("qrsdur", "meanqrsdur"),
     "qt_ms": ("qtint", "meanqtint"),
-    "qtc_bazett_ms": ("qtcb", "meanqtc"),
+    "qtc_ms": ("meanqtc",),
+    "qtc_bazett_ms": ("qtcb",),
     "qtc_fridericia_ms": ("qtcf",),
     "p_axis_deg": ("pfrontaxis",),
     "qrs_axis_deg": ("qrsfrontaxis",),
     "t_axis_deg": ("tfrontaxis",),
 }
+_PLACEMENT_TAGS = ("acquisitiontype", "electrodeplacement", "leadset")
 _PACED_CODE = re.compile(r"B?VPACE|ASVP|AVDP")  # statement codes are the same in every language
 
 
@@ -43,9 +65,11 @@ def read(file: Input) -> Ecg:
     root = xml.parse(file)
     strip = _strip(root)
     beat = _beat(root, strip, file)
-    uv, sampling_hz = _leads.strip_or_beat(strip, beat)
+    uv, sampling_hz = strip_or_beat(strip, beat)
+    if any(NONSTANDARD_LEADS.search(xml.text(root, f"{_SIGNAL}/{tag}")) for tag in _PLACEMENT_TAGS):
+        warn_nonstandard(file)
     acquired = xml.find(root, "dataacquisition")
-    day = _fields.parse_date(xml.text(acquired, "@date"), "date of the recording", file)
+    day = parse_date(xml.text(acquired, "@date"), "date of the recording", file)
     return Ecg(
         uv,
         sampling_hz,
@@ -55,13 +79,13 @@ def read(file: Input) -> Ecg:
             visit_number=xml.text(acquired, "acquirer/encounterid") or xml.text(root, "orderinfo/encounterid"),
         ),
         acquisition=Acquisition(
-            time=_fields.at_time(day, xml.text(acquired, "@time")),
+            time=at_time(day, xml.text(acquired, "@time")),
             manufacturer=xml.text(acquired, "machine/@detaildescription").partition(":")[0] or "Philips",
             device=xml.text(acquired, "machine"),
             institution=xml.text(acquired, "acquirer/institutionname", "acquirer/facilityname"),
         ),
         filters=_filters(root),
-        cart=_cart(root, _leads.median_beat(beat, file)),
+        cart=_cart(root, median_beat(beat, file)),
     )
 
 
@@ -70,12 +94,12 @@ def _setting(root: xml.Element, attribute: str, *tags: str) -> str:
     return xml.text(root, f"waveforms/parsedwaveforms/@{attribute}", *(f"{_SIGNAL}/{tag}" for tag in tags))
 
 
-def _strip(root: xml.Element) -> _leads.Group | None:
+def _strip(root: xml.Element) -> Group | None:
     stored = xml.find(root, "waveforms/parsedwaveforms")
     if not xml.text(stored, "."):
         return None
-    sampling_hz = _leads.stated_rate(number(_setting(root, "samplespersecond", "samplingrate")))
-    scale_uv = _leads.uv_per_count(number(_setting(root, "resolution", "resolution", "signalresolution")), "uV", "I")
+    sampling_hz = stated_rate(number(_setting(root, "samplespersecond", "samplingrate")))
+    scale_uv = uv_per_count(number(_setting(root, "resolution", "resolution", "signalresolution")), "uV", "I")
     labels = _labels(root)
     length = round((number(xml.text(stored, "@durationperchannel")) or 0) * sampling_hz / 1000)
     check_length(length)
@@ -85,18 +109,18 @@ def _strip(root: xml.Element) -> _leads.Group | None:
         rows = _uncompressed(root, stored, labels, length)
     elif method.upper() == "XLI":
         wanted = max((index + 1 for index, label in enumerate(labels) if label), default=0)
-        rows = _xli.decode(from_base64(xml.text(stored, "."), "the waveform"), wanted)
+        rows = xli.decode(from_base64(xml.text(stored, "."), "the waveform"), wanted)
         if len({len(row) for row in rows}) > 1:
             raise ReadError("the XLI data is damaged: the leads differ in length")
         if labels[:6] == list(LEADS[:6]):
-            rows = _xli.restore_limb_leads(rows)
+            rows = xli.restore_limb_leads(rows)
     else:
         raise ReadError(f"the Philips compression {method[:20]!r} is not supported")
-    leads: _leads.Leads = {}
+    leads: Leads = {}
     for label, row in zip(labels, rows, strict=False):
         if label:
-            _leads.add_lead(leads, label, _leads.with_gaps(row, [-32768]) * scale_uv)
-    return _leads.Group(leads, sampling_hz)
+            add_lead(leads, label, with_gaps(row, [-32768]) * scale_uv)
+    return Group(leads, sampling_hz)
 
 
 def _labels(root: xml.Element) -> list[str | None]:
@@ -104,7 +128,7 @@ def _labels(root: xml.Element) -> list[str | None]:
     if labels := _setting(root, "leadlabels").split():
         if len(labels) > MAX_CHANNELS:
             raise ReadError(f"the waveform is over the limit of {MAX_CHANNELS} channels")
-        return [_leads.lead_of(label) for label in labels]
+        return [lead_of(label) for label in labels]
     count = number(_setting(root, "numberofleads", "numberchannelsvalid", "numberchannelsallocated")) or len(LEADS)
     lead_set = xml.text(root, f"{_SIGNAL}/leadset", f"{_SIGNAL}/acquisitiontype")
     if not len(LEADS) <= count <= MAX_CHANNELS or not re.search(r"12|15|16|10-WIRE|^$", lead_set, re.IGNORECASE):
@@ -130,7 +154,7 @@ def _uncompressed(
     rows = list(counts.reshape(-1, length)[: len(labels)])
     if labels[:6] == list(LEADS[:6]):
         # Some converters undo only the LZW and leave the residuals, which are near zero where true leads are not.
-        restored = _xli.restore_limb_leads(rows)
+        restored = xli.restore_limb_leads(rows)
         if _limb_gap(restored) < _limb_gap(rows) / 4:
             return restored
     return rows
@@ -151,23 +175,23 @@ def _counts(text: str, encoding: str, what: str, leads: int = 1) -> np.ndarray:
     return counts.astype(np.float64)
 
 
-def _beat(root: xml.Element, strip: _leads.Group | None, file: Input) -> _leads.Group | None:
+def _beat(root: xml.Element, strip: Group | None, file: Input) -> Group | None:
     beats = xml.find(root, "waveforms/repbeats")
     stated_uv = number(xml.text(beats, "@resolution"))
-    leads: _leads.Leads = {}
+    leads: Leads = {}
     try:
         if xml.text(beats, "@compression").lower() not in ("", "none", "uncompressed"):
             raise ReadError("it is compressed")
         for beat in xml.find_all(beats, "repbeat"):
-            if (name := _leads.lead_of(xml.text(beat, "@leadname"))) and (text := xml.text(beat, "waveform", ".")):
+            if (name := lead_of(xml.text(beat, "@leadname"))) and (text := xml.text(beat, "waveform", ".")):
                 counts = _counts(text, xml.text(beats, "@dataencoding"), f"lead {name}")
-                leads[name] = _leads.with_gaps(counts, _leads.INT16_FILLERS) * (stated_uv or OLD_BEAT_UV_PER_COUNT)
+                leads[name] = with_gaps(counts, INT16_FILLERS) * (stated_uv or OLD_BEAT_UV_PER_COUNT)
         if not any((np.abs(uv) > 0).any() for uv in leads.values()):
             return None
         if not stated_uv and not (strip and _fits(leads, strip)):
             raise ReadError("it states no scale, and the strip does not confirm the usual one")
         rate = xml.text(beats, "@samplespersec") or _setting(root, "samplespersecond", "samplingrate")
-        return _leads.Group(leads, _leads.stated_rate(number(rate)))
+        return Group(leads, stated_rate(number(rate)))
     except ReadError as error:
         if strip is None:
             raise ReadError(f"the file holds only a median beat, which cannot be read: {error}") from None
@@ -175,7 +199,7 @@ def _beat(root: xml.Element, strip: _leads.Group | None, file: Input) -> _leads.
         return None
 
 
-def _fits(beat: _leads.Leads, strip: _leads.Group) -> bool:
+def _fits(beat: Leads, strip: Group) -> bool:
     """Whether the beat is as tall as the strip is in a typical two seconds."""
     window = max(round(2 * strip.sampling_hz), 1)
     ratios = []
@@ -190,16 +214,19 @@ def _fits(beat: _leads.Leads, strip: _leads.Group) -> bool:
 
 def _patient(person: "xml.Element | None", file: Input) -> Patient:
     ages = (
-        _fields.age_years(number(value), unit)
+        age_in_years(number(value), unit)
         for unit, value in xml.children(xml.find(person, "age")).items()
         if unit != "dateofbirth"
     )
+    patient_id = xml.text(person, "patientid", "MRN")
+    if not patient_id and xml.text(person, "uniquepatientid", "secondaryid"):
+        warn_unused_id(file)
     return Patient(
-        id=xml.text(person, "patientid", "MRN"),
+        id=patient_id,
         family_name=xml.text(person, "name/lastname"),
         given_name=xml.text(person, "name/firstname"),
         middle_name=xml.text(person, "name/middlename"),
-        birth_date=_fields.parse_date(xml.text(person, "age/dateofbirth"), "birth date", file),
+        birth_date=parse_date(xml.text(person, "age/dateofbirth"), "birth date", file),
         age_years=next(filter(None, ages), None),
         sex=parse_sex(xml.text(person, "sex")),
     )
@@ -210,7 +237,7 @@ def _filters(root: xml.Element) -> Filters:
     low, _, high = xml.text(root, f"{_SIGNAL}/signalbandwidth").partition("-")
     notched = _setting(root, "notchfiltered", "notchfiltered").lower() == "true"
     notch = _setting(root, "notchfilterfreqs", "notchfilterfreqs", "acsetting").partition(" ")[0]
-    return _fields.filters(
+    return filter_settings(
         number(_setting(root, "hipass", "hipass") or low),
         number(_setting(root, "lowpass", "lowpass") or high),
         number(notch) if notched else None,
@@ -221,9 +248,10 @@ def _cart(root: xml.Element, median: MedianBeat | None) -> Cart:
     reading = xml.find(root, "interpretations/interpretation")
     measured = xml.find(reading, "globalmeasurements", "interpretationmeasurements")
     statements = list(xml.find_all(reading, "statement"))
-    return _fields.cart(
+    return cart_findings(
         median,
         {name: number(xml.text(measured, *tags)) for name, tags in _MEASUREMENTS.items()},
         [xml.text(statement, "leftstatement") for statement in statements],
         paced=any(_PACED_CODE.match(xml.text(statement, "statementcode")) for statement in statements),
+        bazett_by_default=True,
     )

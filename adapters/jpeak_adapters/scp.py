@@ -11,9 +11,19 @@ from jpeak.model import Acquisition, Cart, Ecg, MedianBeat, Patient, Sex
 from jpeak.wire.input import MAX_SAMPLES_PER_LEAD, Input, check_length
 from jpeak.wire.samples import NOT_SIMULTANEOUS, from_int16
 from jpeak.wire.text import decode
-from jpeak_adapters._parts import fields as _fields
-from jpeak_adapters._parts import huffman as _huffman
-from jpeak_adapters._parts import leads as _leads
+from jpeak_adapters._parts import huffman
+from jpeak_adapters._parts.fields import age_in_years, at_time, calendar_day, cart_findings, filter_settings
+from jpeak_adapters._parts.leads import (
+    INT16_FILLERS,
+    LEAD_BY_NUMBER,
+    Group,
+    median_beat,
+    rate_of_interval,
+    strip_or_beat,
+    uv_per_count,
+    warn_nonstandard,
+    with_gaps,
+)
 
 Sections = dict[int, bytes]  # bodies by section number
 
@@ -21,6 +31,7 @@ _HEADER, _TABLES, _LEADS, _QRS_PLACES, _BEAT, _STRIP, _MEASUREMENTS, _STATEMENTS
 _SECTION_HEADER_BYTES = 16
 _MAX_POINTERS = 1024  # the standard defines under 20 sections
 _DEFAULT_TABLE = 19999
+_NONSTANDARD_PLACEMENTS = range(2, 7)  # Mason-Likar, an electrode pad, or derived leads
 _NOT_MEASURED = 19999  # and above: 19999, 29997, 29998 and 29999 are all codes
 _TRIGGERS_QRS = 2  # a type of pacemaker spike
 _SEXES: dict[int, Sex] = {1: "M", 2: "F"}
@@ -50,9 +61,11 @@ def read(file: Input) -> Ecg:
     names, length = _lead_table(sections)
     strip = _waveform(sections, _STRIP, names, length, file) if _STRIP in sections else None
     beat = _beat(sections, names, file)
-    uv, sampling_hz = _leads.strip_or_beat(strip, beat)
+    uv, sampling_hz = strip_or_beat(strip, beat)
 
     tags = dict(reversed(_tagged(sections.get(_HEADER, b""))))
+    if _number(tags.get(33, b""), 0, 1) in _NONSTANDARD_PLACEMENTS:
+        warn_nonstandard(file)
     device = tags.get(14, b"")
     code_page = _CODE_PAGES.get(_number(device, 16, 1), "")
     words = {tag: _text(value, code_page) for tag, value in tags.items() if tag in (0, 1, 2, 16)}
@@ -67,7 +80,7 @@ def read(file: Input) -> Ecg:
             family_name=words.get(0, ""),
             given_name=words.get(1, ""),
             birth_date=_day(tags.get(5, b"")),
-            age_years=_fields.age_years(_number(age, 0, 2), _AGE_UNITS.get(_number(age, 2, 1), "")),
+            age_years=age_in_years(_number(age, 0, 2), _AGE_UNITS.get(_number(age, 2, 1), "")),
             sex=_SEXES.get(_number(tags.get(8, b""), 0, 1)),
         ),
         acquisition=Acquisition(
@@ -76,12 +89,12 @@ def read(file: Input) -> Ecg:
             device=_text(device[8:14], code_page),
             institution=words.get(16, ""),
         ),
-        filters=_fields.filters(
+        filters=filter_settings(
             _number(tags.get(27, b""), 0, 2) / 100,
             float(_number(tags.get(28, b""), 0, 2)),
             60.0 if mains & 1 else 50.0 if mains & 2 else None,
         ),
-        cart=_cart(sections, _leads.median_beat(beat, file), code_page),
+        cart=_cart(sections, median_beat(beat, file), code_page),
     )
 
 
@@ -128,7 +141,7 @@ def _lead_table(sections: Sections) -> tuple[list[str | None], int]:
     if not count or len(body) < 2 + 9 * count:
         raise ReadError("the SCP-ECG record does not define its leads (section 3)")
     entries = list(struct.iter_unpack("<IIB", body[2 : 2 + 9 * count]))
-    names = [_leads.LEAD_BY_NUMBER.get(lead) for _, _, lead in entries]
+    names = [LEAD_BY_NUMBER.get(lead) for _, _, lead in entries]
     if _STRIP not in sections:
         return names, 0
     if flags & 1:
@@ -146,7 +159,7 @@ def _also_bimodal(sections: Sections) -> str:
     return ", nor is bimodal compression" if _number(sections[_STRIP], 5, 1) else ""
 
 
-def _beat(sections: Sections, names: list[str | None], file: Input) -> _leads.Group | None:
+def _beat(sections: Sections, names: list[str | None], file: Input) -> Group | None:
     if _BEAT not in sections:
         return None
     length_ms, interval_us = _number(sections.get(_QRS_PLACES, b""), 0, 2), _number(sections[_BEAT], 2, 2)
@@ -159,7 +172,7 @@ def _beat(sections: Sections, names: list[str | None], file: Input) -> _leads.Gr
         return None
 
 
-def _waveform(sections: Sections, number: int, names: list[str | None], length: int, file: Input) -> _leads.Group:
+def _waveform(sections: Sections, number: int, names: list[str | None], length: int, file: Input) -> Group:
     """Section 5 or 6. `length` is the declared number of samples, or 0 to take what is stored."""
     body = sections[number]
     scale_nv, interval_us, differences = _number(body, 0, 2), _number(body, 2, 2), _number(body, 4, 1)
@@ -167,8 +180,8 @@ def _waveform(sections: Sections, number: int, names: list[str | None], length: 
         raise ReadError("SCP-ECG with bimodal compression is not supported")
     if differences > 2:
         raise ReadError(f"SCP-ECG with differences of order {differences} is not supported")
-    sampling_hz = _leads.rate_of_interval(interval_us / 1e6)
-    huffman = _number(sections.get(_TABLES, b""), 0, 2) == _DEFAULT_TABLE
+    sampling_hz = rate_of_interval(interval_us / 1e6)
+    coded = _number(sections.get(_TABLES, b""), 0, 2) == _DEFAULT_TABLE
     rows: dict[str, np.ndarray] = {}
     at = 6 + 2 * len(names)
     for index, name in enumerate(names):
@@ -180,21 +193,21 @@ def _waveform(sections: Sections, number: int, names: list[str | None], length: 
         if name:
             data = body[at : at + size]
             rows[name] = (
-                _huffman.decode(data, length or MAX_SAMPLES_PER_LEAD) if huffman else from_int16(data, f"lead {name}")
+                huffman.decode(data, length or MAX_SAMPLES_PER_LEAD) if coded else from_int16(data, f"lead {name}")
             )
         at += size
     held = min((len(row) for row in rows.values()), default=0)
     if number == _STRIP and held < length - 1:  # a writer that counts from 0 declares one too many
-        if huffman or len({len(row) for row in rows.values()}) > 1:
+        if coded or len({len(row) for row in rows.values()}) > 1:
             raise ReadError(f"the SCP-ECG record is damaged: a lead holds {held} of {length} samples")
         file.warn(f"the file declares {length} samples a lead but holds {held}", "questionable_data")
-    fillers = [-32768] if number == _STRIP else _leads.INT16_FILLERS
+    fillers = [-32768] if number == _STRIP else INT16_FILLERS
     leads = {
-        name: _leads.with_gaps(_summed(row[: min(held, length or held)], differences), fillers)
-        * _leads.uv_per_count(scale_nv, "nV", name)
+        name: with_gaps(_summed(row[: min(held, length or held)], differences), fillers)
+        * uv_per_count(scale_nv, "nV", name)
         for name, row in rows.items()
     }
-    return _leads.Group(leads, sampling_hz)
+    return Group(leads, sampling_hz)
 
 
 def _summed(values: np.ndarray, differences: int) -> np.ndarray:
@@ -220,11 +233,11 @@ def _tagged(body: bytes) -> list[tuple[int, bytes]]:
 
 
 def _day(value: bytes) -> date | None:
-    return _fields.calendar_day(_number(value, 0, 2), _number(value, 2, 1), _number(value, 3, 1))
+    return calendar_day(_number(value, 0, 2), _number(value, 2, 1), _number(value, 3, 1))
 
 
 def _time(tags: dict[int, bytes]) -> datetime | None:
-    moment = _fields.at_time(_day(tags.get(25, b"")), ":".join(f"{part:02d}" for part in tags.get(26, b"")[:3]))
+    moment = at_time(_day(tags.get(25, b"")), ":".join(f"{part:02d}" for part in tags.get(26, b"")[:3]))
     offset_minutes = _number(tags.get(34, b""), 0, 2, signed=True)
     if moment and 34 in tags and abs(offset_minutes) <= 14 * 60:  # 0x7FFF is unknown
         return moment.replace(tzinfo=timezone(timedelta(minutes=offset_minutes)))
@@ -249,7 +262,7 @@ def _cart(sections: Sections, median: MedianBeat | None, code_page: str) -> Cart
     beat_types_at = spike_types_at + 6 * spikes
     rates_at = beat_types_at + 2 + _number(body, beat_types_at, 2)
     values["hr_bpm"] = measured(rates_at)
-    if _number(body, rates_at + 6, 1) == 1:  # Bazett's formula
-        values["qtc_bazett_ms"] = measured(rates_at + 4)
+    is_bazett = _number(body, rates_at + 6, 1) == 1
+    values["qtc_bazett_ms" if is_bazett else "qtc_ms"] = measured(rates_at + 4)
     statements = [_text(value, code_page) for _, value in _tagged(sections.get(_STATEMENTS, b"")[9:])]
-    return _fields.cart(median, values, statements, paced=_TRIGGERS_QRS in body[spike_types_at:beat_types_at:6])
+    return cart_findings(median, values, statements, paced=_TRIGGERS_QRS in body[spike_types_at:beat_types_at:6])

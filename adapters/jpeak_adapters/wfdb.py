@@ -13,9 +13,8 @@ import numpy as np
 from jpeak.errors import ReadError
 from jpeak.model import Acquisition, Ecg, Patient, Signal, parse_sex
 from jpeak.wire.input import Input, check_length
-from jpeak_adapters._parts import fields as _fields
-from jpeak_adapters._parts import leads as _leads
-from jpeak_adapters._parts.fields import number
+from jpeak_adapters._parts.fields import PATIENT_ID, SUBJECT_ID, at_time, calendar_day, number
+from jpeak_adapters._parts.leads import Leads, add_lead, lead_of, stated_rate, twelve, uv_per_count, with_gaps
 
 MAX_SIGNALS = 64  # a 12-lead record has 12 to 18
 
@@ -27,6 +26,7 @@ _RECORD = re.compile(
 _PLAIN_16 = re.compile(r"16(?:x1)?(?::0)?(?:\+(\d{1,9}))?")
 _GAIN = re.compile(r"([^(/]*)(?:\((-?\d+)\))?(?:/(.*))?")
 _AGE = re.compile(r"^\s*#.*?\bage>?\s*[:=]\s*(\d+(?:\.\d+)?)", re.IGNORECASE | re.MULTILINE)
+_ID = re.compile(rf"^\s*#\s*<?(?:{PATIENT_ID}|{SUBJECT_ID})>?\s*[:=][ \t]*(\S.*)", re.IGNORECASE | re.MULTILINE)
 _SEX = re.compile(r"^\s*#.*?\b(?:sex|gender)>?\s*[:=]\s*(\w+)", re.IGNORECASE | re.MULTILINE)
 
 
@@ -52,7 +52,7 @@ def read(file: Input) -> Ecg:
         raise ReadError("a WFDB header names its signal files, so it must be read by its path")
     if record["segments"]:
         raise ReadError("multi-segment WFDB records are not supported")
-    sampling_hz = _leads.stated_rate(number(record["hz"]))
+    sampling_hz = stated_rate(number(record["hz"]))
     length = int(record["length"] or 0)
     check_length(length)
     signals = _signals(file.head[record.end() :], int(record["signals"]))
@@ -61,18 +61,18 @@ def read(file: Input) -> Ecg:
         rows = _plain_counts(stored, signals, length, file)
     else:
         rows = _package_counts(file.path, signals)
-    leads: _leads.Leads = {}
+    leads: Leads = {}
     for index, counts in rows.items():
-        _leads.add_lead(leads, signals[index].lead or "", _microvolts(counts, signals[index]))
-    age, sex = _AGE.search(file.head), _SEX.search(file.head)
+        add_lead(leads, signals[index].lead or "", _microvolts(counts, signals[index]))
+    patient_id, age, sex = (found[1].strip() if (found := key.search(file.head)) else "" for key in (_ID, _AGE, _SEX))
     clock, _, day = (record["start"] or "").strip().partition(" ")
     day_first = re.fullmatch(r"(\d\d?)/(\d\d?)/(\d{4})", day.strip())  # as the header format lays down
-    taken = _fields.calendar_day(*map(int, day_first.group(3, 2, 1))) if day_first else None
+    taken = calendar_day(*map(int, day_first.group(3, 2, 1))) if day_first else None
     return Ecg(
-        _leads.twelve(leads),
+        twelve(leads),
         sampling_hz,
-        patient=Patient(age_years=number(age[1]) if age else None, sex=parse_sex(sex[1]) if sex else None),
-        acquisition=Acquisition(time=_fields.at_time(taken, clock)),
+        patient=Patient(id=patient_id, age_years=number(age), sex=parse_sex(sex)),
+        acquisition=Acquisition(time=at_time(taken, clock)),
     )
 
 
@@ -85,7 +85,7 @@ def _signals(text: str, count: int) -> list[_Signal]:
     signals = []
     for line in lines[:count]:
         name, storage, gain, _, zero, _, checksum, _, label = (line.split(maxsplit=8) + [""] * 8)[:9]
-        signals.append(_Signal(name, storage, gain, zero, checksum, _leads.lead_of(label)))
+        signals.append(_Signal(name, storage, gain, zero, checksum, lead_of(label)))
     if not any(signal.lead for signal in signals):
         raise ReadError("no waveform: the record holds none of the 12 ECG leads")
     return signals
@@ -105,7 +105,7 @@ def _plain_counts(stored: dict[str, bytes], signals: list[_Signal], length: int,
         check_length(length or held)
         block = np.frombuffer(data, "<i2", (length or held) * len(members)).reshape(-1, len(members)).T.copy()
         totals = block.sum(axis=1, dtype=np.int16).tolist()
-        for index, total, counts in zip(members, totals, _leads.with_gaps(block, [-32768]), strict=True):
+        for index, total, counts in zip(members, totals, with_gaps(block, [-32768]), strict=True):
             if signals[index].lead:
                 rows[index] = counts
                 # Converters often leave the checksum stale or 0, so a mismatch does not prove damage.
@@ -137,7 +137,7 @@ def _microvolts(counts: Signal, signal: _Signal) -> Signal:
     match = _GAIN.fullmatch(signal.gain)
     gain, baseline, unit = match.groups() if match else ("", None, None)
     counts_per_unit = number(gain)
-    scale_uv = _leads.uv_per_count(counts_per_unit and 1 / counts_per_unit, unit or "mV", signal.lead or "")
+    scale_uv = uv_per_count(counts_per_unit and 1 / counts_per_unit, unit or "mV", signal.lead or "")
     if zero := number(baseline or signal.adc_zero):
         counts -= zero
     counts *= scale_uv

@@ -2,6 +2,8 @@
 
 import base64
 import codecs
+import gzip
+import json
 import re
 from dataclasses import replace
 from datetime import timedelta
@@ -18,13 +20,18 @@ from tests.reading.made import edited
 from tests.reading.xml_spellings import XML_SPELLINGS, xml_text
 
 SHUFFLED = ("V6", "aVF", "II", "V1", "III", "V4", "aVR", "V2", "I", "V5", "aVL", "V3")
+XML_FORMATS = ("aecg", "cardiosoft", "muse", "philips", "sapphire", "schiller")
 WRITERS = {
     "aecg": writers.write_aecg,
     "cardiosoft": writers.write_cardiosoft,
     "dicom": writers.write_dicom,
+    "fhir": writers.write_fhir,
     "hl7v2": writers.write_hl7v2,
+    "mfer": writers.write_mfer,
     "muse": writers.write_muse,
     "philips": writers.write_philips,
+    "sapphire": writers.write_sapphire,
+    "schiller": writers.write_schiller,
     "scp": writers.write_scp,
     "table": writers.write_table,
 }
@@ -255,13 +262,26 @@ FORMS = {
     "dicom zeros after": after(writers.write_dicom, lambda data: data + bytes(300)),
     **{
         f"{name} {spelling}": after(WRITERS[name], lambda data, spell=spell: spell(xml_text(data)))
-        for name in ("aecg", "cardiosoft", "muse", "philips")
+        for name in XML_FORMATS
         for spelling, spell in XML_SPELLINGS.items()
     },
     "aecg shuffled": partial(writers.write_aecg, leads=SHUFFLED),
     "aecg mV and origin": aecg_in_millivolts,
     "aecg sets in sequence": partial(aecg_of_sets, parts=[(LEADS, 0, 500, 0), (LEADS, 500, None, 1)]),
     "aecg extra rhythm lead": partial(aecg_of_sets, parts=[(("II",), 0, 400, 0), (LEADS, 0, None, 0)]),
+    "mfer big endian": partial(writers.write_mfer, order="big"),
+    "mfer interleaved": partial(writers.write_mfer, interleaved=True, leads=SHUFFLED),
+    "mfer no preamble": after(writers.write_mfer, lambda data: data[34:]),
+    "mfer padded": after(writers.write_mfer, lambda data: data + bytes(50)),
+    "mfer end tag": after(writers.write_mfer, lambda data: data + b"\x80anything"),
+    **{
+        f"fhir {encoding}": after(writers.write_fhir, lambda data, encoding=encoding: data.decode().encode(encoding))
+        for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")
+    },
+    "fhir sorted and escaped": after(
+        writers.write_fhir, lambda data: json.dumps(json.loads(data), sort_keys=True).encode()
+    ),
+    **{f"{name} gzip": after(WRITERS[name], gzip.compress) for name in ("dicom", "hl7v2", "muse", "table")},
     "philips 1.03": partial(writers.write_philips, version="1.03"),
     "philips 1.03 uncompressed": partial(writers.write_philips, version="1.03", storage="Base64"),
     "philips 1.04 plain": partial(writers.write_philips, version="1.04", storage="Plain"),

@@ -10,8 +10,8 @@ from pydicom import uid
 from jpeak.model import INDEPENDENT_LEADS
 from jpeak.reading import MAX_FILE_BYTES
 from samples import writers
-from samples.writers.philips import pack_codes
 from samples.writers.scp import scp_record, scp_sections
+from samples.writers.xml.philips import pack_codes
 from tests.reading.forms import dicom
 from tests.reading.made import edited, made
 

@@ -13,11 +13,11 @@ import pytest
 from jpeak.model import LEADS, Cart, Patient
 from jpeak.reading import read
 from samples.writers import write_wfdb
-from tests.reading.forms import WRITERS
+from tests.reading.forms import WRITERS, XML_FORMATS
 from tests.reading.made import PATIENT, assert_same_signal, made, median_only, refusal, with_samples
 
 ADAPTERS = sorted(point.name for point in entry_points(group="jpeak.adapters"))
-WITH_CART = ["aecg", "cardiosoft", "dicom", "muse", "philips", "scp"]
+WITH_CART = ["aecg", "cardiosoft", "dicom", "muse", "philips", "sapphire", "schiller", "scp"]
 
 
 @pytest.fixture
@@ -39,7 +39,8 @@ class TestEveryAdapter:
         ecg = read(str(path))
         assert_same_signal(ecg)
         assert not ecg.uv.flags.writeable
-        assert (ecg.source.format, ecg.source.sha256) == (adapter, hashlib.sha256(path.read_bytes()).hexdigest())
+        stored = path.read_bytes() + (path.with_suffix(".dat").read_bytes() if adapter == "wfdb" else b"")
+        assert (ecg.source.format, ecg.source.sha256) == (adapter, hashlib.sha256(stored).hexdigest())
         assert (ecg.age_years, ecg.patient.sex, ecg.warnings) == (36, "F", ())
         assert pickle.loads(pickle.dumps(ecg)).patient == ecg.patient
 
@@ -87,7 +88,7 @@ class TestEveryAdapter:
         run = subprocess.run(
             [sys.executable, "-c", code, save(adapter, made())], capture_output=True, check=True, text=True
         )
-        own = {"dicom": "pydicom"} | dict.fromkeys(("aecg", "cardiosoft", "muse", "philips"), "lxml")
+        own = {"dicom": "pydicom"} | dict.fromkeys(XML_FORMATS, "lxml")
         heavy = {"pydicom", "lxml", "wfdb", "pandas", "scipy", "hl7apy", "reportlab"}
         assert heavy & set(run.stdout.split()) <= {own.get(adapter)}
 
@@ -104,7 +105,7 @@ def test_the_carts_findings_come_back(adapter):
     ecg = read(WRITERS[adapter](made()))
     assert (ecg.patient, ecg.filters) == (PATIENT, made().filters)
     assert (ecg.cart.measurements, ecg.cart.statements) == (made().cart.measurements, made().cart.statements)
-    assert (ecg.acquisition.institution, ecg.cart.paced) == ("Test Clinic", False)
+    assert (ecg.acquisition.institution, ecg.cart.paced) == ("" if adapter == "sapphire" else "Test Clinic", False)
     assert_same_signal(ecg.cart.median, made().cart.median)
 
 
@@ -120,7 +121,7 @@ def test_a_statement_of_ventricular_pacing_is_marked(adapter):
     assert read(WRITERS[adapter](replace(made(), cart=Cart(statements=("Ventricular-paced rhythm",))))).cart.paced
 
 
-@pytest.mark.parametrize("adapter", ["cardiosoft", "dicom", "hl7v2", "muse", "philips", "table"])
+@pytest.mark.parametrize("adapter", ["cardiosoft", "dicom", "hl7v2", "muse", "philips", "schiller", "table"])
 def test_identifiers_come_back_unchanged(adapter):
     ecg = replace(
         made(), patient=replace(PATIENT, id="007 a&b<^>"), order=replace(made().order, placer_number="0012-x")

@@ -11,10 +11,9 @@ from hypothesis import strategies as st
 
 from jpeak.errors import ReadError
 from jpeak.reading import read
-from jpeak_adapters._parts import huffman as _huffman
-from jpeak_adapters._parts import xli as _xli
-from samples.writers.philips import pack_codes, xli_chunk
+from jpeak_adapters._parts import huffman, xli
 from samples.writers.scp import scp_record, scp_sections
+from samples.writers.xml.philips import pack_codes, xli_chunk
 from tests.reading.forms import FORMS
 from tests.reading.made import edited, made
 
@@ -30,7 +29,14 @@ FUZZED = [
     "hl7v2 NA group a lead",
     "hl7v2 WCM order a lead",
     "hl7v2 ED scp",
+    "fhir",
+    "mfer",
+    "mfer interleaved",
+    "mfer no preamble",
     "muse",
+    "muse gzip",
+    "sapphire",
+    "schiller",
     "philips",
     "philips 1.03 uncompressed",
     "table",
@@ -102,9 +108,9 @@ def test_changed_xli(codes, changes):
     chunks = (len(payload).to_bytes(4, "little") + bytes(4) + payload, xli_chunk(made(0.02).lead("I").astype(int)))
     for data in (chunks[0], mutated(chunks[1], changes)):
         with suppress(ReadError):
-            assert abs(_xli.decode(data, 1)[0]).max() <= 2**15
+            assert abs(xli.decode(data, 1)[0]).max() <= 2**15
 
 
 @given(st.binary(max_size=40), st.integers(0, 400))
 def test_any_bytes_are_huffman_codes(data, most):
-    assert len(_huffman.decode(data, most)) <= min(most, 8 * len(data))
+    assert len(huffman.decode(data, most)) <= min(most, 8 * len(data))

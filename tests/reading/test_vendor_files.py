@@ -15,7 +15,6 @@ MEASUREMENTS = {
     "pr_ms": "pr_ms",
     "qrs_ms": "qrs_ms",
     "qt_ms": "qt_ms",
-    "qtc_ms": "qtc_bazett_ms",
     "p_axis": "p_axis_deg",
     "qrs_axis": "qrs_axis_deg",
     "t_axis": "t_axis_deg",
@@ -90,6 +89,8 @@ def test_the_carts_measurements_and_statements_are_kept(files):
                 assert getattr(ecg.cart.measurements, ours) == stated, (path, ours)
             elif ours.endswith("_ms"):
                 assert getattr(ecg.cart.measurements, ours) is None, (path, ours)
+        qtc_ms = ecg.cart.measurements.qtc_bazett_ms or ecg.cart.qtc_ms
+        assert qtc_ms == (entry["vendor_measurements"].get("qtc_ms") or qtc_ms), path
         for statement in entry["statements"]:
             assert " ".join(statement.split()) in " ".join(ecg.cart.statements), path
         assert not ecg.cart.paced, path

@@ -30,7 +30,7 @@ XML_SPELLINGS = {
     ).encode(),
     "no namespaces": lambda text: re.sub(r' xmlns(:\w+)?="[^"]*"', "", text).encode(),
     "prefixed elements": lambda text: re.sub(
-        r"<e:(\w+)", r'<e:\1 xmlns:e="urn:example"', re.sub(r"<(/?)(?=\w)", r"<\1e:", text), count=1
+        r"<e:([\w.]+)", r'<e:\1 xmlns:e="urn:example"', re.sub(r"<(/?)(?=\w)", r"<\1e:", text), count=1
     ).encode(),
     "padded with zeros": lambda text: text.encode() + bytes(100),
 }

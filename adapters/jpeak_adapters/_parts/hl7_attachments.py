@@ -1,5 +1,6 @@
-"""ECG files inside ED fields, and the check that one belongs to the patient of its message."""
+"""ECG files inside ED or text fields, and the check that one belongs to the patient of its message."""
 
+import re
 import unicodedata
 from itertools import groupby
 
@@ -11,15 +12,33 @@ from jpeak.wire.samples import from_base64
 
 MAX_ATTACHMENTS = 8  # in one file, besides printouts: a message has the ECG in one or two formats
 MAX_PARTS = 2000  # of one attachment; the largest file makes 500 parts of the 64 kB that a field may hold
+MIN_FILE_CHARS = 2000  # shorter text cannot hold an ECG
 
+_TEXT_TYPES = ("TX", "FT", "ST")
+_XML_START = re.compile(r"[\s\ufeff]*<(?:\?xml|!DOCTYPE|[A-Za-z])")
 _PRINTOUTS = ("PDF", "JPEG", "PNG", "TIFF", "GIF", "RTF", "HTML")
 _UNSUPPORTED = "not a supported ECG format"
 
 
-def attachments(rows: list[Segment]) -> list[list[Segment]]:
-    """The ED rows of each attachment that is not a printout. A long file may be split over consecutive rows."""
+def attachment_runs(rows: list[Segment]) -> list[list[Segment]]:
+    """The rows of each attachment that is not a printout. A long file may be split over consecutive rows."""
     filled = (row for row in rows if row.get(2) == "ED" and row.raw(5) and row.get(5, 3).upper() not in _PRINTOUTS)
-    return [list(run) for _, run in groupby(filled, key=lambda row: (row.get(3), row.get(5, 2), row.get(5, 3)))]
+    runs = [list(run) for _, run in groupby(filled, key=lambda row: (row.get(3), row.get(5, 2), row.get(5, 3)))]
+    return runs + [run for run in _long_texts(rows) if _XML_START.match(run[0].text(5))]
+
+
+def where_files_are_read(rows: list[Segment]) -> str:
+    """What to add to the refusal of a message that has no samples, but may have been meant to."""
+    if any(row.get(2) == "ED" for row in rows):
+        return ", nor do its attachments"
+    if any(row.get(2) == "RP" for row in rows):
+        return "; a reference (RP) is not followed, so send the file in an ED field"
+    return "; a file is read only from an ED field, or as XML in a text field" if _long_texts(rows) else ""
+
+
+def _long_texts(rows: list[Segment]) -> list[list[Segment]]:
+    runs = (list(run) for _, run in groupby((row for row in rows if row.get(2) in _TEXT_TYPES), lambda row: row.raw(3)))
+    return [run for run in runs if sum(len(row.raw(5)) for row in run) >= MIN_FILE_CHARS]
 
 
 def embedded_ecgs(runs: list[list[Segment]], file: Input) -> list[Ecg]:
@@ -32,6 +51,11 @@ def embedded_ecgs(runs: list[list[Segment]], file: Input) -> list[Ecg]:
 
 
 def _read_run(rows: list[Segment], file: Input) -> list[Ecg | ReadError]:
+    if rows[0].get(2) in _TEXT_TYPES:
+        texts = [row.text(5) for row in rows]
+        # Rows of one length were cut from the text at any place. Others are its lines.
+        is_cut = any(len(set(map(len, each[:-1]))) == 1 for each in (texts, [row.raw(5) for row in rows]))
+        return [_attempt([("A", ("" if is_cut else "\n").join(texts))], file)]
     if sum(row.repetitions(5) for row in rows) > MAX_PARTS:
         raise ReadError(f"an attachment is over the limit of {MAX_PARTS:,} parts")
     parts = [part for row in rows for part in _parts(row)]

@@ -12,9 +12,22 @@ from jpeak.model import LEADS, Signal
 from jpeak.wire.hl7 import Segment
 from jpeak.wire.input import check_length
 from jpeak.wire.samples import from_text
-from jpeak_adapters._parts import fields as _fields
-from jpeak_adapters._parts import leads as _leads
-from jpeak_adapters._parts.fields import number
+from jpeak_adapters._parts.fields import epoch_s, number, seconds_per, timestamp
+from jpeak_adapters._parts.leads import (
+    LEAD_BY_NUMBER,
+    MAX_BEAT_S,
+    MAX_COLUMN_S,
+    Group,
+    check_starts,
+    concatenated,
+    follows,
+    lead_of,
+    rate_of_interval,
+    stated_rate,
+    uv_per,
+    uv_per_count,
+    with_gaps,
+)
 
 MAX_CHANNELS = 64  # a 12-lead ECG has 8 to 18
 
@@ -62,7 +75,7 @@ class _Chapter7Group:
     has_samples: bool = False
 
 
-def check_size(rows: list[Segment]) -> None:
+def check_waveform_size(rows: list[Segment]) -> None:
     """Refuse from the delimiters alone what twelve leads within the limit could not fill."""
     values = 0
     for row in rows:
@@ -73,7 +86,7 @@ def check_size(rows: list[Segment]) -> None:
     check_length(values // len(LEADS))
 
 
-def pieces(rows: list[Segment], order_start_s: float | None) -> Iterator[_leads.Group]:
+def waveform_pieces(rows: list[Segment], order_start_s: float | None) -> Iterator[Group]:
     """Each run of one lead's samples in the OBX rows of one order."""
     if any(row.get(2) == "CD" for row in rows):
         yield from _chapter7(rows, order_start_s)
@@ -82,10 +95,10 @@ def pieces(rows: list[Segment], order_start_s: float | None) -> Iterator[_leads.
 
 
 def _time_s(row: Segment, number: int, otherwise: float | None) -> float | None:
-    return _fields.epoch_s(_fields.timestamp(row.get(number))) or otherwise
+    return epoch_s(timestamp(row.get(number))) or otherwise
 
 
-def _chapter7(rows: list[Segment], order_start_s: float | None) -> Iterator[_leads.Group]:
+def _chapter7(rows: list[Segment], order_start_s: float | None) -> Iterator[Group]:
     groups: dict[str, _Chapter7Group] = defaultdict(_Chapter7Group)
     defined = {row.get(4) for row in rows if row.get(2) == "CD"}
     for row in rows:
@@ -132,11 +145,11 @@ def _channel(row: Segment, place: int, first: Channel | None) -> Channel:
 
     first = first or Channel(None, None, "", 1.0, 0.0, 0.0, None)
     source, reference = part(2).upper(), part(2, 2).upper()
-    by_source = _leads.lead_of(source) if reference in _REFERENCES else _ELECTRODE_PAIRS.get((source, reference))
-    unit = next((text for text in (part(3, 2), part(3, 3)) if _leads.uv_per(text)), part(3, 2))
+    by_source = lead_of(source) if reference in _REFERENCES else _ELECTRODE_PAIRS.get((source, reference))
+    unit = next((text for text in (part(3, 2), part(3, 3)) if uv_per(text)), part(3, 2))
     unit = _MDC_UNITS.get(unit, unit)
     return Channel(
-        lead=by_source or _leads.lead_of(part(1, 2)),
+        lead=by_source or lead_of(part(1, 2)),
         scale=value(3, 1, first.scale),
         unit=unit or first.unit,
         correction=value(4, 1, first.correction) or 1.0,
@@ -146,17 +159,15 @@ def _channel(row: Segment, place: int, first: Channel | None) -> Channel:
     )
 
 
-def _channel_pieces(
-    row: Segment, channels: list[Channel], start_s: float | None, series: str
-) -> Iterator[_leads.Group]:
+def _channel_pieces(row: Segment, channels: list[Channel], start_s: float | None, series: str) -> Iterator[Group]:
     if not any(channel.lead for channel in channels):
         return
-    _leads.check_starts([channel.skew_s for channel in channels if channel.lead])
+    check_starts([channel.skew_s for channel in channels if channel.lead])
     for channel, counts in zip(channels, _matrix(row, len(channels)), strict=True):
         if channel.lead:
-            scale_uv = _leads.uv_per_count(channel.scale, channel.unit, channel.lead) * channel.correction
+            scale_uv = uv_per_count(channel.scale, channel.unit, channel.lead) * channel.correction
             uv = (counts - channel.baseline) * scale_uv
-            yield _leads.Group({channel.lead: uv}, _leads.stated_rate(channel.sampling_hz), start_s, series)
+            yield Group({channel.lead: uv}, stated_rate(channel.sampling_hz), start_s, series)
 
 
 def _matrix(row: Segment, channels: int) -> list[Signal]:
@@ -179,7 +190,7 @@ def _matrix(row: Segment, channels: int) -> list[Signal]:
     return list(from_text(text, "a WAV row", within, leads=channels).reshape(-1, channels).T)
 
 
-def _wcm(rows: list[Segment], order_start_s: float | None) -> Iterator[_leads.Group]:
+def _wcm(rows: list[Segment], order_start_s: float | None) -> Iterator[Group]:
     own, shared = _wcm_attributes(rows)
     by_lead: dict[str, Attributes] = {}
     for index, row in enumerate(rows):
@@ -202,15 +213,15 @@ def _wcm(rows: list[Segment], order_start_s: float | None) -> Iterator[_leads.Gr
                 raise ReadError(f"the row of lead {lead} holds several channels, and no CHN row defines them")
             counts = from_text(row.raw(5).replace(between, within), f"lead {lead}", within)
             markers = [value for marker in attributes.get("marker", []) if (value := number(marker.get(5))) is not None]
-            uv = _leads.with_gaps(counts, set(markers)) * _wcm_scale_uv(row, attributes, lead)
-            yield _leads.Group({lead: uv}, _wcm_rate(attributes, lead), _time_s(row, 14, order_start_s), series[lead])
+            uv = with_gaps(counts, set(markers)) * _wcm_scale_uv(row, attributes, lead)
+            yield Group({lead: uv}, _wcm_rate(attributes, lead), _time_s(row, 14, order_start_s), series[lead])
 
 
 def _wcm_lead(row: Segment) -> str | None:
     code = row.get(3)
     if code.isdecimal() and len(code) == 6 and 0 < int(code) - _MDC_LEAD_BASE < 256:
-        return _leads.LEAD_BY_NUMBER.get(int(code) - _MDC_LEAD_BASE)
-    return _leads.lead_of(row.get(3, 2)) or _leads.lead_of(code)
+        return LEAD_BY_NUMBER.get(int(code) - _MDC_LEAD_BASE)
+    return lead_of(row.get(3, 2)) or lead_of(code)
 
 
 def _wcm_attributes(rows: list[Segment]) -> tuple[dict[int, Attributes], Attributes]:
@@ -253,12 +264,12 @@ def _unit_names(row: Segment) -> list[str]:
 def _wcm_rate(attributes: Attributes, lead: str) -> float:
     if rate := _sole(attributes, "rate", lead):
         in_khz = any(re.search(r"(?i)^khz$|KILO_HZ", name) for name in _unit_names(rate))
-        return _leads.stated_rate(number(rate.get(5))) * (1000 if in_khz else 1)
+        return stated_rate(number(rate.get(5))) * (1000 if in_khz else 1)
     period = _sole(attributes, "period", lead)
-    factor = next(filter(None, map(_fields.seconds_per, _unit_names(period))), None) if period else None
+    factor = next(filter(None, map(seconds_per, _unit_names(period))), None) if period else None
     if period is None or factor is None:
         raise ReadError(f"lead {lead} states no sampling rate")
-    return _leads.rate_of_interval((number(period.get(5)) or 0) * factor)
+    return rate_of_interval((number(period.get(5)) or 0) * factor)
 
 
 def _wcm_scale_uv(row: Segment, attributes: Attributes, lead: str) -> float:
@@ -268,14 +279,14 @@ def _wcm_scale_uv(row: Segment, attributes: Attributes, lead: str) -> float:
     names = (_unit_names(resolution) if resolution else []) or _unit_names(row)
     for name in sorted(names, key=lambda name: not re.search(r"\d", name)):  # a scaled term says more than its code
         term = _UCUM_SCALE.fullmatch(re.sub(r"/?\{[^{}]*\}", "", name[:80]))
-        if term and _leads.uv_per(term["unit"]) and (over := float(term["over"] or 1)):
-            return _leads.uv_per_count(per_count, term["unit"], lead) * float(term["times"] or 1) / over
-    return _leads.uv_per_count(per_count if resolution or names else None, "".join(names[:1]), lead)
+        if term and uv_per(term["unit"]) and (over := float(term["over"] or 1)):
+            return uv_per_count(per_count, term["unit"], lead) * float(term["times"] or 1) / over
+    return uv_per_count(per_count if resolution or names else None, "".join(names[:1]), lead)
 
 
-def joined(orders: list[list[_leads.Group]]) -> _leads.Group:
+def joined_pieces(orders: list[list[Group]]) -> Group:
     """The pieces of each lead end to end. `orders` has the pieces of each OBR, in the order sent."""
-    runs: dict[str, list[_leads.Group]] = defaultdict(list)
+    runs: dict[str, list[Group]] = defaultdict(list)
     for order in orders:
         for lead, blocks in _blocks(order).items():
             for block in blocks:
@@ -286,32 +297,32 @@ def joined(orders: list[list[_leads.Group]]) -> _leads.Group:
                     and np.array_equal(block.leads[lead], run[-1].leads[lead], equal_nan=True)
                 ):
                     continue  # sent twice
-                if run and not _leads.follows(block, run[-1]):
+                if run and not follows(block, run[-1]):
                     raise ReadError(
                         f"more than one recording: the blocks of lead {lead} do not follow each other in time"
                     )
                 run.append(block)
-    whole = [_leads.concatenated(run) for run in runs.values()]
-    _leads.check_starts([group.start_s for group in whole if group.start_s is not None])
+    whole = [concatenated(run) for run in runs.values()]
+    check_starts([group.start_s for group in whole if group.start_s is not None])
     if len({group.sampling_hz for group in whole}) > 1:
         raise ReadError("the leads differ in sampling rate")
-    return _leads.Group(
+    return Group(
         {name: uv for group in whole for name, uv in group.leads.items()}, whole[0].sampling_hz, whole[0].start_s
     )
 
 
-def _blocks(order: list[_leads.Group]) -> dict[str, list[_leads.Group]]:
+def _blocks(order: list[Group]) -> dict[str, list[Group]]:
     """Within one order, rows of a lead in one series under one start time are one block split over several rows."""
-    rows: dict[tuple[str, str, float | None, float], list[_leads.Group]] = defaultdict(list)
+    rows: dict[tuple[str, str, float | None, float], list[Group]] = defaultdict(list)
     for piece in order:
         rows[next(iter(piece.leads)), piece.series, piece.start_s, piece.sampling_hz].append(piece)
     blocks = defaultdict(list)
     for (lead, *_), split in rows.items():
-        blocks[lead].append(_leads.concatenated(split))
+        blocks[lead].append(concatenated(split))
     return {lead: _without_beats(found) for lead, found in blocks.items()}
 
 
-def _without_beats(blocks: list[_leads.Group]) -> list[_leads.Group]:
+def _without_beats(blocks: list[Group]) -> list[Group]:
     """A short block that starts with a whole strip is a median beat or an excerpt, and no part of the strip."""
-    strips = {block.start_s for block in blocks if block.duration_s >= _leads.MAX_COLUMN_S}
-    return [block for block in blocks if block.duration_s > _leads.MAX_BEAT_S or block.start_s not in strips]
+    strips = {block.start_s for block in blocks if block.duration_s >= MAX_COLUMN_S}
+    return [block for block in blocks if block.duration_s > MAX_BEAT_S or block.start_s not in strips]

@@ -29,6 +29,8 @@ MAX_SKEW_S = 0.004  # leads sampled in turn by one converter differ by less than
 MAX_JITTER_S = 0.05  # between the time stamps of consecutive blocks; a lost block is far longer
 MAX_COLUMN_S = 6.0  # a column of a printout is 2.5 or 5 s
 
+NONSTANDARD_LEADS = re.compile(r"mason|likar|(?<![a-z])easi(?![a-z])|dower|torso", re.IGNORECASE)
+
 _LABEL = re.compile(
     r"(?:mdc_ecg_(?:lead|elec_potl)_|(?:ecg|ekg)[ _-]*)?(?:lead[ ._,-]*)?(?:d(?=i))?"
     r"(?P<lead>i{1,3}|-?a ?vr|avrneg|a ?v[lf]|v ?[1-6])(?:[ _-]lead| \((?:einthoven|goldberger|wilson)\))?"
@@ -161,6 +163,28 @@ def simultaneous(groups: Sequence[Group]) -> Group:
     return Group(leads, groups[0].sampling_hz, starts[0])
 
 
+def chosen_strip(groups: Sequence[Group], file: Input) -> Group | None:
+    """The strip among a file's groups of leads, if it has any."""
+    if not groups:
+        return None
+    strip = simultaneous(groups)
+    if sum(group.leads.keys() >= strip.leads.keys() for group in groups) > 1:
+        file.warn("the file holds several rhythm strips; the first of the longest was read", "questionable_data")
+    return strip
+
+
+def joined_in_time(groups: Iterable[Group]) -> list[Group]:
+    """The groups, with each that carries on where an earlier one ends joined to it."""
+    runs: list[list[Group]] = []
+    for group in groups:
+        run = next((run for run in reversed(runs) if follows(group, run[-1])), None)
+        if run is None:
+            runs.append([group])
+        else:
+            run.append(group)
+    return [concatenated(run) for run in runs]
+
+
 def follows(later: Group, earlier: Group) -> bool:
     """Whether `later` carries on the same leads where `earlier` ends."""
     if later.start_s is None or earlier.start_s is None or later.start_s == earlier.start_s:
@@ -180,6 +204,15 @@ def concatenated(groups: Sequence[Group]) -> Group:
     check_length(sum(max(map(len, group.leads.values())) for group in groups))
     leads = {name: np.concatenate([group.leads[name] for group in groups]) for name in first.leads}
     return Group(leads, first.sampling_hz, first.start_s)
+
+
+def check_declared(lead: str, held: int, declared: float | None) -> None:
+    if declared and held < declared:
+        raise ReadError(f"lead {lead} is cut off: {held} of {declared:.0f} samples")
+
+
+def warn_nonstandard(file: Input) -> None:
+    file.warn("the file states other electrode positions than the standard ones, or derived leads", "nonstandard_leads")
 
 
 def check_starts(starts_s: Sequence[float]) -> None:

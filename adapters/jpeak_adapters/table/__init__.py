@@ -8,7 +8,7 @@ from jpeak.errors import ReadError
 from jpeak.model import Ecg, Order, Patient, parse_sex
 from jpeak.wire.csv_dialect import find_numeric_rows
 from jpeak.wire.input import Input
-from jpeak_adapters._parts.fields import PATIENT_ID, SUBJECT_ID, number
+from jpeak_adapters._parts.fields import PATIENT_ID, SUBJECT_ID, number, warn_unused_id
 from jpeak_adapters._parts.leads import Leads, add_lead, twelve
 from jpeak_adapters.table.body import Body, read_body
 from jpeak_adapters.table.header import Header, find_header, given_header, title_value
@@ -59,5 +59,5 @@ def _patient_id(header: Header, body: Body, file: Input) -> str:
         raise ReadError("the patient ID above the header is not the one in its column")
     patient_id = "".join(ids) or title_value(header, SUBJECT_ID)
     if not patient_id and any(map(_MAY_NAME_A_PATIENT.search, header.titles)):
-        file.warn("a title may identify the patient, but was not used: write it as 'Patient ID: ...'")
+        warn_unused_id(file, "a title may identify the patient, but is not written as 'Patient ID: ...'")
     return patient_id

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jpeak.reading import read
-from jpeak_adapters._parts import huffman as _huffman
+from jpeak_adapters._parts import huffman
 from samples.writers import write_scp
 from samples.writers.scp import huffman_bits, scp_record, scp_sections, with_crc
 from tests.reading.made import assert_same_signal, made, refusal
@@ -22,7 +22,7 @@ def patched(section, at, value, **options):
 @given(st.lists(st.integers(-9, 9) | st.integers(-130, 130) | st.integers(-32768, 32767), max_size=200))
 def test_the_default_huffman_code_round_trips(values):
     bits = np.array(list("".join(map(huffman_bits, values))), dtype=np.uint8)
-    assert _huffman.decode(np.packbits(bits).tobytes(), len(values)).tolist() == values
+    assert huffman.decode(np.packbits(bits).tobytes(), len(values)).tolist() == values
 
 
 @pytest.mark.parametrize(

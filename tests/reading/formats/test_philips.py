@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from jpeak.errors import ReadError
 from jpeak.model import LEADS
 from jpeak.reading import read
-from jpeak_adapters._parts import xli as _xli
+from jpeak_adapters._parts.xli import decode
 from samples.writers import write_philips
 from samples.writers.common import counts
-from samples.writers.philips import pack_codes, xli, xli_chunk
+from samples.writers.xml.philips import pack_codes, xli, xli_chunk
 from tests.reading.made import assert_same_signal, edited, made, refusal, with_samples
 
 WAVEFORM = rb"(<parsedwaveforms[^>]*>)[^<]*"
@@ -26,7 +26,7 @@ def holding(data, waveform):
 @given(st.lists(st.integers(-32768, 32767), min_size=1, max_size=1500))
 def test_xli_round_trips_any_16_bit_lead(values):
     row = np.array([*values, 0, 0, 0])
-    np.testing.assert_array_equal(_xli.decode(xli_chunk(row), 1)[0], row)
+    np.testing.assert_array_equal(decode(xli_chunk(row), 1)[0], row)
 
 
 @pytest.mark.parametrize("version", ["1.03", "1.04", "1.04.01", "1.04.02"])
@@ -48,7 +48,7 @@ def test_fifteen_labelled_leads():
 
 
 def test_uncompressed_limb_leads_that_are_still_residuals():
-    residuals = np.array(_xli.decode(xli(counts(made().uv, LEADS)), 12))
+    residuals = np.array(decode(xli(counts(made().uv, LEADS)), 12))
     data = write_philips(made(), storage="Base64", pulse=False)
     assert_same_signal(read(holding(data, residuals.astype("<i2").tobytes())))
 
@@ -108,10 +108,10 @@ def test_what_the_waveform_declares(pattern, replacement, cause):
 def test_broken_lzw_is_refused(codes, cause):
     payload = pack_codes(codes)
     with pytest.raises(ReadError, match=cause):
-        _xli.decode(struct.pack("<ihh", len(payload), 1, 0) + payload, 1)
+        decode(struct.pack("<ihh", len(payload), 1, 0) + payload, 1)
 
 
 def test_a_lead_that_runs_away_is_refused():
     chunk = xli_chunk(np.zeros(5500, dtype=int))
     with pytest.raises(ReadError, match="16-bit range"):
-        _xli.decode(chunk[:6] + struct.pack("<h", 9) + chunk[8:], 1)
+        decode(chunk[:6] + struct.pack("<h", 9) + chunk[8:], 1)
