@@ -132,7 +132,7 @@ def test_check_has_the_message_of_each_hl7_profile_validated(tmp_path, monkeypat
 
 def test_every_commented_line_of_the_template_is_a_valid_setting(tmp_path):
     jpeak("init", tmp_path)
-    for name in ("server.pem", "server.key", "hospital-ca.pem"):
+    for name in ("server.pem", "server.key", "hospital-ca.pem", "smart.key"):
         (tmp_path / name).touch()
     template = files("jpeak_templates").joinpath("site.toml").read_text()
     site = load(tmp_path, re.sub(r"(?m)^# (\[|\w+ = )", r"\1", template))

@@ -9,7 +9,7 @@ from jpeak.errors import JpeakError
 from jpeak.files import write_atomically
 
 UNIT = "jpeak.service"
-TEMPLATES = ("site.toml", "oru.toml", "statements.toml", "report.toml", UNIT)
+TEMPLATES = ("site.toml", "oru.toml", "statements.toml", "report.toml", "alerts.yml", UNIT)
 
 
 def scaffold(folder: Path) -> Iterator[tuple[Path, bool]]:
