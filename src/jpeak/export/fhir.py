@@ -222,7 +222,7 @@ def _as_vital_sign(shared: Json) -> Json:
     if "subject" not in shared:
         required["subject"] = _UNKNOWN
     if "effectiveDateTime" not in shared:
-        required["effectivePeriod"] = _UNKNOWN
+        required["_effectiveDateTime"] = _UNKNOWN
     return required
 
 

@@ -27,7 +27,7 @@ def later_versions():
     later = replace(STAMP, message_id="LATER", earlier=(Sent(STAMP.id, "fhir", observations=("HR", "JP_V5")),))
     yield replace(later, status="amended")
     yield from (replace(later, status=status, decision=signed) for status in ("final", "corrected"))
-    yield replace(later, status="withdrawn", cause="wrong_patient")
+    yield replace(later, status="withdrawn")
 
 
 def errors(folder, bundles):
