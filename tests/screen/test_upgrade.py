@@ -78,6 +78,16 @@ def test_an_interrupted_job_goes_on_and_says_that_it_mixes_releases(stored):
     assert WARNING not in run(*call, "--restart").stderr
 
 
+@pytest.mark.parametrize(("name", "options"), [("finished.csv", ()), ("short.csv", ("--short",))])
+def test_cohort_says_that_a_table_mixes_releases(stored, archive, muse, name, options):
+    out = stored(name)
+    (archive / "new.xml").write_bytes(muse["positive"])
+    assert WARNING in run("screen", "archive", "--out", out, "-j", 1, *options).stderr
+    if not options:  # the detailed table shows it by itself
+        Path(f"{out}.state").unlink()
+    assert "more than one release" in json.loads(run("cohort", out, "--json").stdout)["warnings"][0]
+
+
 def test_a_refused_call_leaves_the_state_to_its_own_release(stored):
     out = stored("finished.csv")
     assert "(criteria)" in run("screen", "archive", "--out", out, "--criteria", "glasgow", status=2).stderr
@@ -88,9 +98,10 @@ def test_a_refused_call_leaves_the_state_to_its_own_release(stored):
 
 def test_a_sites_own_set_may_gain_fields_but_not_change():
     own = asdict(replace(load_criteria("consensus"), name="ours"))
-    earlier = {"criteria": [{"name": "ours", "min_jp_uv": own["min_jp_uv"]}]}
+    earlier = {"criteria": [{"name": "ours", "min_jp_uv": own["min_jp_uv"], "min_slur_angle_deg": 10}]}
     assert changed_settings(earlier, {"criteria": [own]}) == []
     assert changed_settings(earlier, {"criteria": [own | {"min_jp_uv": 150}]}) == ["criteria"]
+    assert changed_settings({"criteria": [own | {"min_slur_angle_deg": 10}]}, {"criteria": [own]}) == ["criteria"]
 
 
 def test_only_a_job_begun_with_all_sets_drops_a_set():

@@ -4,25 +4,15 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import get_args
 
+from jpeak.cohort.exposures import CLARK_PAIRS, SUBGROUPS, TERRITORIES, lead_groups
 from jpeak.cohort.subjects import Subject
 from jpeak.result import MorphologyType, StType
 from jpeak.stats.estimates import Proportion, proportion
 
 Prevalence = dict[str, dict[str, Proportion]]  # grouping, then group
 
-PATTERNS: dict[str, Callable[[Subject], bool]] = {
-    "any": lambda subject: subject.positive,
-    "inferior": lambda subject: subject.inferior,
-    "lateral": lambda subject: subject.lateral,
-}
-# The three groups of Clark et al. 2014, Table 1, each by its contiguous pairs.
-_CLARK_PAIRS = {
-    "II, aVF, III": ({"II", "aVF"}, {"aVF", "III"}),
-    "I, aVL": ({"I", "aVL"},),
-    "V4-V6": ({"V4", "V5"}, {"V5", "V6"}),
-}
 _CLARK_COLUMNS = tuple(
-    " + ".join(list(_CLARK_PAIRS)[index] for index in groups)
+    " + ".join(list(CLARK_PAIRS)[index] for index in groups)
     for groups in ((0,), (1,), (2,), (1, 2), (0, 2), (0, 1), (0, 1, 2))
 )
 NO_PAIR = "no contiguous pair"  # possible under criteria that take any two leads of a territory
@@ -52,11 +42,16 @@ def prevalence(subjects: Sequence[Subject]) -> Prevalence:
         return {} if set(proportions) == {UNKNOWN} else proportions
 
     groupings = {
-        "territory": {name: proportion(map(has, subjects)) for name, has in PATTERNS.items()}
+        "territory": {name: proportion(map(has, subjects)) for name, has in TERRITORIES.items()}
         | {"both": proportion(one.inferior and one.lateral for one in subjects)},
         "lead_group": of_all(_lead_group, _CLARK_COLUMNS, NO_PAIR),
         "morphology_type": of_all(lambda one: one.morphology_type, get_args(MorphologyType), UNKNOWN),
         "st_type": of_all(lambda one: one.st_type, get_args(StType), UNKNOWN),
+        "subgroup": {
+            name: Proportion(sum(name in one.subgroups for one in positives), len(subjects))
+            for name in SUBGROUPS
+            if positives and not any(name in one.unknown_subgroups for one in positives)
+        },
         "sex": within(_sex, (*SEXES.values(), UNKNOWN)),
         "age": within(_age_band, (*BANDS, UNKNOWN)),
         "sex_and_age": within(
@@ -67,9 +62,7 @@ def prevalence(subjects: Sequence[Subject]) -> Prevalence:
 
 
 def _lead_group(subject: Subject) -> str:
-    if (leads := subject.leads) is None:
-        return ""
-    return " + ".join(name for name, pairs in _CLARK_PAIRS.items() if any(pair <= leads for pair in pairs)) or NO_PAIR
+    return "" if subject.leads is None else " + ".join(lead_groups(subject.leads)) or NO_PAIR
 
 
 def _sex(subject: Subject) -> str:

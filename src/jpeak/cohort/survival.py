@@ -1,5 +1,6 @@
-"""Cox hazard ratios of the pattern, as in Tables 5 to 7 of Moilanen 2020, and Kaplan-Meier curves."""
+"""Cox models of each exposure, as in Tables 5 to 7 of Moilanen 2020, with Efron's method for ties."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,22 +9,38 @@ import numpy as np
 import pandas as pd
 from lifelines import CoxPHFitter
 from lifelines.exceptions import ConvergenceError
+from lifelines.statistics import proportional_hazard_test
 
-from jpeak.cohort.follow_up import FollowUp
-from jpeak.cohort.prevalence import PATTERNS
-from jpeak.cohort.subjects import Subject
+from jpeak.cohort.exposures import reference
+from jpeak.cohort.linked import Linked
+from jpeak.model import DAYS_PER_YEAR
 
 MIN_EVENTS_PER_TERM = 10  # the usual rule of thumb for a stable model
-MAX_LOG_SE = 10.0  # a larger standard error of the log ratio means that the estimate ran off to infinity
-MIN_KNOWN_FRACTION = 0.9  # the ECGs' age or sex is adjusted for unasked only if this costs few patients
+MAX_LOG_SE = 10.0  # a larger standard error of the log ratio, over a term's range, means that it ran off to infinity
+YEARS_PER_UNIT = {"years": 1.0, "months": 1 / 12, "weeks": 7 / DAYS_PER_YEAR, "days": 1 / DAYS_PER_YEAR}
+
+
+@dataclass(frozen=True)
+class Term:
+    """One coefficient: of the exposure, of a unit of a number, or of a category against its reference."""
+
+    name: str
+    coefficient: float | None = None  # the log of the ratio
+    standard_error: float | None = None
+    ratio: float | None = None
+    low: float | None = None  # 95%
+    high: float | None = None
+    p: float | None = None
+    proportional_hazards_p: float | None = None  # small when the ratio changes over time
+    note: str = ""
 
 
 @dataclass(frozen=True)
 class HazardRatio:
-    """Patients with a pattern against all the others. Without a `ratio`, `note` says why."""
+    """Exposed patients against the reference group. Without a `ratio`, `note` says why."""
 
     event: str
-    pattern: str
+    pattern: str  # the exposure
     model: str  # crude or adjusted
     patients: int
     events: int
@@ -34,100 +51,115 @@ class HazardRatio:
     high: float | None = None
     p: float | None = None
     note: str = ""
+    reference: str = ""
+    proportional_hazards_p: float | None = None
+    person_time: float = 0.0  # in the unit of the time column
+    person_time_with_pattern: float = 0.0
+    person_years: float | None = None  # None if that unit is unknown
+    person_years_with_pattern: float | None = None
+    terms: tuple[Term, ...] = ()  # the exposure first
 
 
-@dataclass(frozen=True)
-class Linked:
-    """The patients who have both a verdict and a follow-up row. Both frames have a row for each."""
-
-    outcomes: pd.DataFrame  # `time`, one column for each pattern
-    events: pd.DataFrame
-    covariates: pd.DataFrame
-
-    def followed(self, event: str) -> pd.DataFrame:
-        """`time`, `event` and the patterns, for the patients who have the first two."""
-        return self.outcomes.assign(event=self.events[event]).dropna().astype(float)
-
-
-def join(pairs: Sequence[tuple[Subject, int]], follow_up: FollowUp) -> Linked:
-    def pick(column: Sequence[object]) -> list[object]:
-        return [column[index] for _, index in pairs]
-
-    covariates = {name: pick(column) for name, column in follow_up.covariates.items()}
-    for name, asked_for in follow_up.from_ecg.items():
-        values = [getattr(subject, name) for subject, _ in pairs]
-        if asked_for or sum(value is not None for value in values) >= MIN_KNOWN_FRACTION * len(values):
-            covariates[name] = values
-    patterns = {name: [has(subject) for subject, _ in pairs] for name, has in PATTERNS.items()}
-    return Linked(
-        pd.DataFrame({"time": pick(follow_up.times), **patterns}),
-        pd.DataFrame({name: pick(column) for name, column in follow_up.events.items()}),
-        pd.DataFrame(covariates, index=range(len(pairs))),
-    )
-
-
-def hazard_ratios(linked: Linked) -> list[HazardRatio]:
+def hazard_ratios(linked: Linked, time_unit: str | None) -> list[HazardRatio]:
     """Crude and, where there are covariates, adjusted; the latter on the patients who have them all."""
+    terms = _terms(linked.covariates.dropna())
     ratios = []
     for event in linked.events:
-        followed = linked.followed(event)
-        terms = _terms(linked.covariates.loc[followed.index].dropna())
-        for pattern in PATTERNS:
-            crude = followed[["time", "event", pattern]]
-            ratios.append(_fit(crude, event, pattern, "crude"))
+        for exposure in linked.exposures:
+            followed = linked.followed(event, exposure)
+            models = {"crude": (followed, pd.DataFrame(index=followed.index))}
             if len(linked.covariates.columns):
-                ratios.append(_fit(crude.loc[terms.index].join(terms), event, pattern, "adjusted"))
+                complete = followed.index.intersection(terms.index)
+                models["adjusted"] = followed.loc[complete], terms.loc[complete]
+            for model, (data, covariates) in models.items():
+                ratios.append(_fit(_counts(data, event, exposure, model, time_unit), data, covariates))
     return ratios
 
 
+def _counts(data: pd.DataFrame, event: str, exposure: str, model: str, time_unit: str | None) -> HazardRatio:
+    exposed = data[data.exposed == 1]
+    time, exposed_time, years = float(data.time.sum()), float(exposed.time.sum()), YEARS_PER_UNIT.get(time_unit or "")
+    return HazardRatio(
+        *(event, exposure, model, len(data), int(data.event.sum()), len(exposed), int(exposed.event.sum())),
+        reference=reference(exposure),
+        person_time=time,
+        person_time_with_pattern=exposed_time,
+        person_years=years and years * time,
+        person_years_with_pattern=years and years * exposed_time,
+    )
+
+
 def _terms(covariates: pd.DataFrame) -> pd.DataFrame:
-    """Numbers as they are and categories as indicators, without any that the others already determine."""
-    kept: dict[str, pd.Series] = {}
-    for name in covariates:
-        column = covariates[name].infer_objects()
-        terms = column.to_frame() if pd.api.types.is_numeric_dtype(column) else pd.get_dummies(column, dtype=float)
-        for _, term in terms.items():
-            if term.nunique() > 1 and _independent([*kept.values(), term]):
-                kept[f"term {len(kept)}"] = term
-    return pd.DataFrame(kept, index=covariates.index)
+    """Numbers as they are, and an indicator for each category but the reference."""
+    terms = {}
+    for name, column in covariates.items():
+        if column.dtype == float:
+            terms[name] = column
+        else:
+            first, *others = column.cat.categories
+            terms |= {f"{name}: {level} vs {first}": (column == level).astype(float) for level in others}
+    return pd.DataFrame(terms, index=covariates.index)
 
 
 def _independent(terms: Sequence[pd.Series]) -> bool:
+    if any(term.nunique() < 2 for term in terms):
+        return False
     standardised = np.column_stack([(term - term.mean()) / term.std() for term in terms])
     return bool(np.linalg.matrix_rank(standardised) == len(terms))
 
 
-def _fit(data: pd.DataFrame, event: str, pattern: str, model: str) -> HazardRatio:
-    exposed = data[data[pattern] == 1]
-    counts = HazardRatio(
-        event, pattern, model, len(data), int(data.event.sum()), len(exposed), int(exposed.event.sum())
-    )
-    terms = data.columns.drop(["time", "event"])
+def _fit(counts: HazardRatio, data: pd.DataFrame, covariates: pd.DataFrame) -> HazardRatio:
     if cause := _obstacle(counts):
         return replace(counts, note=f"not fitted: {cause}")
-    if not _independent([data[name] for name in terms]):
+    kept: dict[str, pd.Series] = {}
+    for name, term in covariates.items():
+        if _independent([*kept.values(), term]):
+            kept[name] = term
+    if not _independent([data.exposed, *kept.values()]):
         return replace(counts, note="not fitted: the covariates determine the pattern")
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
-            row = CoxPHFitter().fit(data, "time", "event").summary.loc[pattern]
-        except (ConvergenceError, np.linalg.LinAlgError):
-            row = None
-    messages = " ".join(str(warning.message) for warning in caught)
-    if row is None or not row["se(coef)"] < MAX_LOG_SE or "failed to converge" in messages:
+    columns = {name: f"term {index}" for index, name in enumerate(kept)}  # a covariate may be named `time`
+    data = data.assign(**{columns[name]: term for name, term in kept.items()})
+    summary, messages = _cox(data)
+    if summary is None or "failed to converge" in messages:
         return replace(counts, note="not fitted: the model did not converge")
+    exposure = _term(counts.pattern, summary.loc["exposed"], data.exposed)
+    if exposure.ratio is None:
+        return replace(counts, note="not fitted: the model did not converge")
+    others = (
+        _term(name, summary.loc[columns[name]], term) if name in kept else Term(name, note="left out: adds nothing")
+        for name, term in covariates.items()
+    )
     doubts = {
-        f"under {MIN_EVENTS_PER_TERM} events a term": counts.events < MIN_EVENTS_PER_TERM * len(terms),
+        f"under {MIN_EVENTS_PER_TERM} events a term": counts.events < MIN_EVENTS_PER_TERM * len(summary),
         "a covariate all but determines the outcome": "separation" in messages or "norm(delta)" in messages,
     }
     return replace(
         counts,
-        ratio=float(row["exp(coef)"]),
-        low=float(row["exp(coef) lower 95%"]),
-        high=float(row["exp(coef) upper 95%"]),
-        p=float(row["p"]),
+        **{name: getattr(exposure, name) for name in ("ratio", "low", "high", "p", "proportional_hazards_p")},
         note="; ".join(doubt for doubt, applies in doubts.items() if applies),
+        terms=(exposure, *others),
     )
+
+
+def _cox(data: pd.DataFrame) -> tuple[pd.DataFrame | None, str]:
+    """lifelines' summary, with Grambsch and Therneau's test on the Kaplan-Meier time scale; and its warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            fitted = CoxPHFitter().fit(data, "time", "event")
+            summary = fitted.summary.assign(proportional=proportional_hazard_test(fitted, data, "km").p_value)
+        except (ConvergenceError, np.linalg.LinAlgError):
+            summary = None
+    return summary, " ".join(str(warning.message) for warning in caught)
+
+
+def _term(name: str, row: pd.Series, values: pd.Series) -> Term:
+    columns = ("coef", "se(coef)", "exp(coef)", "exp(coef) lower 95%", "exp(coef) upper 95%", "p")
+    coefficient, error, ratio, low, high, p = (float(row[column]) for column in columns)
+    if not (error * np.ptp(values) < MAX_LOG_SE and low > 0 and high < math.inf):
+        return Term(name, note="no finite estimate")
+    proportional = float(row["proportional"]) if math.isfinite(row["proportional"]) else None
+    return Term(name, coefficient, error, ratio, low, high, p, proportional)
 
 
 def _obstacle(counts: HazardRatio) -> str | None:

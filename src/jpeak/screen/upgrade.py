@@ -7,6 +7,8 @@ from jpeak.criteria import Criteria, builtin_names
 from jpeak.tables.screen_columns import MANUAL_REVIEW
 
 _FIRST_BUILTIN_SETS = {"consensus", *(f"moilanen-{number}" for number in range(1, 7)), "glasgow"}
+# A site's set that does not give these inherited the first value under the first release, and now the second.
+_CHANGED_DEFAULTS = {"min_slur_angle_deg": (10, 0)}
 
 
 def changed_settings(earlier: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
@@ -25,7 +27,8 @@ def changed_settings(earlier: Mapping[str, Any], now: Mapping[str, Any]) -> list
 def _same_set(earlier: Mapping[str, Any], now: Mapping[str, Any]) -> bool:
     if earlier["name"] in builtin_names():  # its values belong to the release
         return bool(earlier["name"] == now["name"])
-    return all(now[key] == value for key, value in earlier.items() if key in now)
+    defaults = _CHANGED_DEFAULTS if now.keys() - earlier.keys() else {}
+    return all(now[key] == old or defaults.get(key) == (old, now[key]) for key, old in earlier.items() if key in now)
 
 
 def sets_to_continue(asked: Sequence[Criteria], earlier: Mapping[str, Any] | None) -> tuple[Criteria, ...]:

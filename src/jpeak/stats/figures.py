@@ -23,6 +23,11 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def as_percent(fraction: float, _position: float) -> str:
+    """A tick label."""
+    return f"{100 * fraction:.3g}%"
+
+
 def save(figure: Figure, path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     with warnings.catch_warnings():

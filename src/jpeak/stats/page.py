@@ -56,7 +56,7 @@ def as_json(values: Mapping[str, object]) -> str:
 def as_text(heading: str, tables: Iterable[Table]) -> str:
     blocks = [f"{heading}\n{DISCLAIMER}"]
     for table in tables:
-        rows = [[" ".join(str(cell).split()) for cell in row] for row in (table.header, *table.rows)]
+        rows = [[" ".join(str(cell).split()) for cell in row] for row in (table.header, *table.rows) if row]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
         note = textwrap.wrap(

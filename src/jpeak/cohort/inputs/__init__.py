@@ -1,0 +1,1 @@
+"""The tables that `jpeak cohort` reads. A column whose meaning is in doubt is refused, never guessed."""

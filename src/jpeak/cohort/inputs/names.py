@@ -1,0 +1,89 @@
+"""What the name of a follow-up column says about its content. Names come folded: lower case, with underscores."""
+
+import re
+from collections.abc import Collection, Sequence
+
+UNITS = {
+    "years": {"years", "yrs", "yr", "y"},
+    "months": {"months", "mo"},
+    "weeks": {"weeks", "wks"},
+    "days": {"days", "d"},
+}
+_UNIT_WORDS = set().union(*UNITS.values())
+_TIME_STARTS = ("time", "follow_up", "followup", "duration", "years", "months", "days")
+_TIME_WORDS = {"time", "duration", "follow", "followup", "fu", "fup", "futime", "survival", "surv", "tte", *UNITS}
+_FILLERS = {"up", "in", "of", "to", "until", "from", "since", "at", "risk", "ecg", "total", "observed", "person"}
+_ENDS = {"event", "end", "exit", "censoring", "censor", "last", "contact", "or"}
+_DEATH = {"death", "deaths", "dead", "died", "deceased", "mortality", "alive", "survived", "fatal", "scd", "dod"}
+_OUTCOME = {"event", "events", "outcome", "endpoint", "incident", "mace", "censored", "censor", "censoring", "exit"}
+_FOLLOW_UP = {"fu", "fup", "futime", "followup", "survival", "tte", "vital"}
+_LATER = re.compile(
+    r"^status$|follow_up|at_end|(end|last)_(date|year|age|seen|visit|contact)|(date|year|age)_(end|last)"
+)
+_EARLIER = {"prior", "previous", "prev", "past", "history", "hx", "baseline", "prevalent", "family", "fh", "parental"}
+_COUNTS = {"n", "num", "number", "count", "score", "per", "age", "points", *UNITS}
+_AT_ECG = {"at", "of", "in", "the", "ecg", "baseline", "entry", "enrolment", "enrollment", "inclusion", "patient", "is"}
+_SAME_AS = {
+    "age_years": ({"age", "agegroup"}, {"group", "band", "category", "cat", "year", "exam", *_UNIT_WORDS}),
+    "sex": ({"sex", "gender", "male", "female"}, {"birth", "code", "m", "f"}),
+}
+
+
+def words(name: str) -> set[str]:
+    return set(re.findall(r"[^\W\d_]+", name))
+
+
+def unit_of(name: str) -> str | None:
+    units = [unit for unit, spellings in UNITS.items() if spellings & words(name)]
+    return units[0] if len(units) == 1 else None
+
+
+def may_be_time(name: str) -> bool:
+    """Whether a column could be a follow-up time, and so is never adjusted for unasked."""
+    return name.startswith(_TIME_STARTS) or is_time_of(name, ())
+
+
+def is_time_of(name: str, events: Collection[str]) -> bool:
+    """Whether the name means a follow-up time and nothing else: `fu_years` does, and `years_smoked` does not."""
+    allowed = _TIME_WORDS.union(_UNIT_WORDS, _FILLERS, _ENDS, *map(words, events))
+    return bool(words(name) & _TIME_WORDS) and words(name) <= allowed
+
+
+def is_clearly_time(name: str, events: Collection[str]) -> bool:
+    """As `is_time_of`, and also `time_to_stroke` or `follow_up_cardiac`."""
+    return is_time_of(name, (*events, *_DEATH)) or bool(words(name) & {"to", "until", "follow", "followup", "fu"})
+
+
+def is_event(name: str) -> bool:
+    return name.startswith("event") and not words(name) & {"date", "year", *_TIME_WORDS}
+
+
+def has_own_time(name: str, header: Sequence[str]) -> str | None:
+    """The column of an endpoint's own time or date, such as `time_to_stroke` for `stroke` or `event_stroke`."""
+    own = words(name) - {"event"}
+    timing = {"time", "date", "fu", "follow", "followup", "to", "until"}
+    for other in header if own else ():
+        rest = words(other) - own
+        if own < words(other) and rest & timing and rest <= timing.union(_UNIT_WORDS, {"event", "of", "up"}):
+            return other
+    return None
+
+
+def is_after_ecg(name: str) -> bool:
+    """Whether the name is that of an outcome, or of something that is known only when follow-up ends."""
+    is_later = words(name) & (_DEATH | _OUTCOME | _FOLLOW_UP) or _LATER.search(name) or "death" in name
+    return bool(is_later) and not words(name) & _EARLIER
+
+
+def means_no_event(name: str) -> bool:
+    return bool(words(name) & {"censored", "censor", "alive", "survived"})
+
+
+def is_count(name: str) -> bool:
+    return bool(words(name) & _COUNTS)
+
+
+def stands_for(name: str, ours: str) -> bool:
+    """Whether a column holds the age at the ECG, or the sex, and so replaces the ECG's own."""
+    main, others = _SAME_AS[ours]
+    return bool(words(name) & main) and words(name) <= main | others | _AT_ECG

@@ -1,0 +1,1 @@
+"""A study as printed tables, CSV files and plots."""

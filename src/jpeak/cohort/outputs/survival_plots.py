@@ -1,0 +1,85 @@
+"""Forest plots, and Kaplan-Meier curves with the numbers at risk."""
+
+import textwrap
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from lifelines import KaplanMeierFitter
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from jpeak.cohort.exposures import reference
+from jpeak.cohort.linked import Linked
+from jpeak.cohort.outputs.tables import interval
+from jpeak.cohort.survival import HazardRatio, Term
+from jpeak.stats.figures import BLUE, GREY, ORANGE, as_percent, literal, new_figure
+
+CURVE_POINTS = 1000  # finer than the picture, however many patients there are
+PANELS_ACROSS = 3
+CAPTION_CHARACTERS = 140
+
+
+def forest_plot(title: str, rows: Sequence[tuple[str, HazardRatio | Term, bool]], caption: str) -> Figure:
+    """Each row has a label, an estimate, and whether that is adjusted."""
+    figure = new_figure(10, 1.7 + 0.26 * len(rows), title)
+    figure.supxlabel(literal(textwrap.fill(caption, CAPTION_CHARACTERS)), fontsize=9)
+    axes = figure.subplots()
+    axes.axvline(1, color=GREY, linewidth=0.8)
+    for place, (_, one, adjusted) in enumerate(rows):
+        if one.ratio is None or one.low is None or one.high is None:
+            axes.text(0.01, place, one.note, transform=axes.get_yaxis_transform(), va="center", color=GREY, fontsize=9)
+        else:
+            colour = ORANGE if adjusted else BLUE
+            axes.plot((one.low, one.high), (place, place), color=colour)
+            axes.plot(one.ratio, place, "s", color=colour, markersize=5)
+    axes.set_yticks(range(len(rows)), [literal(label) for label, _, _ in rows])
+    values = axes.secondary_yaxis("right")
+    values.set_ticks(range(len(rows)), [interval(one) for _, one, _ in rows])
+    values.tick_params(length=0)
+    limits = [limit for _, one, _ in rows for limit in (one.low, one.high) if limit]
+    low, high = min([0.5, *limits]) / 1.1, max([2, *limits]) * 1.1
+    axes.set(xscale="log", xlabel="hazard ratio", xlim=(low, high), ylim=(len(rows) - 0.4, -0.6))
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 1000 else (1,)))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    return figure
+
+
+def survival_plot(title: str, linked: Linked, event: str, time_label: str) -> Figure:
+    """A panel for each exposure. The curves are crude."""
+    down = -(-len(linked.exposures.columns) // PANELS_ACROSS)
+    figure = new_figure(14, 0.5 + 4.2 * down, title)
+    longest = float(linked.time.max()) if linked.time.max() > 0 else 1.0
+    ticks = [tick for tick in MaxNLocator(6).tick_values(0, longest) if tick <= longest]
+    first = None
+    for place, exposure in enumerate(linked.exposures, 1):
+        axes = figure.add_subplot(down, PANELS_ACROSS, place, sharey=first)
+        first = first or axes
+        followed = linked.followed(event, exposure)
+        groups = {"with": followed[followed.exposed == 1], reference(exposure): followed[followed.exposed == 0]}
+        below = axes.get_xaxis_transform()
+        axes.text(-0.08, -0.22, "at risk", transform=axes.transAxes, ha="right", fontsize=9)
+        for (name, group), colour, line in zip(groups.items(), (ORANGE, BLUE), (-0.29, -0.36), strict=True):
+            _draw_curve(axes, group, colour, f"{name}: {int(group.event.sum())} events in {len(group)}")
+            axes.text(-0.08, line, name, transform=axes.transAxes, ha="right", color=colour, fontsize=9)
+            for tick in ticks:
+                at_risk = str((group.time >= tick).sum())
+                axes.text(tick, line, at_risk, transform=below, ha="center", color=colour, fontsize=9)
+        axes.set(title=f"{exposure} pattern", xlabel=literal(time_label), ylabel="free of the event")
+        axes.set(xticks=ticks, xlim=(0, longest * 1.02))
+        axes.yaxis.set_major_formatter(as_percent)
+        axes.legend(loc="lower left", fontsize=9)
+    return figure
+
+
+def _draw_curve(axes: Axes, group: pd.DataFrame, colour: str, label: str) -> None:
+    if group.empty:
+        axes.plot([], [], color=colour, label=label)
+        return
+    times = np.unique(np.linspace(0, group.time.max(), CURVE_POINTS))
+    fitted = KaplanMeierFitter().fit(group.time, group.event, timeline=times)
+    axes.step(times, fitted.survival_function_.iloc[:, 0], where="post", color=colour, label=label)
+    low, high = fitted.confidence_interval_.to_numpy().T
+    axes.fill_between(times, low, high, step="post", color=colour, alpha=0.18, linewidth=0)
