@@ -277,7 +277,11 @@ class Ecg(Frozen):
         >>> float(ecg.lead("V5")[0])
         250.0
         """
-        names = [str(name) for name in (re.split(r"[,\s]+", leads.strip()) if isinstance(leads, str) else leads)]
+        if isinstance(leads, str):
+            leads = LEADS if leads == "standard" else re.split(r"[,\s]+", leads.strip())
+        if not np.iterable(leads):
+            raise ArgumentError('leads must list the name of each channel, such as ["I", "II", "V1", ...]')
+        names = list(map(str, leads))
         known = [name for name in map(lead_name, names) if name]
         if twice := [name for name in known if known.count(name) > 1]:
             raise ReadError(f"lead {twice[0]} is given twice")

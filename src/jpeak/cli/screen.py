@@ -58,9 +58,10 @@ def screen(
 ) -> None:
     """Screen a whole archive into one table.
 
-    Each ARCHIVE is a folder, a zip file, a file or a quoted glob. The table has a row for each ECG and
-    criteria set; the manual-review list and the failures are written beside it. To resume a job that
-    was stopped, run the same command again.
+    Each ARCHIVE is a folder, a zip or tar file, a file, a quoted glob, or a .npy or HDF5 array of ECGs, which
+    needs --leads, --unit and --sampling-hz. The table has a row for each ECG and criteria set; the
+    manual-review list and the failures are written beside it. To resume a job that was stopped, run the
+    same command again.
 
     Exit status 1 means that a file could not be read; the rest are still done.
     """

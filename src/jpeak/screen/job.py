@@ -20,6 +20,7 @@ from jpeak.batch.sources import EcgFile, find, load_each, numbered
 from jpeak.errors import ConfigError, ReadError
 from jpeak.files import safe_stem, write_atomically
 from jpeak.model import Ecg
+from jpeak.screen import arrays
 from jpeak.screen.ledger import Ledger, open_ledger, state_path
 from jpeak.screen.upgrade import padded, sets_to_continue
 from jpeak.tables.csv_files import write_sheet
@@ -63,7 +64,7 @@ class Job:
 
     def __call__(self, file: EcgFile) -> Screened:
         whole = Screened({"rows": [], "review": [], "pdfs": [], "failures": []}, {})
-        for number, ecg in load_each(file, self.analysis.sampling_hz, self.analysis.unit, self.analysis.leads):
+        for number, ecg in self._load(file):
             try:
                 if isinstance(ecg, ReadError):
                     raise ecg
@@ -77,6 +78,11 @@ class Job:
             for kind, items in part.entry.items():
                 whole.entry[kind] += items
         return whole
+
+    def _load(self, file: EcgFile) -> Iterable[tuple[int | None, Ecg | ReadError]]:
+        if arrays.is_array(file):
+            return [(None, arrays.load(file, self.analysis))]
+        return load_each(file, self.analysis.sampling_hz, self.analysis.unit, self.analysis.leads)
 
     def failure_row(self, file: EcgFile, failure: Failure, number: int | None = None) -> list[str]:
         failure = without_quotes(failure) if self.pseudonyms else failure
@@ -137,7 +143,12 @@ def screen_archives(
 ) -> Summary:
     """Run or resume a job. Files that failed or have changed are tried again."""
     for archive in archives:  # a mistyped one is refused before anything is written
-        next(find(archive), None)
+        first = next(find(archive), None)
+        if first and arrays.is_array(first) and Path(archive).expanduser().is_file():
+            try:
+                arrays.check(first, job.analysis)
+            except ReadError as error:
+                raise ConfigError(f"{first.name}: {error}") from error
     paths.table.parent.mkdir(parents=True, exist_ok=True)
     if job.pdf_folder:
         job.pdf_folder.mkdir(parents=True, exist_ok=True)
@@ -152,6 +163,7 @@ def screen_archives(
         job = _continued(job, ledger, paths, warn)
         ledger.begin(job.settings(), (str(Path(archive).expanduser().resolve()) for archive in archives))
         if links:
+            links.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             write_atomically(links, b"", mode=0o600)
             write_sheet(links, ("id", "file"), ((job.ecg_id(file), file.name) for file in ledger.files()))
         _remove_pdfs(job, ledger.forget_changed())
@@ -197,7 +209,7 @@ def _candidates(archives: Sequence[str], job: Job, paths: Paths, links: Path | N
     for archive in archives:
         for file in find(archive):
             if file.path not in own and not (pdfs and file.path.startswith(pdfs) and file.path.endswith(".pdf")):
-                yield file
+                yield from arrays.each_ecg(file, job.analysis) if arrays.is_array(file) else [file]
 
 
 def _record(outcomes: Iterable[tuple[EcgFile, Screened | Failure]], job: Job, ledger: Ledger, tables: Tables) -> None:

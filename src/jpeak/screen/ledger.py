@@ -18,10 +18,12 @@ from typing import Any
 from jpeak.batch.pseudonyms import Pseudonyms
 from jpeak.batch.sources import EcgFile
 from jpeak.errors import ConfigError, JpeakError
+from jpeak.screen import arrays
 from jpeak.screen.upgrade import changed_settings
 from jpeak.version import __version__
 
 STATE_VERSION = 2
+DIGEST_DIGITS = 24
 _SCHEMA = f"""
     BEGIN;
     CREATE TABLE job (settings TEXT NOT NULL, archives TEXT NOT NULL, finished INTEGER NOT NULL);
@@ -80,7 +82,10 @@ class Ledger:
 
     def forget_changed(self) -> Iterator[dict[str, Any]]:
         """Drop, and yield, the entries of files that have changed since they were screened."""
-        changed = "FROM done WHERE revision != (SELECT nullif(revision, '') FROM pending WHERE pending.key = done.key)"
+        # An array that has changed takes all its rows with it, as it may now be shorter.
+        first_of_array = f"substr(done.key, 1, {DIGEST_DIGITS}) || '{self._digest('[0]')}'"
+        revision = f"SELECT nullif(revision, '') FROM pending WHERE pending.key IN (done.key, {first_of_array})"
+        changed = f"FROM done WHERE revision != ({revision})"
         yield from self._entries(f"SELECT entry {changed}")
         self._db.execute(f"DELETE {changed}")
 
@@ -114,8 +119,8 @@ class Ledger:
 
     def _digest(self, text: str) -> str:
         if self._pseudonyms:
-            return self._pseudonyms.digest("state", text)[:24]
-        return hashlib.sha256(text.encode(errors="surrogatepass")).hexdigest()[:24]
+            return self._pseudonyms.digest("state", text)[:DIGEST_DIGITS]
+        return hashlib.sha256(text.encode(errors="surrogatepass")).hexdigest()[:DIGEST_DIGITS]
 
     def _key(self, file: EcgFile) -> str:
         return self._digest(file.path) + (file.member and self._digest(file.member))
@@ -124,7 +129,9 @@ class Ledger:
         return file.revision and self._digest(file.revision)
 
     def _place(self, file: EcgFile) -> str:
-        return self._key(file) if self._pseudonyms else file.name  # the order of the names would be a clue to them
+        if self._pseudonyms:  # the order of the names would be a clue to them
+            return self._key(file)
+        return arrays.place(file) if file.member and arrays.is_array(file) else file.name
 
 
 def state_path(table: Path) -> Path:
