@@ -50,8 +50,6 @@ class Decision:
             for territory, names in TERRITORY_LEADS.items()
             if positive and sum(name in leads and leads[name].qualifies for name in names) >= LEADS_FOR_A_TERRITORY
         )
-        # Injury and a Brugada shape give a priority whatever the pattern.
-        keeps_priority = positive or result.priority == "urgent" or "brugada_type_1" in result.cautions
         signed = replace(
             result,
             verdict=self.verdict,
@@ -63,10 +61,14 @@ class Decision:
             morphology_type=result.morphology_type if positive and not self.leads else None,
             leads=leads,
             shanghai_ecg_points=None,
-            priority=result.priority if keeps_priority else None,
-            priority_reasons=result.priority_reasons if keeps_priority else (),
         )
-        return replace(signed, observations=tuple(code for code in result.observations if _still_holds(code, signed)))
+        reasons = tuple(code for code in result.priority_reasons if _still_holds(code, signed))
+        return replace(
+            signed,
+            observations=tuple(code for code in result.observations if _still_holds(code, signed)),
+            priority=result.priority if reasons or result.priority == "urgent" else None,
+            priority_reasons=reasons,
+        )
 
 
 def _as_read(result: Result, name: str, shape: Shape) -> LeadFinding:
@@ -76,10 +78,10 @@ def _as_read(result: Result, name: str, shape: Shape) -> LeadFinding:
     return replace(measured, shape=shape, qualifies=True, rejection=None, second_look=False)
 
 
-def _still_holds(observation: str, signed: Result) -> bool:
+def _still_holds(code: str, signed: Result) -> bool:
+    """Of an observation or a priority's reason. Those not named here do not rest on the pattern."""
     pattern = {name: signed.leads[name] for name in signed.pattern_leads}
     holds = {
-        "jp_change": True,
         "inferior_notch": any(
             name in TERRITORY_LEADS["inferior"] and pattern[name].shape == "notch" for name in pattern
         ),
@@ -87,4 +89,6 @@ def _still_holds(observation: str, signed: Result) -> bool:
         "horizontal_descending_st": signed.st_type == "horizontal_descending",
         "both_territories": len(signed.territories) == len(TERRITORY_LEADS),
     }
-    return holds.get(observation, signed.verdict == "positive")
+    holds["high_jp_flat_st"] = holds["high_jp"] and holds["horizontal_descending_st"]
+    holds["low_t_r_ratio"] = holds["pause_augmentation"] = signed.verdict == "positive"
+    return holds.get(code, True)

@@ -183,17 +183,20 @@ def _codes(result: Result) -> Iterator[tuple[str, str]]:
 
 
 def _signed_codes(own: Result, decision: Decision) -> Iterator[tuple[str, str]]:
-    signed = decision.applied_to(own)
+    """An overruled result is never called incidental: jpeak judged the priority of its own findings alone."""
+    signed, overruled = decision.applied_to(own), decision.overrules(own)
     for kind, code in _codes(signed):
         if kind == "verdict" and (code == "manual_review" or (code == "positive" and not signed.territories)):
             yield "signed_verdict", code
-        elif code != "unconfirmed":
+        elif overruled and code == "incidental_or_scar":
+            yield kind, "scar"
+        elif code != "unconfirmed" and not (overruled and code == "incidental"):
             yield kind, code
     if decision.leads:
         yield "signed", "overruled_leads"
     if decision.comment.strip():
         yield "signed", "comment"
-    yield "signed", "overruled" if decision.overrules(own) else "confirmed"
+    yield "signed", "overruled" if overruled else "confirmed"
     yield "signed", "signature"
 
 
@@ -209,7 +212,7 @@ def _signed_values(own: Result, decision: Decision, statements: Statements) -> d
         "signed_at": f"{decision.time:%Y-%m-%d %H:%M %z}".rstrip(),
         "own_result": "; ".join(own_result),
         "overruled_leads": ", ".join(f"{name} {statements.word(decision.leads[name])}" for name in overruled),
-        "comment": " ".join(decision.comment.split()),
+        "comment": " ".join(decision.comment.split()).removesuffix("."),  # the sentence brings its own
     }
 
 

@@ -37,7 +37,7 @@ def test_an_overruled_result_gives_the_physicians_verdict_and_then_jpeaks():
     verdict, leads, comment, own, _ = said(POSITIVE, DENIED)
     assert verdict == "No early repolarization pattern found."
     assert "II no J wave, aVF no J wave" in leads
-    assert '"Only {III}"' in comment
+    assert comment == "Physician's comment: Only {III}."
     assert "overruled the automated result (pattern present;" in own
 
 
@@ -48,10 +48,33 @@ def test_a_positive_names_the_leads_that_the_physician_marked_or_none():
     assert said(unsure, marked)[0] == "Early repolarization pattern, lateral: leads V5 and V6."
 
 
-def test_a_priority_from_the_pattern_goes_with_it_and_one_from_injury_stays():
-    assert DENIED.applied_to(replace(POSITIVE, priority="high")).priority is None
-    assert DENIED.applied_to(replace(POSITIVE, priority="high", cautions=("brugada_type_1",))).priority == "high"
-    assert DENIED.applied_to(replace(POSITIVE, priority="urgent")).priority == "urgent"
+@pytest.mark.parametrize(
+    ("decision", "kept"),
+    [
+        (
+            replace(AGREED, st_type="horizontal_descending", leads={"V5": "slur"}),
+            ["high_jp_flat_st", "pause_augmentation"],
+        ),
+        (AGREED, ["pause_augmentation"]),
+        (DENIED, []),
+    ],
+)
+def test_a_priority_keeps_the_reasons_that_the_physician_left_standing(decision, kept):
+    reasons = ("high_jp_flat_st", "pause_augmentation")
+    high = replace(POSITIVE, st_type="horizontal_descending", priority="high", priority_reasons=reasons)
+    signed = decision.applied_to(high)
+    assert (signed.priority, list(signed.priority_reasons)) == ("high" if kept else None, kept)
+
+
+@pytest.mark.parametrize(("priority", "reason"), [("high", "brugada_type_1"), ("urgent", "q_waves")])
+def test_a_priority_that_is_not_the_patterns_outlasts_it(priority, reason):
+    assert DENIED.applied_to(replace(POSITIVE, priority=priority, priority_reasons=(reason,))).priority == priority
+
+
+def test_only_a_confirmed_pattern_is_called_incidental():
+    assert "incidental" in " ".join(said(POSITIVE, AGREED))
+    for result in (POSITIVE, replace(POSITIVE, cautions=("infarct_signs",))):
+        assert "incidental" not in " ".join(said(result, replace(AGREED, st_type="horizontal_descending")))
 
 
 @given(

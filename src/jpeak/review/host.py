@@ -1,19 +1,23 @@
 """Everything that one running page is made of."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import tzinfo
+from functools import cache
 from typing import TYPE_CHECKING
 
+from jpeak.outputs import Templates
 from jpeak.report.layout import Layout, load_layout
 from jpeak.review.access.passwords import PasswordCheck
 from jpeak.review.access.sessions import Sessions
 from jpeak.review.desk import Desk, User
 from jpeak.review.operations import Operations
-from jpeak.statements import Statements, load_statements
+from jpeak.statements import Statements
 
-if TYPE_CHECKING:  # Authlib loads only for a site that uses it
+if TYPE_CHECKING:  # Authlib does not load for a study
     from jpeak.review.access.oidc import SignOn
+
+_packaged_layout = cache(load_layout)
 
 
 @dataclass(frozen=True)
@@ -35,8 +39,7 @@ class Host:
     sessions: Sessions
     port: int  # browsers share cookies between the ports of a machine, so it goes into their names
     report_fault: Callable[[Exception], None]
-    statements: Statements = field(default_factory=load_statements)
-    layout: Layout = field(default_factory=load_layout)
+    templates: Callable[[], Templates] = Templates
     zone: tzinfo | None = None  # of signing times; None is the machine's
     https: bool = False
     has_sample: bool = False
@@ -44,6 +47,14 @@ class Host:
     sign_on: "SignOn | None" = None
     operations: Operations | None = None
     study: Study | None = None
+
+    @property
+    def statements(self) -> Statements | None:
+        return self.templates().statements
+
+    @property
+    def layout(self) -> Layout:
+        return self.templates().layout or _packaged_layout()
 
     @property
     def blind(self) -> bool:

@@ -1,5 +1,6 @@
 """The hospital's sign-on: OpenID Connect's authorization code flow with PKCE, through Authlib."""
 
+import asyncio
 import ssl
 import time
 from collections.abc import Mapping
@@ -30,7 +31,7 @@ class Provider:
     id_claim: str
     groups_claim: str  # with dots for one inside another
     groups: Mapping[Role, frozenset[str]]
-    trust: ssl.SSLContext | bool = True
+    trust: ssl.SSLContext
 
 
 class SignOn:
@@ -51,6 +52,12 @@ class SignOn:
                 "verify": provider.trust,
             },
         )
+
+    def probe(self) -> None:
+        """Raises RefusedError unless the provider answers, as the issuer that its tokens must name."""
+        asyncio.run(self.start("", "/"))
+        if (issuer := str(self._client.server_metadata.get("issuer"))).rstrip("/") != self._provider.issuer.rstrip("/"):
+            raise RefusedError(f"The sign-on calls itself {issuer}; write that as the issuer.")
 
     async def start(self, browser: str, then: str) -> str:
         """The provider's login page, for the browser that holds the secret `browser`."""

@@ -69,7 +69,7 @@ def sign(visit: Visit) -> Response:
         visit.audit("not signed", case.key)
         return _page(visit, _case(visit), f"Your decision was not saved. {error}")
     done = "Saved" if visit.host.study else "Corrected" if case.decision else "Signed"
-    whose = f"ID {case.ecg.patient.id}" if case.ecg.patient.id else "the last ECG"
+    whose = f"ID {case.ecg.patient.id}" if case.ecg.patient.id else case.file or f"ECG {case.key}"
     visit.session.notice = Notice(f"{done} for {whose}: {words.SIGNED_VERDICTS[decision.verdict].lower()}.", case.key)
     return redirect("/next")
 

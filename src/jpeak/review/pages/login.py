@@ -92,7 +92,8 @@ def _verify(host: Host, request: Request, login: str, password: str) -> Account 
 
 
 def _admit(host: Host, request: Request, user: User, then: str | None, is_current: Callable[[], bool]) -> Response:
-    host.desk.audit("logged in", user.login, None, f"from {_address(request)} as {' and '.join(sorted(user.roles))}")
+    roles = " and ".join(sorted(user.roles))
+    host.desk.audit("logged in", user.login, None, f"from {_address(request)} as {roles} with ID {user.person.id}")
     if earlier := host.sessions.use(request.cookies.get(cookie_name(host), "")):
         host.sessions.close(earlier)
     response = redirect(_returnable(then))

@@ -55,7 +55,10 @@ for (const button of all("[data-toggle]")) {
     sessionStorage.setItem(name, on);
     document.dispatchEvent(new Event("rescaled"));
   };
-  button.addEventListener("click", () => show(button.getAttribute("aria-pressed") !== "true"));
+  button.addEventListener("click", (event) => {
+    show(button.getAttribute("aria-pressed") !== "true");
+    if (!event.pointerType) document.querySelector("#beats").scrollIntoView({ block: "nearest" }); // by its key
+  });
   show(sessionStorage.getItem(name) === "true");
 }
 
