@@ -6,6 +6,8 @@ from itertools import cycle
 import numpy as np
 import pandas as pd
 import pytest
+from lifelines import CoxPHFitter
+from lifelines.statistics import proportional_hazard_test
 from scipy.stats import chi2
 from statsmodels.duration.hazard_regression import PHReg
 from statsmodels.duration.survfunc import SurvfuncRight
@@ -138,6 +140,14 @@ def test_the_test_of_proportional_hazards_agrees_with_statsmodels_residuals(tmp_
     expected = chi2.sf((scale @ scaled) ** 2 / (happened.sum() * fit.bse**2 * (scale @ scale)), 1)
     assert [term["proportional_hazards_p"] for term in ours["terms"]] == pytest.approx(expected, rel=1e-2)
     assert (ours["proportional_hazards_p"] > 0.05) == proportional
+
+
+def test_with_ties_the_test_of_proportional_hazards_agrees_with_lifelines(study):
+    table, found, _ = study
+    data = table[["time", "event", "any", *TERMS]].dropna().astype(float)
+    expected = proportional_hazard_test(CoxPHFitter().fit(data, "time", "event"), data, "km").p_value
+    ours = [term["proportional_hazards_p"] for term in ratios(found)["any", "adjusted"]["terms"]]
+    assert ours == pytest.approx(expected, rel=1e-6)
 
 
 def test_the_adjusted_model_recovers_a_known_hazard_ratio(tmp_path):

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from lifelines import CoxPHFitter
 from lifelines.exceptions import ConvergenceError
-from lifelines.statistics import proportional_hazard_test
 
+from jpeak.cohort import proportional_hazards
 from jpeak.cohort.exposures import reference
 from jpeak.cohort.linked import Linked
 from jpeak.model import DAYS_PER_YEAR
@@ -142,12 +142,13 @@ def _fit(counts: HazardRatio, data: pd.DataFrame, covariates: pd.DataFrame) -> H
 
 
 def _cox(data: pd.DataFrame) -> tuple[pd.DataFrame | None, str]:
-    """lifelines' summary, with Grambsch and Therneau's test on the Kaplan-Meier time scale; and its warnings."""
+    """lifelines' summary, with the test of proportional hazards; and its warnings."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
             fitted = CoxPHFitter().fit(data, "time", "event")
-            summary = fitted.summary.assign(proportional=proportional_hazard_test(fitted, data, "km").p_value)
+            model = (data.time, data.event, data[fitted.params_.index], fitted.params_, fitted.variance_matrix_)
+            summary = fitted.summary.assign(proportional=proportional_hazards.p_values(*map(np.asarray, model)))
         except (ConvergenceError, np.linalg.LinAlgError):
             summary = None
     return summary, " ".join(str(warning.message) for warning in caught)

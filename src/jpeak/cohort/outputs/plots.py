@@ -95,7 +95,7 @@ def _by_sex_and_age(axes: Axes, groups: Mapping[str, Proportion]) -> None:
         if proportions:
             values, errors = _with_errors(list(proportions.values()))
             axes.errorbar(list(proportions), values, errors, color=colour, marker="o", capsize=3, label=sex)
-    axes.set_xticks(range(len(BANDS)), BANDS)
+    axes.set_xticks(range(len(BANDS)), BANDS, rotation=30, ha="right")
     axes.set(xlim=(-0.4, len(BANDS) - 0.6), ylim=(0, None))
     axes.yaxis.set_major_formatter(as_percent)
     axes.legend()

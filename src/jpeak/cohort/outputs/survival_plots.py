@@ -50,12 +50,16 @@ def forest_plot(title: str, rows: Sequence[tuple[str, HazardRatio | Term, bool]]
 def survival_plot(title: str, linked: Linked, event: str, time_label: str) -> Figure:
     """A panel for each exposure. The curves are crude."""
     down = -(-len(linked.exposures.columns) // PANELS_ACROSS)
-    figure = new_figure(14, 0.5 + 4.2 * down, title)
+    height_in = 0.8 + 4.2 * down
+    figure = new_figure(14, height_in, title)
+    figure.set_layout_engine("none")  # fixed margins draw several times faster
+    margins = {"left": 0.075, "right": 0.99, "top": 1 - 0.8 / height_in, "bottom": 1.2 / height_in}
+    grid = figure.add_gridspec(down, PANELS_ACROSS, wspace=0.3, hspace=0.6, **margins)
     longest = float(linked.time.max()) if linked.time.max() > 0 else 1.0
     ticks = [tick for tick in MaxNLocator(6).tick_values(0, longest) if tick <= longest]
     first = None
-    for place, exposure in enumerate(linked.exposures, 1):
-        axes = figure.add_subplot(down, PANELS_ACROSS, place, sharey=first)
+    for place, exposure in enumerate(linked.exposures):
+        axes = figure.add_subplot(grid[place], sharey=first)
         first = first or axes
         followed = linked.followed(event, exposure)
         groups = {"with": followed[followed.exposed == 1], reference(exposure): followed[followed.exposed == 0]}

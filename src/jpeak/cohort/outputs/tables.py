@@ -68,7 +68,8 @@ def interval(one: "HazardRatio | Term") -> str:
 
 def model_caption(outcomes: Outcomes, event: str) -> str:
     unit = outcomes.time_unit or "unit not stated"
-    return f"Time: {outcomes.time_column} ({unit}). Event: {event} is 1. Adjusted for: {_listed(outcomes.covariates)}."
+    time = f"Time: from the column {outcomes.time_column} ({unit})"
+    return f"{time}. Event: {event} = 1. Adjusted for: {_listed(outcomes.covariates)}."
 
 
 def _counts(figures: Mapping[str, Figures], per_ecg: bool) -> Table:
