@@ -2,12 +2,14 @@
 
 import re
 import tomllib
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[2]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), ROOT / "labels" / "README.md"])
+MAX_MODULES = 14
 
 
 def headings(page):
@@ -31,3 +33,10 @@ def test_the_map_shows_the_layers_that_import_linter_holds():
     held = [set(re.findall(r"\w+", layer)) for layer in project["tool"]["importlinter"]["contracts"][0]["layers"]]
     table = (ROOT / "CONTRIBUTING.md").read_text(encoding="utf-8").partition("| Layer |")[2].partition("\n\n")[0]
     assert [set(re.findall(r"\w+", cell)) for cell in re.findall(r"^\| (`[^|]*)", table, re.MULTILINE)] == held
+
+
+def test_no_folder_holds_too_many_modules():
+    tops = ("src", "adapters", "templates", "samples", "labels", "benchmarks", "docs", "tests")
+    modules = Counter(path.parent.relative_to(ROOT).as_posix() for top in tops for path in (ROOT / top).rglob("*.py"))
+    assert modules["src/jpeak"] > 0
+    assert {folder: count for folder, count in modules.items() if count > MAX_MODULES} == {}
