@@ -58,7 +58,7 @@ _MODULE_OF = {
     "render": "outputs",
     "to_frame": "notebook.frame",
 }
-_SUBMODULES = ("errors", "model", "outputs", "reading")  # the docs name these, as in `jpeak.model.Patient`
+_SUBMODULES = ("errors", "model", "outputs", "reading", "simulator")  # the docs name these, as in `jpeak.model.Patient`
 
 
 def __getattr__(name: str) -> object:

@@ -50,7 +50,23 @@ class Scenario:
 
 
 def simulate(scenario: Scenario) -> Ecg:
-    """The ECG of a scenario. The same scenario always gives the same samples."""
+    """Simulate an ECG. The same scenario always gives the same samples.
+
+    Parameters
+    ----------
+    scenario
+        The J wave, the rhythm, the noise and the seed.
+
+    Returns
+    -------
+    Ecg
+
+    Examples
+    --------
+    >>> from jpeak.simulator import Scenario, simulate
+    >>> simulate(Scenario("notch", seed=1)).uv.shape
+    (12, 5000)
+    """
     rng = np.random.default_rng(scenario.seed)
     t_ms = np.arange(round(scenario.duration_s * scenario.sampling_hz)) * 1000 / scenario.sampling_hz
     rr_ms = 60_000 / scenario.hr_bpm

@@ -19,6 +19,7 @@ FUNCTIONS = {name: value for name in jpeak.__all__ if inspect.isfunction(value :
     for name, value in inspect.getmembers(kind, inspect.isroutine)
     if not name.startswith("_")
 }
+FUNCTIONS["simulate"] = jpeak.simulator.simulate
 
 
 @pytest.fixture(autouse=True)
