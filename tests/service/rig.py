@@ -3,10 +3,12 @@
 import threading
 import time
 from contextlib import ExitStack
-from datetime import UTC, datetime
 
-from jpeak.export.stamp import Stamp
+from jpeak.analysis.same_patient import demographics
 from jpeak.result import Prior
+from jpeak.service.charts import copies, filing, messages
+from jpeak.service.charts.envelope import Envelope
+from jpeak.service.charts.identity import IdRules
 from jpeak.service.config.site import load_site
 from jpeak.service.inbound import dicom, mllp
 from jpeak.service.inbound.folder import HotFolder
@@ -14,9 +16,10 @@ from jpeak.service.inbound.http import HttpListener
 from jpeak.service.inbound.intake import Intake
 from jpeak.service.metrics import Metrics
 from jpeak.service.outbound.sender import Sender
+from jpeak.service.processing import routing
 from jpeak.service.processing.fingerprint import fingerprint
-from jpeak.service.processing.jobs import Examined, Rendered, make_plan
-from jpeak.service.state import database, inbox, outbox, results
+from jpeak.service.processing.jobs import Examined, Findings, Rendered, make_plan
+from jpeak.service.state import database, inbox, outbox
 from tests.service.harness import free_port, make_ecg, status_of, write_site
 
 _LISTENERS = {
@@ -27,9 +30,23 @@ _LISTENERS = {
 }
 
 
-def examined(ecg, verdict="positive", jp_uv=200.0):
+def examined(ecg, verdict="positive", jp_uv=200.0, result_id="R"):
+    """A worker's answer about an ECG, without the analysis."""
     prior = Prior(ecg.acquisition.time, verdict, {"II": jp_uv}, ("II",))
-    return Examined(fingerprint(ecg), ecg.patient.id, ecg.patient.issuer, prior)
+    person = demographics(ecg.patient, ecg.acquisition.time)
+    _, hold = IdRules().identify(ecg.patient)
+    findings = Findings(verdict, reasons=("noise",))
+    return Examined(fingerprint(ecg), Envelope.of(ecg), person, prior, findings, result_id, hold, ecg.retracted)
+
+
+def rendered(routes, build, ecg, documents=None):
+    """A worker's answer to a `Build`, with a stub for each message."""
+    patient = build.source.envelope.patient
+    oru = f"MSH|^~\\&|JPEAK||||||ORU^R01|{build.stamp.control_id}|P|2.5.1\rPID|1||{patient.id}\r".encode()
+    planned = tuple(message for message, _, _ in routing.messages(routes, build, ecg.findings, "2.25.1"))
+    given = {"json": b"{}", "pdf": b"%PDF"} | (documents or {})
+    documents = given | {message.document: given.get(message.format, oru) for message in planned}
+    return Rendered(ecg.findings, ecg.as_prior, documents, planned, "2.25.1", ())
 
 
 class Rig:
@@ -72,12 +89,13 @@ class Rig:
 
     def add_result(self, key, verdict="positive", *, ecg=None, documents=None, jp_uv=200.0):
         """Store a result with the control ID `R<key>`, as a worker's answer would be stored."""
-        ecg = ecg or make_ecg(key)
-        oru = f"MSH|^~\\&|JPEAK||||||ORU^R01|R{key}|P|2.5.1\rPID|1||{ecg.patient.id}\r".encode()
-        documents = {route.document: oru for route in self.routes} | {"json": b"{}", "pdf": b"%PDF"} | (documents or {})
-        rendered = Rendered(Stamp(f"R{key}", datetime.now(UTC)), verdict, ("noise",), documents, {})
+        found = examined(ecg or make_ecg(key), verdict, jp_uv, f"R{key}")
         number = inbox.receive(self.state, b"input", "test", "test")
-        return results.store(self.state, number, examined(ecg, verdict, jp_uv), rendered, self.routes)
+        outcome = filing.file(self.state, number, found, copies.recording_of(self.state, found) or number)
+        while (version := messages.next_version(self.state, ())) is not None:
+            build = messages.job(self.state, version)
+            messages.store(self.state, version, build, rendered(self.routes, build, found, documents), self.routes)
+        return outcome
 
     def inputs(self):
         rows = self.state.rows("SELECT file FROM ecgs ORDER BY id")

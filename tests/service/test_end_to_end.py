@@ -184,7 +184,8 @@ def test_corrected_patient_data_makes_a_new_result_and_is_flagged(site):
     assert flag["result_id"] == second.headers["X-Result-Id"] != first.headers["X-Result-Id"]
     assert first.headers["X-Result-Id"] in flag["reason"]
     assert flag["reason"].endswith("another patient ID")
-    assert len(site.ehr.about("WRONG")) == len(site.ehr.about("RIGHT")) == 1
+    assert [oru["OBX.F11"] for oru in site.ehr.about("WRONG")] in ([], ["P", "W"])
+    assert len(site.ehr.about("RIGHT")) == 1
 
 
 def test_a_result_names_a_change_from_a_prior_that_arrived_just_before(site):

@@ -1,21 +1,21 @@
 """The pool's decisions, with stand-ins for the worker processes so that the test sets their pace."""
 
 import threading
+import time
 from contextlib import contextmanager
-from datetime import UTC, datetime
 from types import SimpleNamespace
 
-from jpeak.export.stamp import Stamp
 from jpeak.service.processing import dispatcher as pool
-from jpeak.service.processing.jobs import Job, Rendered, make_plan
+from jpeak.service.processing import turns
+from jpeak.service.processing.jobs import Job, make_plan
 from jpeak.service.state import inbox
 from tests.service.harness import PATIENCE_S, eventually, make_ecg
-from tests.service.rig import examined
+from tests.service.rig import examined, rendered
 
 
 @contextmanager
-def running(service, monkeypatch, ecgs, before_rendering):
-    """Two workers on the ECGs. `before_rendering(index, finish)` runs in the worker's place."""
+def running(service, monkeypatch, ecgs, before_rendering, before_reading=lambda _: None):
+    """Two workers on the ECGs. `before_rendering(index, source)` runs in the worker's place."""
 
     def make_worker():
         held = []
@@ -23,15 +23,16 @@ def running(service, monkeypatch, ecgs, before_rendering):
         def ask(question, _):
             if isinstance(question, Job):
                 held[:] = question.path.read_bytes()
-                return examined(ecgs[held[0]], jp_uv=held[0])
-            before_rendering(held[0], question)
-            documents = {route.document: b"message" for route in service.routes}
-            return Rendered(Stamp(f"R{held[0]}", datetime.now(UTC)), "positive", (), documents, {})
+                before_reading(held[0])
+                return examined(ecgs[held[0]], jp_uv=held[0], result_id=f"R{held[0]}")
+            (index,) = question.source.path.read_bytes()
+            before_rendering(index, question.source)
+            return rendered(service.routes, question, examined(ecgs[index], jp_uv=index))
 
         return SimpleNamespace(alive=True, ask=ask, prepare=lambda _: None)
 
     monkeypatch.setattr(pool, "Worker", make_worker)
-    monkeypatch.setattr(pool, "ORDER_PATIENCE_S", PATIENCE_S)
+    monkeypatch.setattr(turns, "ORDER_PATIENCE_S", PATIENCE_S)
     for index in range(len(ecgs)):
         inbox.receive(service.state, bytes([index]), "test", "test")
     stopping = threading.Event()
@@ -49,16 +50,19 @@ def running(service, monkeypatch, ecgs, before_rendering):
 
 
 def overtake(service, monkeypatch, ecgs):
-    """The second ECG is rendered while the first is still with its worker. Returns what each was given as prior."""
-    second_done, priors = threading.Event(), {}
+    """The second ECG is analysed while the first is still being read. Returns what each was given as prior."""
+    second_read, priors = threading.Event(), {}
 
-    def before_rendering(index, finish):
-        priors[index] = finish.prior
+    def before_reading(index):
         if index == 1:
-            second_done.set()
-        second_done.wait(PATIENCE_S)
+            second_read.set()
+        else:
+            second_read.wait(PATIENCE_S)
+            time.sleep(0.2)
 
-    with running(service, monkeypatch, ecgs, before_rendering):
+    with running(
+        service, monkeypatch, ecgs, lambda index, source: priors.update({index: source.prior}), before_reading
+    ):
         return priors
 
 

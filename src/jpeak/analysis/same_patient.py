@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from jpeak.errors import PatientMismatchError
-from jpeak.model import DAYS_PER_YEAR, Ecg, Sex, is_placeholder_id
+from jpeak.model import DAYS_PER_YEAR, Ecg, Patient, Sex, is_placeholder_id
 
 MAX_BIRTH_YEAR_GAP = 2.0  # years; a stated age is rounded down or to the nearest, and may be a year old
 
@@ -28,8 +28,7 @@ class Demographics:
         return found + ["age"] * (abs(self.birth_year - other.birth_year) > MAX_BIRTH_YEAR_GAP)
 
 
-def demographics(ecg: Ecg) -> Demographics:
-    patient, taken = ecg.patient, ecg.acquisition.time
+def demographics(patient: Patient, taken: datetime | None) -> Demographics:
     if born := patient.birth_date:
         return Demographics(patient.sex, hashlib.sha256(born.isoformat().encode()).hexdigest()[:16], born.year)
     if patient.age_years is None or taken is None:
@@ -53,7 +52,7 @@ def check_same_patient(ecg: Ecg, earlier: Ecg) -> str | None:
         raise PatientMismatchError("cannot compare: the patient ID is a placeholder")
     if now.issuer and then.issuer and now.issuer != then.issuer:
         raise PatientMismatchError("cannot compare: the prior ECG's patient ID has a different issuer")
-    if conflicts := demographics(ecg).conflicts(demographics(earlier)):
+    if conflicts := demographics(now, ecg.acquisition.time).conflicts(demographics(then, earlier.acquisition.time)):
         return f"not compared: the prior ECG has the same patient ID, but a different {' and '.join(conflicts)}"
     if ecg.acquisition.time and earlier.acquisition.time and is_before(ecg.acquisition.time, earlier.acquisition.time):
         raise PatientMismatchError("cannot compare: the prior ECG was recorded after this one; swap the two")

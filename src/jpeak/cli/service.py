@@ -103,7 +103,7 @@ def status(config: Path, number: int | None, as_json: bool, audit: bool) -> None
 @click.option("--rebuild", is_flag=True, help="Build unsent messages again, from the service's present templates.")
 @click.option(
     "--dismiss",
-    type=click.Choice(["parked", "quarantined", "review", "correction"]),
+    type=click.Choice(["parked", "quarantined", "review", "correction", "held", "conflict", "comparison"]),
     help="Take the ECGs off this list instead of retrying them.",
 )
 @click.option("--all", "everything", is_flag=True, help="Every ECG: the default, except with --dismiss.")
@@ -116,7 +116,7 @@ def retry(
     dismiss: str | None,
     everything: bool,
 ) -> None:
-    """Requeue parked messages and quarantined ECGs.
+    """Requeue parked messages, and quarantined and held ECGs.
 
     Takes all of them, or those of the ECGs whose numbers `jpeak status` shows. A message keeps its control ID.
     """

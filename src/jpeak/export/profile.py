@@ -104,7 +104,7 @@ def _schema() -> Schema:
         },
         "codes": {key: Annotated[object, Rule(partial(_row_code, key))] for key in rows},
         "flag": dict.fromkeys(VERDICTS, code),
-        "fhir": {"patient_system": Annotated[str, Rule(_uri)], "time_zone": Annotated[str, Rule(time_zone)]},
+        "fhir": {"patient_system": Annotated[str, Rule(_uri)], "time_zone": Annotated[str, Rule(known_time_zone)]},
     }
 
 
@@ -166,7 +166,7 @@ def _uri(text: str) -> str:
     return text
 
 
-def time_zone(name: str) -> str:
+def known_time_zone(name: str) -> str:
     try:
         return name and ZoneInfo(name).key
     except (ZoneInfoNotFoundError, ValueError, OSError):

@@ -80,6 +80,8 @@ class _Stored(Collector):
             ("waiting", "ECGs that wait for analysis."),
             ("quarantined", "Inputs in quarantine."),
             ("manual_review", "Results on the manual-review list."),
+            ("held", "ECGs that are held for their patient ID."),
+            ("conflicts", "Results whose comparison the operator should look into."),
             ("corrections", "Corrections that the operator has not dismissed."),
         ):
             yield GaugeMetricFamily(f"jpeak_{name}", meaning, counts[name])

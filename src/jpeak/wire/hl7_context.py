@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from jpeak.model import Identifier, Order, Patient, parse_sex
-from jpeak.wire.hl7 import Repeated, Segment, write_segment
+from jpeak.wire.hl7 import Message, Repeated, Segment, write_segment
 
 MAX_PATIENT_IDS = 32
 MAX_ECHO_CHARACTERS = 8000  # of one field; 32 identifiers at the standard's 250 each
@@ -84,6 +84,23 @@ def order(segments: Segments) -> Order:
         account_number=get("PID", 18),
         echo={name: text for name, text in echo.items() if text},
     )
+
+
+def orders(message: Message) -> list[tuple[dict[str, Segment], list[Segment]]]:
+    """Each order of a message: the segments that apply to it, by name, and its OBX rows."""
+    found: list[tuple[dict[str, Segment], list[Segment]]] = [({}, [])]
+    for segment in message.segments:
+        context, rows = found[-1]
+        if segment.name == "OBX":
+            rows.append(segment)
+        elif segment.name == "PID" and "PID" in context:
+            found.append(({"PID": segment}, []))
+        elif segment.name in ("ORC", "OBR") and (rows or "OBR" in context or segment.name in context):
+            kept = {name: above for name, above in context.items() if name in ("PID", "PV1")}
+            found.append(({**kept, segment.name: segment}, []))
+        else:
+            context.setdefault(segment.name, segment)
+    return found
 
 
 def processing_id(header: Segment) -> str:

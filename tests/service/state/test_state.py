@@ -1,3 +1,4 @@
+import itertools
 import sqlite3
 import time
 from contextlib import closing
@@ -9,15 +10,15 @@ import numpy as np
 import pytest
 
 from jpeak.model import Acquisition, Ecg, Order, Patient
-from jpeak.service.operator import status
-from jpeak.service.processing.fingerprint import fingerprint
-from jpeak.service.state import database, history, inbox, retention, schema
+from jpeak.service.charts import results
+from jpeak.service.operator import actions, status
+from jpeak.service.state import database, inbox, retention, schema
 from jpeak.service.state.schema import StateError
 from tests.service.harness import eventually, jpeak, make_ecg
 from tests.service.peers import Ehr
-from tests.service.rig import examined
 
 DAY_S = 86_400
+KEYS = itertools.count(1000)
 
 
 def at(ecg, time):
@@ -33,7 +34,7 @@ class TestResends:
         assert service.add_result(1, ecg=first) == "result"
         for again in (
             replace(first, uv=counts * float(np.float32(0.00125)) * 1000),
-            replace(first, order=Order(study_uid="1.2.3")),
+            replace(first, order=Order()),
             at(first, first.acquisition.time.replace(tzinfo=UTC)),
         ):
             assert service.add_result(2, ecg=again) == "duplicate"
@@ -42,19 +43,24 @@ class TestResends:
     @pytest.mark.parametrize(
         ("change", "named"),
         [
-            ({"family_name": "Other"}, "family name"),
+            ({"family_name": "SAMPLE"}, "family name"),
             ({"birth_date": date(1972, 2, 3)}, "birth date"),
             ({"issuer": "B", "sex": "F"}, "issuer, sex"),
             ({"day": 15}, "recording time"),
         ],
     )
-    def test_changed_details_are_a_flagged_correction_and_then_both_copies_are_known(self, rig, change, named):
+    def test_changed_details_amend_the_result_and_raise_no_flag(self, rig, change, named):
         service = rig()
-        copies = [make_ecg(1), make_ecg(1, **change)] * 2
+        copies = [make_ecg(1), make_ecg(1, **change), make_ecg(1, **change)]
         outcomes = [service.add_result(key, ecg=ecg) for key, ecg in enumerate(copies, 1)]
-        assert outcomes == ["result", "correction", "duplicate", "duplicate"]
-        (flag,) = service.status()["corrections"]
-        assert flag["reason"] == f"same waveform as ECG 1 (result R1), with another {named}"
+        assert outcomes == ["result", "amendment", "duplicate"]
+        assert service.status()["corrections"] == []
+        story = service.status(2)
+        assert [(each["result_id"], each["status"]) for each in story["versions"]] == [
+            ("R1", "preliminary"),
+            ("R1", "amended"),
+        ]
+        assert story["audit"][1]["detail"].endswith(f"same waveform as ECG 1, with another {named}")
 
     def test_flat_recordings_of_two_patients_are_not_one_ecg(self, rig):
         service = rig()
@@ -64,9 +70,14 @@ class TestResends:
 
 class TestPriors:
     @staticmethod
-    def prior_jp(service, ecg, in_flight=()):
-        prior = history.prior_of(service.state, examined(ecg), in_flight)
-        return prior and prior.jp_uv["II"]
+    def prior_jp(service, ecg):
+        """What the ECG would be compared with. It is withdrawn again, so that it is no later ECG's prior."""
+        key = next(KEYS)
+        service.add_result(key, ecg=replace(ecg, uv=make_ecg(key).uv))
+        source = results.source(service.state, f"R{key}")
+        if source is not None:
+            actions.withdraw(service.state, service.site, f"R{key}", "a test")
+        return source and source.prior and source.prior.jp_uv["II"]
 
     def test_the_prior_is_the_last_comparable_one_recorded_before_whatever_the_order_of_arrival(self, rig):
         service = rig()
@@ -74,8 +85,6 @@ class TestPriors:
             service.add_result(day, verdict, ecg=make_ecg(day, patient_id="A", day=day), jp_uv=day)
         found = [self.prior_jp(service, make_ecg(1, patient_id="A", day=day)) for day in (4, 5, 6, 15, 25)]
         assert found == [None, None, 5, 10, 20]
-        in_flight = [examined(make_ecg(2, patient_id=name, day=day), jp_uv=day) for name, day in (("A", 13), ("B", 14))]
-        assert self.prior_jp(service, make_ecg(1, patient_id="A", day=15), in_flight) == 13
 
     def test_the_id_and_the_issuer_must_both_match_and_a_placeholder_is_nobody(self, rig):
         service = rig()
@@ -98,7 +107,8 @@ class TestPriors:
         service.add_result(1, ecg=make_ecg(1, patient_id="WRONG", day=1))
         service.add_result(2, ecg=make_ecg(1, patient_id="RIGHT", day=1))
         assert [self.prior_jp(service, make_ecg(2, patient_id=name)) for name in ("WRONG", "RIGHT")] == [None, 200]
-        assert self.prior_jp(service, make_ecg(1, patient_id="RIGHT", day=2)) is None
+        assert service.add_result(3, ecg=make_ecg(1, patient_id="RIGHT", day=2)) == "amendment"
+        assert results.source(service.state, "R2").prior is None
 
 
 def test_retention_removes_only_what_is_delivered_and_resolved(rig):
@@ -120,7 +130,7 @@ def test_retention_removes_only_what_is_delivered_and_resolved(rig):
     assert left_after(31) == [2, 3, 4, 5, 6, 7]
     assert not service.state.rows("SELECT 1 FROM documents WHERE ecg_id = 1")
     assert service.status(1)["audit"][-1]["event"] == "deleted"
-    assert service.add_result(1) == "duplicate"
+    assert service.add_result(5, ecg=make_ecg(1, patient_id="RIGHT")) == "duplicate"
     for what in ("parked", "review", "correction", "quarantined"):
         assert jpeak("retry", "--config", service.config, "--dismiss", what, "--all").output == "Dismissed 1.\n"
     assert left_after(4000) == [2, 7]
@@ -179,10 +189,10 @@ class TestVersions:
         lists = ("parked", "manual_review", "corrections", "quarantined")
         assert [[row["ecg"] for row in status[name]] for name in lists] == [[2], [2], [3], [5]]
         assert status["counts"]["waiting"] == 1
-        assert history.original_of(service.state, fingerprint(frozen_ecg(1)))["result_id"] == "R1"
+        assert service.add_result(8, ecg=frozen_ecg(1)) == "duplicate"
         later = at(frozen_ecg(9), datetime(2026, 1, 1))
-        assert history.prior_of(service.state, examined(later)).jp_uv == {"II": 200.0}
         assert service.add_result(9, ecg=later) == "result"
+        assert results.source(service.state, "R9").prior.jp_uv == {"II": 200.0}
 
     def test_later_steps_are_applied_in_order_and_a_failed_one_changes_nothing(self, tmp_path, monkeypatch):
         self.restore_version_1(tmp_path)
@@ -219,19 +229,6 @@ def frozen_ecg(step, family_name="Sample"):
         Order(placer_number="O1"),
         Acquisition(datetime(2025, 3, 14, 9, 30)),
     )
-
-
-def test_a_correction_that_is_taken_back_makes_no_result_but_is_flagged_again(rig):
-    service = rig()
-    first, second = (make_ecg(1, patient_id=name) for name in "AB")
-    assert [service.add_result(key, ecg=ecg) for key, ecg in enumerate((first, second))] == ["result", "correction"]
-    jpeak("retry", "--dismiss", "correction", "--all", "--config", service.config)
-    assert service.add_result(2, ecg=second) == "duplicate"
-    assert service.status()["corrections"] == []
-    assert service.add_result(3, ecg=first) == "duplicate"
-    (flag,) = service.status()["corrections"]
-    assert flag["patient_id"] == "B"
-    assert "result R0" in flag["reason"]
 
 
 def test_the_status_is_of_one_moment(rig, monkeypatch):

@@ -43,6 +43,7 @@ class ServerTls(Table):
 
 class _Inbound(LinkTable):
     max_size_mb: Annotated[float, Field(gt=0, le=1024)] = MAX_FILE_BYTES / MB
+    issuer: str = ""  # of patient IDs that name none
 
     @property
     def max_bytes(self) -> int:

@@ -3,8 +3,9 @@
 import os
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
+from jpeak.export.profile import known_time_zone
 from jpeak.service.config.common import (
     MB,
     Days,
@@ -54,6 +55,10 @@ class Site(Table):
     retention_days: Days = 30.0
     history_days: Days = 3650.0
     min_free_mb: Annotated[float, Field(ge=0)] | None = None
+    time_zone: Annotated[str, AfterValidator(known_time_zone)] = ""
+    patient_id_authority: str = ""
+    patient_id_type: str = ""
+    placeholder_ids: list[str] = Field([])
     analysis: Analysis = Analysis()
     inbound: list[Annotated[Inbound, Field(discriminator="kind")]] = Field([])
     outbound: list[Annotated[Outbound, Field(discriminator="kind")]] = Field([])

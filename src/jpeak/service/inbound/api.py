@@ -13,6 +13,7 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.requests import ClientDisconnect
 
+from jpeak.service.charts import results
 from jpeak.service.config.settings import HttpIn
 from jpeak.service.faults import describe, log
 from jpeak.service.inbound.intake import Intake, NotStoredError
@@ -29,7 +30,7 @@ _ANSWERS: dict[int | str, dict[str, Any]] = {
     202: {"description": "Stored, and not analysed yet. Ask again at `Location`."},
     401: {"description": "The token is missing or wrong."},
     410: {"description": "A resend of an ECG whose result has passed the retention period."},
-    422: {"description": "Quarantined, or a wrong parameter. `detail` has the reason."},
+    422: {"description": "Quarantined, held or a retraction; or a wrong parameter. `detail` has the reason."},
 }
 _REFUSALS: dict[int | str, dict[str, Any]] = {
     413: {"description": "Larger than `max_size_mb`. Not stored."},
@@ -89,11 +90,13 @@ def make_api(
 
     @routes.get("/results/{result_id}", responses=_UNKNOWN)
     def get_result(request: Request, result_id: str, name: Format) -> Response:
-        """A result by its control ID, as in MSH-10 of its ORU."""
-        row = state.row("SELECT ecg_id FROM results WHERE id = ?", result_id)
-        if row is None:
+        """A result as it stands now, by its filler number (OBR-3) or any of its control IDs (MSH-10)."""
+        row = state.row(
+            "SELECT r.id, r.ecg_id FROM versions JOIN results r ON r.id = result_id WHERE control_id = ?", result_id
+        )
+        if row is None or inbox.find(state, row["ecg_id"]) is None:
             raise HTTPException(404, "no such result")
-        return _answer(state, row["ecg_id"], name, _peer(request))
+        return _answer(state, row["ecg_id"], name, _peer(request), row["id"])
 
     api.include_router(routes)
 
@@ -134,28 +137,31 @@ async def _body(request: Request, link: HttpIn, intake: Intake) -> bytes:
     return bytes(body)
 
 
-def _answer(state: State, number: int, name: str, peer: str) -> Response:
+def _answer(state: State, number: int, name: str, peer: str, result_id: str | None = None) -> Response:
     row = inbox.find(state, number)
     if row is None:
         raise HTTPException(404, "no such ECG")
     headers = {"Location": f"/v1/ecgs/{number}", "Cache-Control": "no-store"}
-    if row["state"] in ("quarantined", "dismissed"):
+    result_id = result_id or row["result_id"]
+    if result_id is None and row["state"] in ("quarantined", "dismissed", "held", "noted"):
         raise HTTPException(422, row["reason"], headers)
-    source = row["original_id"] or number
-    result = state.row("SELECT id FROM results WHERE ecg_id = ?", source)
-    content = inbox.document(state, source, name) if result else None
-    if result is None or content is None:
-        if row["state"] == "duplicate":
+    result = results.get(state, result_id) if result_id else None
+    found = results.document(state, result["id"], name) if result else None
+    if result is None or found is None:
+        if row["state"] == "duplicate" and not (result and inbox.find(state, result["ecg_id"])):
             raise HTTPException(410, f"{row['reason']}, which has passed the retention period", headers)
+        if row["state"] == "done" and row["reason"]:
+            raise HTTPException(422, row["reason"], headers)
         return JSONResponse({"detail": "stored, and not analysed yet"}, 202, headers | {"Retry-After": "1"})
+    control_id, content = found
     try:
         with state.transaction() as db:
-            audit(db, "viewed", source, f"{name} by {peer}")
+            audit(db, "viewed", result["ecg_id"], f"{name} by {peer}")
     except STORAGE_ERRORS:
         raise HTTPException(
             503, "stored, but a result is only shown once that is in the audit trail", headers
         ) from None
-    return Response(content, media_type=_MEDIA[name], headers=headers | {"X-Result-Id": result["id"]})
+    return Response(content, media_type=_MEDIA[name], headers=headers | {"X-Result-Id": control_id})
 
 
 def _peer(request: Request) -> str:

@@ -67,7 +67,7 @@ class _Session:
             if header.get(9) == "ACK":  # a sender in enhanced mode acknowledges our application ACK
                 continue
             outcome, text = self._store(message, header, frame)
-            self._answer(header, Mode.of(header).first_code(outcome), text)
+            self._answer(header, self._mode(header).first_code(outcome), text)
 
     def _store(self, message: bytes, header: hl7.Segment, frame: mllp.Frame) -> tuple[Outcome, str]:
         if frame.fault:
@@ -76,7 +76,7 @@ class _Session:
             number = self._intake.store(message, self._peer)
         except NotStoredError as error:
             return "not_stored", f"not stored: {error}"
-        if Mode.of(header).follows_up:
+        if self._mode(header).follows_up:
             self._owed.append((number, header))
         return "stored", ""
 
@@ -87,8 +87,11 @@ class _Session:
             if row is not None and row["state"] == "waiting":
                 return
             self._owed.popleft()
-            fault = row["reason"] if row is not None and row["state"] in ("quarantined", "dismissed") else ""
-            self._answer(header, Mode.of(header).last_code(analysed=not fault), fault)
+            fault = row["reason"] if row is not None and row["state"] in ("quarantined", "held", "dismissed") else ""
+            self._answer(header, self._mode(header).last_code(analysed=not fault), fault)
+
+    def _mode(self, header: hl7.Segment) -> Mode:
+        return Mode.of(header, single=self._link.single_ack)
 
     def _answer(self, header: hl7.Segment, code: str | None, text: str) -> None:
         if code is not None:

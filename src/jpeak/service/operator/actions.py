@@ -3,10 +3,17 @@
 import getpass
 import json
 import os
+import re
 import sqlite3
 from collections.abc import Sequence
+from dataclasses import replace
 
 from jpeak.errors import ConfigError, JpeakError
+from jpeak.model import Patient
+from jpeak.service.charts import changes, messages, results
+from jpeak.service.charts.envelope import is_same_key
+from jpeak.service.charts.identity import Assignment, IdRules
+from jpeak.service.charts.stored import decode, encode, storable
 from jpeak.service.config.settings import Site
 from jpeak.service.state import inbox
 from jpeak.service.state.database import State, audit
@@ -17,7 +24,8 @@ _DELIVERIES = (
     " AND (:destination IS NULL OR destination = :destination)"
     " AND (state = 'parked' OR (:queued AND state = 'queued'))"
 )
-_QUARANTINED = f"SELECT id FROM ecgs WHERE state = 'quarantined' AND {_CHOSEN.format('id')}"
+_INPUTS = f"SELECT id FROM ecgs WHERE state = :list AND {_CHOSEN.format('id')}"
+_LIST_NAMES = {"quarantined": "the quarantine", "held": "the held list"}
 
 
 def requeue(
@@ -28,8 +36,9 @@ def requeue(
     *,
     to: str | None = None,
     rebuild: bool = False,
+    by: str | None = None,
 ) -> tuple[int, int]:
-    """Requeue parked messages and quarantined ECGs: all, or those named. Returns how many of each.
+    """Requeue parked messages, and quarantined and held ECGs: all, or those named. Returns how many of each.
 
     `to` moves the queue of `destination` to another. `rebuild` renders the messages again, under their control IDs.
     Both take in the messages that are still queued.
@@ -50,37 +59,139 @@ def requeue(
                 " reason = NULL WHERE id = ?",
                 ("rebuilding" if anew else "queued", name, address, row["id"]),
             )
-            if anew:
-                inbox.settle(db, row["ecg_id"], "waiting")
-            audit(db, "requeued", row["ecg_id"], f"{row['format']} to {name}, by {_operator()}")
-        quarantined = [] if destination or rebuild else db.execute(_QUARANTINED, choice).fetchall()
-        for (number,) in quarantined:
+            audit(db, "requeued", row["ecg_id"], f"{row['format']} to {name}, by {by or _operator()}")
+        lists = () if destination or rebuild else ("quarantined", "held")
+        inputs = [(name, number) for name in lists for (number,) in db.execute(_INPUTS, choice | {"list": name})]
+        for name, number in inputs:
             inbox.settle(db, number, "waiting")
-            audit(db, "requeued", number, f"from quarantine, by {_operator()}")
-    return len(rows), len(quarantined)
+            audit(db, "requeued", number, f"from {_LIST_NAMES[name]}, by {by or _operator()}")
+    return len(rows), len(inputs)
 
 
-def dismiss(state: State, site: Site, what: str, numbers: Sequence[int] = (), destination: str | None = None) -> int:
+def dismiss(
+    state: State,
+    site: Site,
+    what: str,
+    numbers: Sequence[int] = (),
+    destination: str | None = None,
+    *,
+    by: str | None = None,
+) -> int:
     """Take entries off one of the operator's lists, so that retention can delete them. Returns how many.
 
     A message that is still queued is given up only when its destination is named.
     """
     with state.transaction() as db:
-        choice = _choice(db, site, numbers, destination) | {"queued": destination is not None, "kind": what}
+        choice = _choice(db, site, numbers, destination) | {"queued": destination is not None, "list": what}
         if what == "parked":
             rows = db.execute(_DELIVERIES, choice).fetchall()
             db.executemany("UPDATE deliveries SET state = 'dismissed' WHERE id = ?", [(row["id"],) for row in rows])
             entries = [(row["ecg_id"], f"{row['format']} to {row['destination']}") for row in rows]
-        elif what == "quarantined":
-            entries = [(number, "the quarantine") for (number,) in db.execute(_QUARANTINED, choice).fetchall()]
-            db.execute(f"UPDATE ecgs SET state = 'dismissed' WHERE id IN ({_QUARANTINED})", choice)
+        elif what in _LIST_NAMES:
+            entries = [(number, _LIST_NAMES[what]) for (number,) in db.execute(_INPUTS, choice).fetchall()]
+            db.execute(f"UPDATE ecgs SET state = 'dismissed' WHERE id IN ({_INPUTS})", choice)
         else:
-            flags = f"FROM flags WHERE kind = :kind AND {_CHOSEN.format('ecg_id')}"
+            flags = f"FROM flags WHERE kind = :list AND {_CHOSEN.format('ecg_id')}"
             entries = [(number, f"the {what} flag") for (number,) in db.execute(f"SELECT ecg_id {flags}", choice)]
             db.execute(f"DELETE {flags}", choice)
         for number, entry in entries:
-            audit(db, "dismissed", number, f"{entry}, by {_operator()}")
+            audit(db, "dismissed", number, f"{entry}, by {by or _operator()}")
     return len(entries)
+
+
+def find(state: State, text: str, reason: str = "", *, by: str | None = None) -> list[sqlite3.Row]:
+    """The results of a patient ID, an accession number, a filler number or a control ID."""
+    with state.transaction() as db:
+        found = results.find(state, text)
+        for row in found:
+            audit(db, "found", row["ecg_id"], f"result {row['id']}, {_signed(reason or 'no reason given', by)}")
+    return found
+
+
+def withdraw(state: State, site: Site, result: str, reason: str, *, by: str | None = None) -> str:
+    """Here and below, `result` is a filler number, a control ID or an ECG's number. Returns the filler number."""
+    with state.transaction() as db:
+        result_id: str = changes.standing(state, _result(state, result)["id"])["id"]
+        changes.withdraw(state, db, result_id, "operator", _signed(reason, by))
+    return result_id
+
+
+def reprocess(state: State, site: Site, result: str, reason: str, *, by: str | None = None) -> str:
+    with state.transaction() as db:
+        row = changes.standing(state, _result(state, result)["id"])
+        changes.require_input(row)
+        if row["signed_verdict"]:
+            raise changes.ChangeError(f"result {row['id']} is signed; only a physician can correct it")
+        changes.amend(state, db, row["id"], f"reprocessed {_signed(reason, by)}")
+    return str(row["id"])
+
+
+def resend(
+    state: State, site: Site, result: str, reason: str, *, destination: str | None = None, by: str | None = None
+) -> int:
+    """Queue the last version again, where it went before or to one destination. Returns how many messages."""
+    with state.transaction() as db:
+        row = _result(state, result)
+        _choice(db, site, (), destination)
+        if row["status"] != "withdrawn":
+            changes.require_input(row)
+        count = messages.queue_again(state, db, row, site.outbound, destination)
+        audit(db, "resent", row["ecg_id"], f"result {row['id']}, {count} message(s), {_signed(reason, by)}")
+    return count
+
+
+def assign(state: State, site: Site, ecg: int | str, patient: Patient, reason: str, *, by: str | None = None) -> int:
+    """File a held ECG on a patient, or move a result to another. Returns the ECG's number."""
+    if not patient.id.strip() or IdRules.of(site).is_placeholder(patient.id):
+        raise ConfigError("that patient ID is empty or a placeholder")
+    with state.transaction() as db:
+        row = inbox.find(state, _number(str(ecg)))
+        was_anothers = False
+        if row is None or row["result_id"]:
+            result = _result(state, str(ecg))
+            changes.require_input(result)
+            (row,) = state.rows("SELECT * FROM ecgs WHERE id = ?", result["ecg_id"])
+            was_anothers = not is_same_key(patient, result["patient_id"], result["issuer"])
+            was_anothers |= bool(row["assigned"]) and decode(Assignment, row["assigned"]).was_anothers
+            standing = "SELECT * FROM results WHERE recording = ? AND status != 'withdrawn'"
+            for other in state.rows(standing, result["recording"]):
+                if is_same_key(patient, other["patient_id"], other["issuer"]):
+                    raise changes.ChangeError(f"this ECG is in that patient's chart already, as result {other['id']}")
+                changes.withdraw(
+                    state, db, other["id"], "operator", f"assigned to another patient {_signed(reason, by)}"
+                )
+        elif row["state"] not in ("held", "quarantined", "dismissed"):
+            raise changes.ChangeError(f"ECG {ecg} is {row['state']}; only a held ECG or a result can be assigned")
+        link_issuer = next((link.issuer for link in site.inbound if link.name == row["inbound"]), "")
+        patient = replace(patient, issuer=patient.issuer or site.patient_id_authority or link_issuer)
+        assignment = Assignment(patient, was_anothers)
+        db.execute("UPDATE ecgs SET assigned = ?, result_id = NULL WHERE id = ?", (encode(assignment), row["id"]))
+        inbox.settle(db, row["id"], "waiting")
+        audit(db, "assigned", row["id"], _signed(reason, by))
+    return int(row["id"])
+
+
+def _result(state: State, text: str) -> sqlite3.Row:
+    row = state.row(
+        "SELECT * FROM results WHERE id IN (SELECT result_id FROM versions WHERE control_id = ?1"
+        " UNION ALL SELECT result_id FROM fingerprints WHERE ecg_id = ?2"
+        " UNION ALL SELECT result_id FROM ecgs WHERE id = ?2)",
+        *(storable(text.strip()), _number(text)),
+    )
+    if row is None:
+        raise changes.ChangeError(f"there is no result {text}; `jpeak find` lists those of a patient")
+    return row
+
+
+def _number(text: str) -> int:
+    """An ECG's number, or 0, which none has."""
+    return int(text) if re.fullmatch(r"[0-9]{1,15}", text) else 0
+
+
+def _signed(reason: str, by: str | None) -> str:
+    if not reason.strip():
+        raise ConfigError("give a reason, for the audit trail")
+    return storable(f"by {by or _operator()}: {' '.join(reason.split())}")
 
 
 def _choice(db: sqlite3.Connection, site: Site, numbers: Sequence[int], destination: str | None) -> dict[str, object]:

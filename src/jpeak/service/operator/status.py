@@ -12,10 +12,11 @@ from jpeak.service.state.destinations import orphan_advice, queues
 
 SCHEMA_VERSION = 1  # of the JSON
 SHOWN = 20  # rows of each list for people; the JSON has them all
-_ECG = "ecgs.id AS ecg, received_at, results.id AS result_id, patient_id"
-_WITH_RESULT = "JOIN ecgs ON ecgs.id = x.ecg_id JOIN results ON results.ecg_id = x.ecg_id"
+_ECG = "ecgs.id AS ecg, ecgs.received_at, results.id AS result_id, patient_id"
+_WITH_RESULT = "JOIN ecgs ON ecgs.id = x.ecg_id JOIN results ON results.id = x.result_id"
 _MESSAGES = f"SELECT {_ECG}, destination, format, x.reason FROM deliveries x {_WITH_RESULT} WHERE"
 _FLAGS = f"SELECT {_ECG}, x.reason FROM flags x {_WITH_RESULT} WHERE kind ="
+_RARER_COUNTS = {"held": "held", "noted": "other messages"}
 # JSON key: heading, what to do, query.
 _LISTS = {
     "parked": ("Parked", "jpeak retry [ECG]", f"{_MESSAGES} x.state = 'parked'"),
@@ -25,11 +26,26 @@ _LISTS = {
         "jpeak retry [ECG]",
         "SELECT id AS ecg, received_at, inbound, origin, reason, file FROM ecgs WHERE state = 'quarantined'",
     ),
+    "held": (
+        "Held",
+        "have it sent again, or: jpeak assign ECG --patient-id ID --reason TEXT",
+        "SELECT id AS ecg, received_at, inbound, origin, reason, file FROM ecgs WHERE state = 'held'",
+    ),
     "manual_review": ("Manual review", "when read: jpeak retry --dismiss review ECG", f"{_FLAGS} 'review'"),
     "corrections": (
-        "Corrected patient data",
-        "check the earlier result in the EHR, then: jpeak retry --dismiss correction ECG",
+        "Moved from another patient",
+        "check that the first chart shows the withdrawal, then: jpeak retry --dismiss correction ECG",
         f"{_FLAGS} 'correction'",
+    ),
+    "conflicts": (
+        "Sex or birth date conflict",
+        "find out whose each ECG is, then: jpeak retry --dismiss conflict ECG",
+        f"{_FLAGS} 'conflict'",
+    ),
+    "stale_comparisons": (
+        "Compared with a withdrawn ECG",
+        "have the ECG sent again, or: jpeak retry --dismiss comparison ECG",
+        f"{_FLAGS} 'comparison'",
     ),
 }
 
@@ -37,14 +53,20 @@ _LISTS = {
 def counts(state: State) -> dict[str, int]:
     """How many ECGs the state holds of each kind."""
     ecgs = dict(map(tuple, state.rows("SELECT state, count(*) FROM ecgs GROUP BY state")))
+    ((unbuilt,),) = state.rows(
+        "SELECT count(*) FROM versions JOIN ecgs ON ecgs.id = ecg_id WHERE NOT built AND state != 'waiting'"
+    )
     flags = dict(map(tuple, state.rows("SELECT kind, count(*) FROM flags GROUP BY kind")))
     return {
-        "waiting": ecgs.get("waiting", 0) + ecgs.get("incomplete", 0),
+        "waiting": ecgs.get("waiting", 0) + ecgs.get("incomplete", 0) + unbuilt,
         "analysed": ecgs.get("done", 0),
         "duplicates": ecgs.get("duplicate", 0),
         "quarantined": ecgs.get("quarantined", 0),
         "manual_review": flags.get("review", 0),
         "corrections": flags.get("correction", 0),
+        "held": ecgs.get("held", 0),
+        "noted": ecgs.get("noted", 0),
+        "conflicts": flags.get("conflict", 0) + flags.get("comparison", 0),
     }
 
 
@@ -52,7 +74,13 @@ def report(state: State, site: Site) -> dict[str, Any]:
     """The whole status, as JSON values."""
     troubles = {(row["side"], row["link"]): row for row in state.rows("SELECT * FROM troubles")}
     delivered = dict(
-        map(tuple, state.rows("SELECT destination, count(*) FROM deliveries WHERE state = 'delivered' GROUP BY 1"))
+        map(
+            tuple,
+            state.rows(
+                "SELECT destination, count(*) FROM ecgs CROSS JOIN deliveries d ON ecg_id = ecgs.id"
+                " WHERE +d.state = 'delivered' GROUP BY 1"
+            ),
+        )
     )
 
     def link(side: str, name: str, kind: str, address: str) -> dict[str, Any]:
@@ -85,8 +113,8 @@ def report(state: State, site: Site) -> dict[str, Any]:
 def story(state: State, number: int) -> dict[str, Any]:
     """Everything that is known about one ECG, as JSON values."""
     row = state.row(
-        f"SELECT {_ECG}, verdict, inbound, origin, file, state, reason FROM ecgs"
-        " LEFT JOIN results ON ecg_id = ecgs.id WHERE ecgs.id = ?",
+        f"SELECT {_ECG}, verdict, status, inbound, origin, file, state, reason FROM ecgs"
+        " LEFT JOIN results ON results.id = result_id WHERE ecgs.id = ?",
         number,
     )
     events = [
@@ -94,9 +122,48 @@ def story(state: State, number: int) -> dict[str, Any]:
     ]
     if row is None and not events:
         raise JpeakError(f"there is no ECG {number}")
-    deliveries = state.rows("SELECT destination, format, state, reason FROM deliveries WHERE ecg_id = ?", number)
+    its_results = "result_id IN (SELECT result_id FROM versions WHERE ecg_id = ?)"
+    versions = state.rows(
+        f"SELECT result_id, number AS version, control_id, status, time AS made_at FROM versions"
+        f" WHERE {its_results} ORDER BY id",
+        number,
+    )
+    deliveries = state.rows(
+        "SELECT destination, format, state, reason, control_id, status FROM deliveries d"
+        f" JOIN versions USING (result_id) WHERE number = version AND {its_results} ORDER BY d.id",
+        number,
+    )
     facts = _plain(state, row) if row else {"ecg": number, "state": "deleted"}
-    return facts | {"deliveries": [dict(each) for each in deliveries], "audit": events}
+    return facts | {"versions": list(map(dict, versions)), "deliveries": list(map(dict, deliveries)), "audit": events}
+
+
+def result_values(result: sqlite3.Row) -> dict[str, Any]:
+    """A result as `jpeak find` shows it, as JSON values."""
+    names = (
+        "patient_id",
+        "issuer",
+        "accession_number",
+        "acquired_at",
+        "status",
+        "version",
+        "verdict",
+        "signed_verdict",
+    )
+    values = {"result_id": result["id"], "ecg": result["ecg_id"], **{name: result[name] for name in names}}
+    return values | {"priority": result["priority"], "test": bool(result["training"])}
+
+
+def result_line(values: dict[str, Any]) -> str:
+    issuer = values["issuer"] and f" ({values['issuer']})"
+    parts = (
+        f"result {values['result_id']}  ECG {values['ecg']}  patient {values['patient_id']}{issuer}",
+        values["accession_number"] and f"accession {values['accession_number']}",
+        values["acquired_at"],
+        values["signed_verdict"] or values["verdict"],
+        values["status"],
+        values["test"] and "(test)",
+    )
+    return "  ".join(filter(None, parts))
 
 
 def audit_trail(state: State) -> Iterator[dict[str, Any]]:
@@ -112,7 +179,7 @@ def report_lines(values: dict[str, Any]) -> Iterator[str]:
     yield f"The service is {'running' if values['running'] else 'not running'}. State: {values['state_dir']}"
     yield "ECGs: {analysed} analysed, {waiting} waiting, {duplicates} resent, {quarantined} quarantined".format(
         **values["counts"]
-    )
+    ) + "".join(f", {count} {words}" for key, words in _RARER_COUNTS.items() if (count := values["counts"][key]))
     for side in ("inbound", "outbound"):
         yield from ("", side.capitalize())
         for link in values[side]:
@@ -134,8 +201,11 @@ def report_lines(values: dict[str, Any]) -> Iterator[str]:
 
 def story_lines(values: dict[str, Any]) -> Iterator[str]:
     yield from (f"{key:12} {value}" for key, value in values.items() if value and not isinstance(value, list))
-    for each in values["deliveries"]:
-        yield f"{'delivery':12} {each['format']} to {each['destination']}: {each['state']}  {each['reason'] or ''}"
+    for version in values["versions"]:
+        yield "version      {version} of {result_id}: {status}, control ID {control_id}".format(**version)
+        for each in values["deliveries"]:
+            if each["control_id"] == version["control_id"]:
+                yield "delivery     {format} to {destination}: {state}  ".format(**each) + (each["reason"] or "")
     yield from (f"  {event['time']}  {event['event']}  {event['detail']}" for event in values["audit"])
 
 
@@ -148,7 +218,7 @@ def _row_line(row: dict[str, Any]) -> str:
 def _plain(state: State, row: sqlite3.Row) -> dict[str, Any]:
     values = dict(row)
     values |= {key: _time(values[key]) for key in ("received_at", "time") if key in values}
-    return values | ({"file": str(state.inputs / values["file"])} if "file" in values else {})
+    return values | ({"file": str(state.inputs / values["file"])} if values.get("file") else {})
 
 
 def _time(seconds: float) -> str:

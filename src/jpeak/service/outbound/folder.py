@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from jpeak.files import write_atomically
-from jpeak.outputs import FORMATS
+from jpeak.outputs import SUFFIXES
 from jpeak.service.config.settings import FolderOut
 from jpeak.service.outbound.link import Link, UnreachableError
 from jpeak.service.state.database import storage_fault
@@ -22,7 +22,7 @@ class FolderLink(Link):
     def send(self, delivery: Delivery) -> str:
         try:
             self.prepare()
-            name = delivery.control_id + FORMATS[delivery.format]
+            name = delivery.control_id + SUFFIXES[delivery.format]
             write_atomically(self._path / name, delivery.content, durable=True)
         except OSError as error:
             raise UnreachableError(f"cannot write: {storage_fault(error).lower()}") from error

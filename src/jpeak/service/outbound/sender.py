@@ -12,7 +12,7 @@ from jpeak.service.metrics import Metrics
 from jpeak.service.outbound.dicom import DicomLink
 from jpeak.service.outbound.fhir import FhirLink
 from jpeak.service.outbound.folder import FolderLink
-from jpeak.service.outbound.link import DeliveryError, Link, RejectedError, UnansweredError
+from jpeak.service.outbound.link import BusyError, DeliveryError, Link, RejectedError, UnansweredError
 from jpeak.service.outbound.mllp import MllpLink
 from jpeak.service.outbound.retry_policy import Retry, RetryPolicy
 from jpeak.service.state import destinations, outbox
@@ -73,6 +73,8 @@ class Sender:
         try:
             code = self._send(delivery)
         except DeliveryError as error:
+            if isinstance(error, BusyError) or not isinstance(error, UnansweredError):
+                self._unrecorded.append(partial(outbox.not_taken, self._state, delivery))
             if self._stopping.is_set() and not isinstance(error, RejectedError):
                 return started  # we may have cut the line ourselves; the next start sends it again
             if retry := self._policy.failed(delivery, error, time.monotonic() - started):

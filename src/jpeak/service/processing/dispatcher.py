@@ -1,25 +1,36 @@
-"""Hands the waiting ECGs to the workers, oldest first, and stores what comes back."""
+"""Hands the waiting inputs and the unbuilt versions to the workers, oldest first, and stores what comes back."""
 
+import logging
 import sqlite3
 import threading
-import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from jpeak.batch.process import Worker, WorkerLostError, WorkerStartError
+from jpeak.batch.process import Failure, Worker, WorkerLostError, WorkerStartError
+from jpeak.service.charts import copies, filing, messages, notices, upgrade
+from jpeak.service.charts.identity import Assignment
+from jpeak.service.charts.stored import decode
 from jpeak.service.faults import Loop, describe, log
 from jpeak.service.metrics import Metrics
-from jpeak.service.processing.jobs import Batch, Examined, Failed, Finish, Job, Plan, Rendered
+from jpeak.service.processing.jobs import Batch, Compare, Describe, Described, Examined, Failed, Job, Notice, Plan
+from jpeak.service.processing.turns import Turns
 from jpeak.service.room import require_room_for_result
-from jpeak.service.state import history, inbox, results
+from jpeak.service.state import inbox
 from jpeak.service.state.database import STORAGE_ERRORS, State
 
 POLL_S = 0.5  # how soon `jpeak retry` is noticed
 # How often an ECG may lose a worker before it is blamed. A worker can be killed from outside, and a hang costs time.
 STRIKES = {"crash": 3, "hang": 2}
-ORDER_PATIENCE_S = 2.0  # an earlier arrival could be the prior, so it gets this long to be read before it is passed
+_NEWS = {
+    "duplicate": "a resend, so no new result",
+    "correction": "an earlier waveform under another patient ID; see jpeak status",
+    "retraction": "taken back by its sender",
+    "held": "held for its patient ID; see jpeak status",
+}
 
 
 def _examiner(plan: Plan) -> Callable[[Any], object]:
@@ -31,11 +42,9 @@ def _examiner(plan: Plan) -> Callable[[Any], object]:
 class Pool:
     def __init__(self, state: State, plan: Plan, metrics: Metrics, stopping: threading.Event) -> None:
         self._state, self._plan, self._metrics, self._stopping = state, plan, metrics, stopping
-        self._changed = threading.Condition()
-        self._in_flight: dict[int, Examined | None] = {}
-        self._started_at: dict[int, float] = {}
+        self._turns = Turns(state)
         # Kept in memory on purpose: a kill of the whole service says nothing about the ECGs that were in flight.
-        self._strikes: Counter[int] = Counter()
+        self._strikes: Counter[tuple[int, type]] = Counter()
         self._workers: dict[int, Worker] = {}
         self._outdated: set[int] = set()  # slots whose worker has the templates from before a reload
         self._prepared = threading.Event()
@@ -75,118 +84,140 @@ class Pool:
         return worker
 
     def _step(self, slot: int) -> None:
-        worker = self._worker(slot)
+        worker, turns = self._worker(slot), self._turns
         commits = self._state.commits
-        with self._changed:
-            rows = inbox.waiting(self._state, len(self._in_flight) + 1)
-            row = next((row for row in rows if row["id"] not in self._in_flight), None)
-            if row is not None:
-                self._in_flight[row["id"]] = None
-                self._started_at[row["id"]] = time.monotonic()
-        if row is None:
+        old, upgrading = turns.take_upgrade()
+        if old is not None:
+            with _finally(turns.release_input, old["id"]):
+                self._upgrade(worker, old)
+        elif not upgrading and (version := turns.take_version()) is not None:
+            with _finally(turns.release_recording, version["recording"]):
+                self._build(worker, version)
+        elif not upgrading and (row := turns.take_input()) is not None:
+            with _finally(turns.release_input, row["id"]):
+                self._take(worker, row)
+        else:
             self._state.wait(commits, POLL_S)
-            return
+
+    def _take(self, worker: Worker, row: sqlite3.Row) -> None:
+        number = row["id"]
+        job = Job(
+            self._state.inputs / row["file"],
+            row["charset"],
+            replace(self._plan.id_rules, link_issuer=self._plan.issuers.get(row["inbound"], "")),
+            expects_one_ecg=row["inbound"] in self._plan.single_inbounds,
+            assignment=decode(Assignment, row["assigned"]) if row["assigned"] else None,
+        )
         try:
-            require_room_for_result(self._state)
-            self._process(worker, row)
-            self._strikes.pop(row["id"], None)
-        except WorkerLostError as lost:
-            self._strike(row, lost)
+            match answer := self._ask(worker, job, number):
+                case Examined():
+                    self._file(worker, row, answer)
+                case Batch() | Notice() if row["provisional"] and not answer.is_whole:
+                    self._fail(row, Failed("unreadable", "the last message of the file is not whole"))
+                case Batch():
+                    log.info("ECG %d: a batch, taken as %s", number, inbox.split(self._state, row, answer.parts))
+                case Notice():
+                    self._note(row, answer)
+                case Failed():
+                    self._fail(row, answer)
         except STORAGE_ERRORS:
             raise  # no fault of the ECG, which goes on waiting
         except Exception as error:
-            worker.kill()
-            self._fail(row, Failed("error", f"internal error: {describe(error)}"))
-        finally:
-            with self._changed:
-                del self._in_flight[row["id"]], self._started_at[row["id"]]
-                self._changed.notify_all()
+            if inbox.is_unfiled(self._state, number):
+                self._fail(row, Failed("error", f"internal error: {describe(error)}"))
+            else:
+                raise
 
-    def _process(self, worker: Worker, row: sqlite3.Row) -> None:
-        state, number, timeout_s = self._state, row["id"], self._plan.analysis.timeout_s
-        stamp = results.stamp_of(state, number)
-        may_be_batch = stamp is None and row["inbound"] not in self._plan.single_inbounds
-        ecg = worker.ask(Job(state.inputs / row["file"], row["charset"], may_be_batch), timeout_s)
-        if isinstance(ecg, Batch):
-            self._split(row, ecg)
+    def _file(self, worker: Worker, row: sqlite3.Row, ecg: Examined) -> None:
+        state, number = self._state, row["id"]
+        if not self._turns.await_turn(number, strictly=ecg.retracted):
             return
-        if isinstance(ecg, Failed):
-            self._fail(row, ecg)
-            return
-        assert isinstance(ecg, Examined)
-        if stamp is None and results.store_if_duplicate(state, number, ecg):
-            self._report(number, "duplicate")
-            return
-        prior = history.prior_of(state, ecg, self._others_in_flight(number, ecg))
-        result = worker.ask(Finish(prior, stamp), timeout_s)
-        if isinstance(result, Failed):
-            self._fail(row, result)
-            return
-        assert isinstance(result, Rendered)
-        if stamp is not None:
-            results.store_rebuilt(state, number, result, self._plan.routes)
-            return
-        self._wait_for_earlier_copies(number, ecg)
-        outcome = results.store(state, number, ecg, result, self._plan.routes)
-        self._report(number, outcome, result)
+        recording = copies.recording_of(state, ecg)
+        if recording is None and (lookalikes := copies.lookalikes(state, ecg)):
+            recording = self._ask(worker, Compare(tuple(lookalikes)), number)
+            if not worker.alive and not isinstance(recording, Failed):
+                return
+        recording = recording if isinstance(recording, int) else number
+        with self._turns.holding(recording):
+            outcome = filing.file(state, number, ecg, recording)
+            self._turns.release_input(number)
+            self._report(number, outcome, ecg)
+            # This worker still has the analysis, which another would have to repeat.
+            while worker.alive and (version := messages.next_version_of(state, recording)) is not None:
+                self._build(worker, version)
 
-    def _split(self, row: sqlite3.Row, batch: Batch) -> None:
-        if row["provisional"] and not batch.is_whole:
-            self._fail(row, Failed("unreadable", "the last message of the batch cannot be read"))
-        else:
-            log.info("ECG %d: a batch, taken as %s", row["id"], inbox.split(self._state, row, batch.parts))
-
-    def _others_in_flight(self, number: int, ecg: Examined) -> list[Examined]:
-        with self._changed:
-            self._in_flight[number] = ecg
-            self._changed.notify_all()
-            while unread := [earlier for earlier, other in self._in_flight.items() if earlier < number and not other]:
-                left_s = max(self._started_at[earlier] for earlier in unread) + ORDER_PATIENCE_S - time.monotonic()
-                if left_s <= 0:
-                    break
-                self._changed.wait(left_s)
-            return [other for other in self._in_flight.values() if other]
-
-    def _wait_for_earlier_copies(self, number: int, ecg: Examined) -> None:
-        """Of two copies of one waveform, the later arrival is the correction, whichever worker is quicker."""
-        with self._changed:
-            self._changed.wait_for(
-                lambda: all(
-                    earlier >= number or other is None or other.fingerprint.waveform != ecg.fingerprint.waveform
-                    for earlier, other in self._in_flight.items()
-                )
-            )
-
-    def _strike(self, row: sqlite3.Row, lost: WorkerLostError) -> None:
-        if self._stopping.is_set():
-            return
+    def _note(self, row: sqlite3.Row, notice: Notice) -> None:
         number = row["id"]
-        self._strikes[number] += 1
-        self._metrics.workers_lost.labels(lost.cause).inc()
-        log.warning("ECG %d: its worker %s, and is replaced", number, lost)
-        if self._strikes[number] >= STRIKES[lost.cause]:
-            tries = self._strikes.pop(number)
-            self._fail(row, Failed(lost.cause, f"the analysis was tried {tries} times; its worker {lost}"))
+        if (notice.merges or notice.retractions) and not self._turns.await_turn(number, strictly=True):
+            return
+        if notices.take(self._state, number, notice):
+            self._metrics.ecgs.labels(
+                "retraction" if notice.retractions else "merge" if notice.merges else "noted"
+            ).inc()
+            log.info("ECG %d: a message of type %s, with no waveform", number, notice.kind)
+        else:
+            self._fail(row, Failed("unreadable", notice.fault or ""))
+
+    def _build(self, worker: Worker, version: sqlite3.Row) -> None:
+        build, number = messages.job(self._state, version), version["ecg_id"]
+        built = self._ask(worker, build, number)
+        if built is not None and messages.store(self._state, version, build, built, self._plan.routes):
+            log.warning("ECG %d: a message could not be built and is parked; see jpeak status", number)
+        elif built is not None and not version["built"]:
+            status = "" if version["number"] == 1 else f", {version['status']}"
+            log.info("ECG %d: result %s%s", number, version["result_id"], status)
+
+    def _upgrade(self, worker: Worker, row: sqlite3.Row) -> None:
+        question = Describe(self._state.inputs / row["file"], row["charset"], row["patient_id"])
+        if (answer := self._ask(worker, question, row["id"])) is not None:
+            upgrade.complete(self._state, row, answer if isinstance(answer, Described) else None)
+
+    def _ask(self, worker: Worker, question: object, number: int) -> Any:
+        """The worker's answer about an ECG. None if the worker was lost and the question is to be asked again."""
+        require_room_for_result(self._state)
+        key = (number, type(question))
+        try:
+            answer = worker.ask(question, self._plan.analysis.timeout_s)
+        except WorkerLostError as lost:
+            if self._stopping.is_set():
+                return None
+            self._strikes[key] += 1
+            self._metrics.workers_lost.labels(lost.cause).inc()
+            log.warning("ECG %d: its worker %s, and is replaced", number, lost)
+            if self._strikes[key] < STRIKES[lost.cause]:
+                return None
+            answer = Failed(lost.cause, f"the analysis was tried {self._strikes[key]} times; its worker {lost}")
+        del self._strikes[key]
+        return Failed("error", "internal error in the worker") if isinstance(answer, Failure) else answer
 
     def _fail(self, row: sqlite3.Row, failure: Failed) -> None:
         number = row["id"]
-        if results.stamp_of(self._state, number) is not None:
-            results.store_rebuilt(self._state, number, failure, self._plan.routes)
-        elif row["provisional"] and failure.cause == "unreadable":
+        if row["provisional"] and failure.cause == "unreadable":
             with self._state.transaction() as db:
                 inbox.settle(db, number, "incomplete", failure.reason)
         else:
             inbox.quarantine(self._state, number, failure.reason)
             self._metrics.quarantined(number, failure.cause)
 
-    def _report(self, number: int, outcome: str, result: Rendered | None = None) -> None:
-        self._metrics.ecgs.labels(outcome).inc()
-        if result is None or outcome == "duplicate":
-            log.info("ECG %d: a resend, so no new result", number)
+    def _report(self, number: int, outcome: filing.Outcome, ecg: Examined) -> None:
+        if outcome == "quarantined":
+            self._metrics.quarantined(number, "no_patient_id")
             return
-        self._metrics.results.labels(result.verdict).inc()
-        log.info("ECG %d: result %s", number, result.stamp.id)
-        if outcome == "correction":
-            log.warning("ECG %d: an earlier waveform with corrected patient data; see jpeak status", number)
-        if result.faults:
-            log.warning("ECG %d: a message could not be built and is parked; see jpeak status", number)
+        self._metrics.ecgs.labels(outcome).inc()
+        if outcome in ("result", "correction"):
+            self._metrics.results.labels(ecg.findings.verdict).inc()
+        if outcome in _NEWS:
+            log.log(
+                logging.WARNING if outcome in ("correction", "held") else logging.INFO,
+                "ECG %d: %s",
+                number,
+                _NEWS[outcome],
+            )
+
+
+@contextmanager
+def _finally(release: Callable[[int], None], key: int) -> Iterator[None]:
+    try:
+        yield
+    finally:
+        release(key)

@@ -5,64 +5,96 @@ The digests are stored. If their recipe changes, every ECG from before the chang
 
 import hashlib
 import hmac
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from jpeak.model import INDEPENDENT_LEADS, ROW, Ecg
+from jpeak.model import INDEPENDENT_LEADS, ROW, Ecg, Signal
+from jpeak.service.charts.envelope import Envelope
 
 STEPS_PER_UV = 10  # finer than any cart's resolution, and coarser than the rounding of a change of unit
 _OFF_THE_GRID = 0.31831  # keeps the edges of the steps away from the round values that samples take
 _MISSING = -(2**40)
+SKETCH_BLOCK_S = 0.2  # long enough to average out rounding, and short enough to show where the beats are
+SKETCH_BLOCKS = 40  # the first 8 s, since formats differ in where a strip ends
+MIN_SKETCH_BLOCKS = 5
+MIN_SKETCH_UV = 5.0  # RMS; a flatter sketch identifies nothing
 
 
 @dataclass(frozen=True)
 class Fingerprint:
-    """Digests of the signal, the patient ID and each stated detail, by the detail's name.
+    """Digests of the samples, the patient ID and each stated detail, by the detail's name.
 
-    The last two are keyed by the signal, so they reveal nothing once the ECG itself has been deleted.
+    The last two are keyed by the samples, so they reveal nothing once the ECG itself has been deleted.
     """
 
     waveform: str
     patient: str
     details: Mapping[str, str]
-
-    def differences(self, patient: str, details: Mapping[str, str]) -> list[str]:
-        """What this ECG states that an earlier copy did not. A detail that is only left out corrects nothing."""
-        changed = [name for name, digest in self.details.items() if details.get(name) != digest]
-        return changed if patient == self.patient else ["patient ID", *changed]
+    content: str | None  # of the input's bytes
+    grid: str  # sampling rate, length and amplitude step
+    sketch: bytes  # the block means of each lead, which outlast a change of grid
 
 
 def fingerprint(ecg: Ecg) -> Fingerprint:
-    source = ecg if ecg.uv.size or ecg.cart.median is None else ecg.cart.median
-    uv = source.uv[[ROW[name] for name in INDEPENDENT_LEADS]]
+    uv, sampling_hz = _samples(ecg)
     steps = np.nan_to_num(np.floor(uv * STEPS_PER_UV + _OFF_THE_GRID), nan=_MISSING)
-    signal = hashlib.sha256(f"{source.sampling_hz:.2f}".encode() + steps.astype("<f8").tobytes())
-    patient, order, time = ecg.patient, ecg.order, ecg.acquisition.time
-    clock = time and time.replace(tzinfo=None, microsecond=0).isoformat()  # not every format has a zone
+    signal = hashlib.sha256(f"{sampling_hz:.2f}".encode() + steps.astype("<f8").tobytes())
+    envelope = Envelope.of(ecg)
     if (steps == steps[:, :1]).all():  # flat lines look alike, whoever they are from
-        signal.update(ascii((patient.id, clock)).encode())
+        signal.update(ascii((ecg.patient.id, envelope.clock or None)).encode())
     key = signal.digest()
-    details = {
-        "issuer": patient.issuer,
-        "family name": patient.family_name,
-        "given name": patient.given_name,
-        "middle name": patient.middle_name,
-        "birth date": patient.birth_date and patient.birth_date.isoformat(),
-        "age": None if patient.birth_date or patient.age_years is None else f"{patient.age_years:.2f}",
-        "sex": patient.sex,
-        "placer number": order.placer_number,
-        "filler number": order.filler_number,
-        "accession number": order.accession_number,
-        "visit number": order.visit_number,
-        "recording time": clock,
-    }
     return Fingerprint(
         hashlib.sha256(key).hexdigest(),
-        _keyed(key, patient.id),
-        {name: _keyed(key, value) for name, value in details.items() if value},
+        _keyed(key, ecg.patient.id),
+        {name: _keyed(key, value) for name, value in envelope.details().items()},
+        ecg.source.sha256 and _keyed(key, ecg.source.sha256),
+        f"{sampling_hz:.2f} Hz, {uv.shape[1]} samples, {_step_uv(uv):.2f} uV",
+        _sketch(uv, sampling_hz),
     )
+
+
+def sketch_distance(one: bytes, other: bytes) -> float:
+    """The RMS difference of two sketches, as a fraction of the first one's RMS."""
+    blocks = min(len(one), len(other)) // (2 * len(INDEPENDENT_LEADS))
+    if blocks < MIN_SKETCH_BLOCKS:
+        return math.inf
+    ours, theirs = (np.frombuffer(each, "<i2").reshape(-1, len(INDEPENDENT_LEADS))[:blocks] for each in (one, other))
+    size_uv = float(ours.std(axis=0).mean())
+    difference_uv = float((ours.astype(float) - theirs).std(axis=0).mean())
+    return difference_uv / size_uv if size_uv >= MIN_SKETCH_UV else math.inf
+
+
+def same_samples(one: Ecg, other: Ecg) -> bool | None:
+    """Whether two ECGs differ only by rounding. None if their sampling rates differ."""
+    (ours, our_hz), (theirs, their_hz) = _samples(one), _samples(other)
+    if round(our_hz) != round(their_hz):
+        return None
+    length = min(ours.shape[1], theirs.shape[1])
+    allowed_uv = max(_step_uv(ours), _step_uv(theirs)) + 1 / STEPS_PER_UV
+    return not (np.abs(ours[:, :length] - theirs[:, :length]) > allowed_uv).any()
+
+
+def _samples(ecg: Ecg) -> tuple[Signal, float]:
+    source = ecg if ecg.uv.size or ecg.cart.median is None else ecg.cart.median
+    return source.uv[[ROW[name] for name in INDEPENDENT_LEADS]], source.sampling_hz
+
+
+def _step_uv(uv: Signal) -> float:
+    """The resolution: the smallest gap between two of a lead's values, in the typical lead."""
+    gaps = np.diff(np.sort(uv, axis=1), axis=1)
+    smallest = np.where(gaps > 1e-6, gaps, np.inf).min(axis=1, initial=np.inf)
+    return float(np.median(smallest[np.isfinite(smallest)])) if np.isfinite(smallest).any() else 0.0
+
+
+def _sketch(uv: Signal, sampling_hz: float) -> bytes:
+    edges = np.round(np.arange(SKETCH_BLOCKS + 1) * SKETCH_BLOCK_S * sampling_hz).astype(int)
+    edges = edges[edges <= uv.shape[1]]
+    sums = np.pad(np.nancumsum(uv, axis=1), ((0, 0), (1, 0)))
+    means = np.diff(sums[:, edges], axis=1) / np.diff(edges)
+    return bytes(np.clip(np.round(means.T), -(2**15), 2**15 - 1).astype("<i2").tobytes())
 
 
 def _keyed(key: bytes, text: str) -> str:

@@ -34,7 +34,7 @@ def queues(state: State, site: Site) -> list[Queue]:
     inherited = _inherited(state, site.outbound)
     for name, kind, address, queued, parked, oldest_at in state.rows(
         "SELECT destination, kind, address, sum(d.state != 'parked'), sum(d.state = 'parked'),"
-        " min(CASE WHEN d.state != 'parked' THEN received_at END) FROM deliveries d JOIN ecgs ON ecgs.id = ecg_id"
+        " min(CASE WHEN d.state != 'parked' THEN queued_at END) FROM deliveries d"
         f" WHERE d.{_UNSENT} GROUP BY destination, kind, address"
     ):
         name = _queue_name(name, kind, inherited.get((name, kind, address), address), site.outbound)

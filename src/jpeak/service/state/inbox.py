@@ -1,8 +1,8 @@
 """The ECGs that have arrived, and what became of each.
 
-An ECG is `waiting` until one transaction makes it `done`, `duplicate` or `quarantined`. Nothing marks it as being
-worked on, so a crash leaves nothing to undo. A `provisional` ECG is a copy of a hot-folder file that may still
-be growing: if it cannot be read it is `incomplete`, and the folder's watcher decides.
+An ECG is `waiting` until it is `done`, `duplicate`, `held`, `quarantined` or, if it makes no result by design, `noted`.
+Nothing marks it as being worked on, so a crash leaves nothing to undo. A `provisional` ECG is a copy of a hot-folder
+file that may still be growing: if it cannot be read it is `incomplete`, and the folder's watcher decides.
 """
 
 import hashlib
@@ -93,6 +93,16 @@ def waiting(state: State, limit: int) -> list[sqlite3.Row]:
     return state.rows("SELECT * FROM ecgs WHERE state = 'waiting' ORDER BY id LIMIT ?", limit)
 
 
+def unfiled(state: State, limit: int) -> list[sqlite3.Row]:
+    """The waiting ECGs that have no result yet. The others wait for their messages to be built."""
+    return state.rows("SELECT * FROM ecgs WHERE state = 'waiting' AND result_id IS NULL ORDER BY id LIMIT ?", limit)
+
+
+def is_unfiled(state: State, number: int) -> bool:
+    row = find(state, number)
+    return row is not None and row["state"] == "waiting" and row["result_id"] is None
+
+
 def waiting_copy(state: State, data: bytes, inbound: str, origin: str) -> int | None:
     """The number of a copy of this very file that is still waiting, as after a restart."""
     rows = state.rows(
@@ -109,6 +119,21 @@ def settle(db: sqlite3.Connection, number: int, outcome: str, reason: str | None
     db.execute(
         "UPDATE ecgs SET state = ?, reason = ?, changed_at = ?, provisional = 0 WHERE id = ?",
         (outcome, reason, time.time(), number),
+    )
+
+
+def note(db: sqlite3.Connection, number: int, words: str) -> None:
+    """Close an input that is not to have a result. `words` hold no patient data."""
+    settle(db, number, "noted", words)
+    audit(db, "noted", number, words)
+
+
+def reopen(db: sqlite3.Connection, number: int) -> None:
+    """Give an ECG that retention has deleted a row again, without a file, to hold a withdrawal or a flag."""
+    db.execute(
+        "INSERT OR IGNORE INTO ecgs (id, received_at, inbound, origin, file, state, changed_at, result_id)"
+        " SELECT ecg_id, received_at, '', '', '', 'done', ?, id FROM results WHERE ecg_id = ?",
+        (time.time(), number),
     )
 
 

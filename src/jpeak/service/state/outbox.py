@@ -1,8 +1,10 @@
-"""The queue of each destination. A delivery is `queued` until it is `delivered`, `parked` or `dismissed`.
+"""The queue of each destination. A delivery is `queued` until it is `delivered`, `parked`, `dismissed` or `cancelled`.
 
-Its bytes are stored with the result, so every attempt sends the same message.
+Its bytes are stored with the result, so every attempt sends the same message. `exposures` counts the attempts that
+may have reached the destination, which decides whether it needs a withdrawal.
 """
 
+import sqlite3
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -12,6 +14,21 @@ from jpeak.service.state import destinations, receipts
 from jpeak.service.state.database import State, audit
 
 TRIES_AT_THE_HEAD = 3  # after this many failures of its own, a message lets those behind it go first
+
+# A recording's messages keep their order, so that a withdrawal never overtakes what it withdraws.
+_EARLIER_UNSENT = """
+SELECT 1 FROM deliveries e INDEXED BY deliveries_by_recording WHERE e.recording = d.recording AND e.id < d.id
+AND e.destination = d.destination AND e.state IN ('queued', 'rebuilding')
+AND (e.result_id, e.version) != (d.result_id, d.version)
+"""
+_NEVER_EXPOSED = """
+SELECT max(e.exposures) = 0 FROM deliveries d JOIN deliveries e USING (result_id, destination)
+WHERE d.id = ? AND e.version < d.version AND NOT e.takes_back
+"""
+_OUTDATED = """
+SELECT 1 FROM deliveries d JOIN versions v USING (result_id)
+WHERE d.id = ? AND NOT takes_back AND number > version AND (built OR status = 'withdrawn')
+"""
 
 
 @dataclass(frozen=True)
@@ -33,23 +50,41 @@ def resume(state: State, links: Sequence[Outbound]) -> None:
 
 
 def next_due(state: State, link: Outbound) -> Delivery | None:
+    """The message to send now. Unless `not_taken` follows, the destination is taken to hold it from here on."""
+    while (row := _head(state, link)) is not None:
+        with state.transaction() as db:
+            needless = row["takes_back"] and state.rows(_NEVER_EXPOSED, row["id"])[0][0]
+            change = "state = 'cancelled'" if needless else "exposures = exposures + 1"
+            taken = db.execute(f"UPDATE deliveries SET {change} WHERE id = ? AND state = 'queued'", (row["id"],))
+            if taken.rowcount and not needless:
+                (found,) = state.rows(
+                    "SELECT d.id, d.ecg_id, control_id, format, failures, queued_at, content FROM deliveries d"
+                    " JOIN versions v ON (v.result_id, number) = (d.result_id, version)"
+                    " JOIN documents ON documents.ecg_id = d.ecg_id AND name = document WHERE d.id = ?",
+                    row["id"],
+                )
+                return Delivery(*found)
+    return None
+
+
+def _head(state: State, link: Outbound) -> sqlite3.Row | None:
     now = time.time()
     for turn in ("failures < ? ORDER BY d.id", "failures >= ? ORDER BY not_before"):
         # A time further off than the longest wait means that the clock was set back.
         row = state.row(
-            "SELECT d.id FROM deliveries d WHERE state = 'queued' AND destination = ? AND kind = ?"
-            f" AND (not_before <= ? OR not_before > ?) AND {turn} LIMIT 1",
+            "SELECT id, takes_back FROM deliveries d WHERE state = 'queued' AND destination = ? AND kind = ?"
+            f" AND (not_before <= ? OR not_before > ?) AND NOT EXISTS ({_EARLIER_UNSENT}) AND {turn} LIMIT 1",
             *(link.name, link.kind, now, now + link.max_retry_s, TRIES_AT_THE_HEAD),
         )
         if row is not None:
-            found = state.row(
-                "SELECT d.id, d.ecg_id, results.id, format, failures, received_at, content FROM deliveries d"
-                " JOIN results USING (ecg_id) JOIN ecgs ON ecgs.id = d.ecg_id"
-                " JOIN documents ON documents.ecg_id = d.ecg_id AND name = document WHERE d.id = ?",
-                row["id"],
-            )
-            return Delivery(*found) if found else None
+            return row
     return None
+
+
+def not_taken(state: State, delivery: Delivery) -> None:
+    """Note that the destination certainly did not keep the message at this attempt."""
+    with state.transaction() as db:
+        db.execute("UPDATE deliveries SET exposures = max(exposures - 1, 0) WHERE id = ?", (delivery.id,))
 
 
 def conclude(state: State, link: Outbound, delivery: Delivery, outcome: str, code: str, reason: str | None) -> None:
@@ -57,6 +92,8 @@ def conclude(state: State, link: Outbound, delivery: Delivery, outcome: str, cod
     with state.transaction() as db:
         if outcome == "delivered":
             receipts.note(state, delivery.control_id, delivery.format, link.name)
+        elif state.row(_OUTDATED, delivery.id):
+            outcome = "cancelled"  # a retry would undo the later version
         db.execute("UPDATE deliveries SET state = ?, reason = ? WHERE id = ?", (outcome, reason, delivery.id))
         db.execute("UPDATE ecgs SET changed_at = ? WHERE id = ?", (time.time(), delivery.ecg_id))
         audit(db, outcome, delivery.ecg_id, f"{delivery.format} to {link.name} ({link.address}): {code}")

@@ -7,6 +7,7 @@ so a state from any release reaches the present layout. Times are seconds since 
 import sqlite3
 
 from jpeak.errors import JpeakError
+from jpeak.service.state.step_2 import RESULTS_WITH_VERSIONS
 
 APPLICATION_ID = 0x4A50454B  # "JPEK"
 
@@ -120,7 +121,7 @@ CREATE TABLE receipts (
 )
 """
 
-STEPS = [_VERSION_1, _VERSION_2]
+STEPS = [_VERSION_1, f"{RESULTS_WITH_VERSIONS};{_VERSION_2}"]
 
 
 class StateError(JpeakError):

@@ -1,0 +1,113 @@
+"""The operator's commands on one result: find, withdraw, resend, assign and reprocess."""
+
+import json
+from datetime import datetime
+from pathlib import Path
+
+import click
+
+from jpeak.cli.service import config_option, echo_lines, opened
+
+_result = click.argument("result", metavar="RESULT")
+_reason = click.option("--reason", required=True, help="For the audit trail. Name no patient.")
+
+
+@click.command()
+@config_option
+@click.argument("text", metavar="ID")
+@click.option("--reason", default="", help="For the audit trail. Name no patient.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+def find(config: Path, text: str, reason: str, as_json: bool) -> None:
+    """List the results of a patient ID or accession number.
+
+    ID can also be a filler number or a control ID. Exit status: 1 when nothing is found.
+    """
+    from jpeak.service.operator import actions, status
+
+    with opened(config) as (_, state):
+        found = [status.result_values(row) for row in actions.find(state, text, reason)]
+    if as_json:
+        click.echo(json.dumps(found, indent=2))
+    else:
+        echo_lines(map(status.result_line, found) if found else ["No result has that ID."])
+    if not found:
+        raise SystemExit(1)
+
+
+@click.command()
+@config_option
+@_result
+@_reason
+def withdraw(config: Path, result: str, reason: str) -> None:
+    """Take a result back from every destination that has it.
+
+    RESULT is a filler number, a control ID or an ECG's number. What is unsent is cancelled.
+    """
+    from jpeak.service.operator import actions
+
+    with opened(config) as (site, state):
+        click.echo(f"Withdrew result {actions.withdraw(state, site, result, reason)}.")
+
+
+@click.command()
+@config_option
+@_result
+@_reason
+@click.option("--destination", metavar="NAME", help="Send it here, whatever the filters say.")
+def resend(config: Path, result: str, reason: str, destination: str | None) -> None:
+    """Send a result's last message again, under its control ID.
+
+    RESULT is a filler number, a control ID or an ECG's number. It goes to the destinations that it went to.
+    """
+    from jpeak.service.operator import actions
+
+    with opened(config) as (site, state):
+        click.echo(f"Queued {actions.resend(state, site, result, reason, destination=destination)} message(s).")
+
+
+@click.command()
+@config_option
+@_result
+@_reason
+def reprocess(config: Path, result: str, reason: str) -> None:
+    """Analyse a result's ECG again, and send an amendment.
+
+    RESULT is a filler number, a control ID or an ECG's number. The service's present criteria and priors apply.
+    """
+    from jpeak.service.operator import actions
+
+    with opened(config) as (site, state):
+        click.echo(f"Result {actions.reprocess(state, site, result, reason)} will be amended.")
+
+
+@click.command()
+@config_option
+@click.argument("ecg", metavar="ECG")
+@click.option("--patient-id", required=True, help="The patient's ID in the EHR.")
+@click.option("--issuer", default="", help="Its assigning authority.")
+@click.option("--family-name", default="")
+@click.option("--given-name", default="")
+@click.option("--birth-date", type=click.DateTime(["%Y-%m-%d"]), metavar="YYYY-MM-DD")
+@click.option("--sex", type=click.Choice(["F", "M"]))
+@_reason
+def assign(
+    config: Path, ecg: str, patient_id: str, birth_date: datetime | None, sex: str | None, reason: str, **names: str
+) -> None:
+    """File a held ECG on a patient, or move a result to another.
+
+    ECG is its number, or its result's filler number. A moved ECG is withdrawn from the first chart, and leaves that
+    patient's name, birth date, sex, visit and order behind.
+    """
+    from jpeak.model import Patient, parse_sex
+    from jpeak.service.operator import actions
+
+    patient = Patient(
+        patient_id.strip(),
+        names["issuer"],
+        names["family_name"],
+        names["given_name"],
+        birth_date=birth_date.date() if birth_date else None,
+        sex=parse_sex(sex),
+    )
+    with opened(config) as (site, state):
+        click.echo(f"ECG {actions.assign(state, site, ecg, patient, reason)} will be filed on that patient.")

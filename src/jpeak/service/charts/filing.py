@@ -1,0 +1,166 @@
+"""Decides what an arriving ECG is: a result, a resend, an amendment, a correction, a retraction, or one to hold.
+
+The last word wins: the copy that arrived last says whose the recording is.
+"""
+
+import sqlite3
+from dataclasses import replace
+from typing import Literal
+
+from jpeak.analysis.same_patient import demographics
+from jpeak.service.charts import changes, copies, merges, results
+from jpeak.service.charts.envelope import is_same_key
+from jpeak.service.charts.identity import NO_ID
+from jpeak.service.processing.jobs import Examined
+from jpeak.service.state import inbox
+from jpeak.service.state.database import State, audit
+
+Outcome = Literal["result", "duplicate", "amendment", "correction", "retraction", "held", "quarantined"]
+_KEPT_DETAILS = ("placer number", "filler number", "accession number", "study")  # past retention
+
+
+def file(state: State, number: int, ecg: Examined, recording: int) -> Outcome:
+    """`recording` is the number of the recording's first copy, which is `number` for a new one."""
+    with state.transaction() as db:
+        return _Arrival(state, db, number, ecg, recording).file()
+
+
+class _Arrival:
+    def __init__(self, state: State, db: sqlite3.Connection, number: int, ecg: Examined, recording: int) -> None:
+        self._state, self._db, self._number, self._recording = state, db, number, recording
+        self._stated = ecg.envelope.patient
+        self._ecg = replace(ecg, envelope=merges.followed(state, ecg.envelope))
+        self._copies = state.rows(
+            "SELECT * FROM fingerprints WHERE recording = ? AND ecg_id != ? ORDER BY ecg_id DESC", recording, number
+        )
+        self._results = state.rows("SELECT * FROM results WHERE recording = ? ORDER BY rowid DESC", recording)
+        self._standing = [row for row in self._results if row["status"] != "withdrawn"]
+
+    def file(self) -> Outcome:
+        ecg = self._ecg
+        if ecg.retracted:
+            return self._retract()
+        if ecg.hold:
+            return self._hold(ecg.hold)
+        if not ecg.assigned and (settled := self._settled_already()):
+            return self._resend(settled)
+        own = next((row for row in self._standing if self._is_own(row)), None)
+        wrong = [row for row in self._standing if not self._is_own(row)]
+        for row in wrong:
+            why = f"the same waveform came under another patient ID, as ECG {self._number}"
+            changes.withdraw(self._state, self._db, row["id"], "wrong_patient", why)
+        self._release_held()
+        if own is not None:
+            return self._amend(own)
+        result_id = changes.create(self._state, self._db, self._number, self._recording, ecg)
+        self._link(result_id)
+        if not wrong:
+            return "result"
+        words = f"same waveform as ECG {wrong[0]['ecg_id']} (result {wrong[0]['id']}), with another patient ID"
+        changes.flag(self._db, result_id, self._number, "correction", words)
+        audit(self._db, "corrected", self._number, words)
+        return "correction"
+
+    def _is_own(self, result: sqlite3.Row) -> bool:
+        return self._has_key(result) or (not self._ecg.assigned and self._was_moved(result))
+
+    def _has_key(self, result: sqlite3.Row) -> bool:
+        return is_same_key(self._ecg.envelope.patient, result["patient_id"], result["issuer"])
+
+    def _was_moved(self, result: sqlite3.Row) -> bool:
+        """Whether the result came from a copy like this one, and an operator or an ADT message changed its ID."""
+        return result["patient_id"] != self._stated.id and any(map(self._is_alike, self._copies_of(result)))
+
+    def _is_alike(self, copy: sqlite3.Row) -> bool:
+        return (copy["waveform"], copy["patient"]) == (self._ecg.fingerprint.waveform, self._ecg.fingerprint.patient)
+
+    def _copies_of(self, result: sqlite3.Row) -> list[sqlite3.Row]:
+        return [copy for copy in self._copies if copy["result_id"] == result["id"]]
+
+    def _is_replay(self, result: sqlite3.Row) -> bool:
+        content = self._ecg.fingerprint.content
+        return content is not None and any(copy["content"] == content for copy in self._copies_of(result))
+
+    def _settled_already(self) -> sqlite3.Row | None:
+        """The result that this copy must not undo, if there is one."""
+        if any(copy["ecg_id"] > self._number and copy["result_id"] for copy in self._copies):
+            return self._results[0]  # a later arrival has overtaken it
+        last = next((row for row in self._results if self._is_own(row)), None)
+        if last is None or any(map(self._is_own, self._standing)):
+            return None
+        replayed = last["cause"] == "retracted" and last is self._results[0] and self._is_replay(last)
+        return last if replayed or last["cause"] == "operator" else None
+
+    def _amend(self, result: sqlite3.Row) -> Outcome:
+        ecg, last = self._ecg, results.current(self._state, result["id"])
+        if not self._has_key(result):
+            return self._resend(result)
+        new = ecg.envelope
+        if self._stated.id != result["patient_id"]:  # a retired ID comes with the retired record's name
+            new = replace(new, patient=last.envelope.patient)
+        own = list(filter(self._is_own, self._standing))  # several, if version 1 of the state doubled the result
+        known = [copy for row in own for copy in self._copies_of(row)]
+        if any(map(self._is_replay, own)):
+            news = []
+        elif result["has_input"] and all(copy["grid"] for copy in known):
+            news = last.envelope.news(new)
+        else:  # the details are known only by their digests
+            news = copies.differences(ecg.fingerprint, known)
+            if any(copy["grid"] for copy in known):
+                news += [name for name in last.envelope.news(new) if name in _KEPT_DETAILS]
+        if self._state.row("SELECT 1 FROM flags WHERE result_id = ? AND kind = 'comparison'", result["id"]):
+            news.append("prior")
+        if not news:
+            return self._resend(result)
+        envelope = last.envelope.updated(new)
+        person = demographics(envelope.patient, envelope.acquisition.time)
+        prior = replace(ecg.as_prior, acquired_at=ecg.as_prior.acquired_at or envelope.acquisition.time)
+        amended = replace(ecg, envelope=envelope, person=person, as_prior=prior)
+        why = f"same waveform as ECG {last.ecg_id}, with another {', '.join(dict.fromkeys(news))}"
+        changes.amend_from(self._state, self._db, result["id"], self._number, amended, why)
+        self._link(result["id"])
+        return "amendment"
+
+    def _resend(self, result: sqlite3.Row) -> Outcome:
+        reason = f"a resend of ECG {result['ecg_id']} (result {result['id']})"
+        inbox.settle(self._db, self._number, "duplicate", reason)
+        self._db.execute("UPDATE ecgs SET result_id = ? WHERE id = ?", (result["id"], self._number))
+        audit(self._db, "duplicate", self._number, reason)
+        if self._has_key(result):
+            copies.remember(self._db, self._number, self._recording, result["id"], self._ecg)
+        return "duplicate"
+
+    def _hold(self, reason: str) -> Outcome:
+        if self._results and any(map(self._is_alike, self._copies)):
+            return self._resend(self._results[0])
+        outcome: Outcome = "quarantined" if reason == NO_ID else "held"
+        inbox.settle(self._db, self._number, outcome, reason)
+        copies.remember(self._db, self._number, self._recording, "", self._ecg)
+        audit(self._db, outcome, self._number)
+        return outcome
+
+    def _retract(self) -> Outcome:
+        placer = self._ecg.envelope.order.placer_number
+        withdrawn = []
+        for row in filter(self._is_own, self._standing):
+            # An order that the ECG has left can be cancelled without harm to its result.
+            if not placer or results.current(self._state, row["id"]).envelope.order.placer_number in ("", placer):
+                changes.withdraw(self._state, self._db, row["id"], "retracted", f"taken back by ECG {self._number}")
+                withdrawn.append(row["id"])
+        for copy in filter(self._is_alike, self._held()):
+            inbox.note(self._db, copy["ecg_id"], f"taken back by ECG {self._number}")
+        inbox.note(self._db, self._number, f"a retraction of {', '.join(withdrawn) or 'no known result'}")
+        return "retraction"
+
+    def _release_held(self) -> None:
+        for copy in self._held():
+            inbox.note(self._db, copy["ecg_id"], f"it came again with a patient ID, as ECG {self._number}")
+
+    def _held(self) -> list[sqlite3.Row]:
+        rows = ((copy, inbox.find(self._state, copy["ecg_id"])) for copy in self._copies if not copy["result_id"])
+        return [copy for copy, row in rows if row and row["state"] in ("held", "quarantined")]
+
+    def _link(self, result_id: str) -> None:
+        """The input goes on waiting until its messages are built."""
+        self._db.execute("UPDATE ecgs SET result_id = ?, provisional = 0 WHERE id = ?", (result_id, self._number))
+        copies.remember(self._db, self._number, self._recording, result_id, self._ecg)

@@ -1,0 +1,49 @@
+"""Acts on an HL7 message that has no waveform: a merge, a retraction, or one that is only counted."""
+
+import sqlite3
+
+from jpeak.service.charts import changes, merges, results
+from jpeak.service.charts.envelope import Envelope, is_same_key
+from jpeak.service.processing.jobs import Notice
+from jpeak.service.state import inbox
+from jpeak.service.state.database import State
+
+
+def take(state: State, number: int, notice: Notice) -> bool:
+    """False if the message could not be read whole, and changed nothing. It is then for the quarantine."""
+    with state.transaction() as db:
+        moved = sum(merges.apply(state, db, number, merge) for merge in notice.merges)
+        withdrawn = [each for envelope in notice.retractions for each in _retract(state, db, number, envelope)]
+        if notice.fault and not withdrawn:
+            return False
+        words = notice.kind + (f", which moved {moved} result(s)" if notice.merges else "")
+        if notice.retractions:
+            words += f", a retraction of {', '.join(withdrawn) or 'no known result'}"
+        inbox.note(db, number, words)
+    return True
+
+
+def _retract(state: State, db: sqlite3.Connection, number: int, stated: Envelope) -> list[str]:
+    patient = merges.followed(state, stated).patient
+    rows = state.rows(
+        "SELECT id, issuer FROM results WHERE patient_id = ? AND training = ? AND status != 'withdrawn'",
+        *(patient.id, stated.is_training),
+    )
+    known = [results.current(state, row["id"]) for row in rows if is_same_key(patient, patient.id, row["issuer"])]
+    named = [version for version in known if _names(stated, version)]
+    # An order can have several ECGs. A message about one of them gives its time.
+    at_that_time = [version for version in named if stated.clock == version.envelope.clock != ""]
+    for version in at_that_time or named:
+        changes.withdraw(state, db, version.result_id, "retracted", f"taken back by message {number}")
+    return [version.result_id for version in at_that_time or named]
+
+
+def _names(stated: Envelope, version: results.Version) -> bool:
+    """By the first order number that both have. With none in common, by the recording time."""
+    theirs, ours = stated.order, version.envelope.order
+    if theirs.filler_number == version.result_id:
+        return True
+    pairs = [(vars(theirs)[name], vars(ours)[name]) for name in ("placer_number", "filler_number", "accession_number")]
+    if common := [one == other for one, other in pairs if one and other]:
+        return bool(common[0])
+    return stated.clock == version.envelope.clock != ""
