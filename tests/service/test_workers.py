@@ -98,7 +98,7 @@ def test_a_sites_character_sets_and_a_rebuild_after_the_profile_is_mended(tmp_pa
         .replace("UNICODE UTF-8", "")
         .encode("cp1251")
     )
-    with Ehr(lambda m: [ack(m.control_id, "AA" if m.field("MSH", 12) == "2.3" else "AR")]) as ehr:
+    with Ehr(lambda m: [ack(m.control_id, "AA" if m.field("MSH", 12) == "2.3" else "AE")]) as ehr:
         inbound = [{"kind": "mllp", "port": port, "charset": "windows-1251"}]
         outbound = [ehr.settings | {"profile": profile.name}, {"kind": "folder", "path": "out", "formats": ["hl7"]}]
         with Service(write_site(tmp_path, inbound=inbound, outbound=outbound, analysis={"workers": 1})) as service:
