@@ -32,8 +32,8 @@ def text_of(response):
 
 
 def submit(client, page, selector, /, **changes):
-    """Post a form of `page` as a browser would, with some values changed."""
-    [form] = tree(page).xpath(f"//form[{selector}]")
+    """Post the first such form of `page` as a browser would, with some values changed."""
+    form = tree(page).xpath(f"//form[{selector}]")[0]
     values = dict(form.form_values())
     for select in form.xpath("//select[@form=$id]", id=form.get("id", "")):
         values[select.name] = select.value

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import zipfile
 from contextlib import ExitStack
+from datetime import UTC, datetime
 
 import httpx
 import psutil
@@ -15,11 +16,14 @@ from hypothesis import strategies as st
 
 import jpeak
 from jpeak.batch.options import Analysis, criteria_sets
-from jpeak.review.folder import index
+from jpeak.decision import Decision
+from jpeak.review.folder import index, labels
 from jpeak.review.folder.study import bind, open_study
+from jpeak.review.pages.worklist import study_reader
+from jpeak.review.words import typed
 from jpeak.statements import interpretation, lead_sentence
 from samples.writers import write_dicom, write_hl7v2
-from tests.commands import JPEAK, rows_of, run
+from tests.commands import JPEAK, result, rows_of, run
 from tests.review.browser import served
 from tests.review.cases import decide, listed, submit, text_of, tree, unreadable_ecg
 from tests.service.harness import make_ecg
@@ -88,10 +92,10 @@ def test_a_wrong_call_names_its_cause(folder, tmp_path):
 
 
 def test_the_page_has_the_sentences_of_the_pdf(study, folder):
-    result = jpeak.analyze(jpeak.read(folder / "notch.dcm"))
+    found = jpeak.analyze(jpeak.read(folder / "notch.dcm"))
     text = text_of(opened(study(), "P1"))
-    assert all(statement.text in text for statement in interpretation(result))
-    assert all(lead_sentence(result, name) in text for name in result.leads)
+    assert all(statement.text in text for statement in interpretation(found))
+    assert all(lead_sentence(found, name) in text for name in found.leads)
 
 
 def test_two_readers_labels_reach_validate_and_neither_sees_the_others(study, folder):
@@ -123,18 +127,16 @@ def test_two_readers_labels_reach_validate_and_neither_sees_the_others(study, fo
 def test_a_reader_goes_on_where_they_stopped_and_can_change_a_label(study, folder):
     client = study(reader="One")
     decide(client, opened(client, "P1"), verdict="negative", **{"lead-II": "none"})
-    labels = folder / "labels.csv"
-    header, row = labels.read_text().splitlines()
-    labels.write_text(f"{header},conditions\n{row},athlete\n")
+    file = folder / "labels.csv"
+    header, row = file.read_text().splitlines()
+    file.write_text(f"{header},conditions\n{row},athlete\n")
     client = study(reader="ONE")
     assert list(listed(client.get("/?view=waiting"))) == ["P3", "P2"]
     stale = page = opened(client, "P1")
     assert "II no J wave" in text_of(page)
     decide(client, page, verdict="positive", **{"lead-II": "notch"})
     assert decide(client, stale, verdict="excluded").status_code == 409
-    assert [(row["er_label"], row["II"], row["conditions"]) for row in rows_of(labels)] == [
-        ("positive", "N", "athlete")
-    ]
+    assert [(row["er_label"], row["II"], row["conditions"]) for row in rows_of(file)] == [("positive", "N", "athlete")]
 
 
 def test_a_corpus_keeps_its_own_labels(study, folder):
@@ -201,3 +203,14 @@ def test_any_query_gives_a_list(study):
         assert len(listed(client.get("/", params=query))) == 3
 
     check()
+
+
+@given(st.text(min_size=1), st.text())
+def test_any_name_and_comment_come_back_from_the_labels(tmp_path_factory, name, comment):
+    reader, shown = study_reader(f"{name}x"[-80:]), result("positive", notches=("II", "aVF"))
+    decision = Decision(
+        reader.person, datetime(2025, 1, 1, tzinfo=UTC), "negative", None, {"II": "none"}, typed(comment)
+    )
+    path = tmp_path_factory.mktemp("labels") / "labels.csv"
+    labels.LabelsFile(path).save(labels.to_cells("-1.xml", decision, shown, blind=False))
+    assert labels.to_decision(labels.LabelsFile(path).rows()["-1.xml", reader.login], shown) == decision

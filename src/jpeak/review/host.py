@@ -4,18 +4,15 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import tzinfo
 from functools import cache
-from typing import TYPE_CHECKING
 
 from jpeak.outputs import Templates
 from jpeak.report.layout import Layout, load_layout
+from jpeak.review.access.oidc import SignOn
 from jpeak.review.access.passwords import PasswordCheck
 from jpeak.review.access.sessions import Sessions
 from jpeak.review.desk import Desk, User
 from jpeak.review.operations import Operations
 from jpeak.statements import Statements
-
-if TYPE_CHECKING:  # Authlib does not load for a study
-    from jpeak.review.access.oidc import SignOn
 
 _packaged_layout = cache(load_layout)
 
@@ -44,7 +41,7 @@ class Host:
     https: bool = False
     has_sample: bool = False
     passwords: PasswordCheck | None = None
-    sign_on: "SignOn | None" = None
+    sign_on: SignOn | None = None
     operations: Operations | None = None
     study: Study | None = None
 

@@ -1,5 +1,7 @@
 """The page's short labels for codes. Its sentences come from the statements template."""
 
+import unicodedata
+
 VERDICTS = {
     "positive": "Pattern present",
     "negative": "No pattern",
@@ -10,6 +12,11 @@ SIGNED_VERDICTS = VERDICTS | {"manual_review": "Indeterminate"}  # the manual re
 ST_TYPES = {"ascending": "Ascending", "horizontal_descending": "Horizontal or descending"}
 SHAPES = {"none": "None", "notch": "Notch", "slur": "Slur"}
 FLAGS = {"urgent": "Urgent", "high": "High", "borderline": "Borderline"}
+
+
+def typed(text: str) -> str:
+    """What a user typed, on one line and without control codes."""
+    return " ".join("".join(" " if unicodedata.category(one) in ("Cc", "Cs") else one for one in text).split())
 
 
 def minute(iso_time: str) -> str:

@@ -80,12 +80,13 @@ def serve(config: Path) -> None:
 
 class _Service:
     def __init__(self, site: Site, plan: Plan, state: State) -> None:
-        self._site, self._state = site, state
+        self._site, self._plan, self._state = site, plan, state
         self._stopping = threading.Event()
         self._metrics = Metrics(state, site)
         self.pool = Pool(state, plan, self._metrics, self._stopping)
         self._senders = [Sender(link, state, self._metrics, self._stopping) for link in site.outbound]
-        self._intakes = {link.name: Intake(site, link, state, self._metrics) for link in site.inbound}
+        links = [link for link in (*site.inbound, site.review) if link]
+        self._intakes = {link.name: Intake(site, link, state, self._metrics) for link in links}
         self._listeners: list[Listener] = []
         self._certificates: list[Validity] = []
         self._expired_at = -math.inf
@@ -95,6 +96,8 @@ class _Service:
         site = self._site
         for link in site.inbound:  # every port is bound before any ECG is taken, so a failed start takes none
             self._listeners.append(self._listen(link))
+        if site.review:
+            self._listeners.append(self._open_review(site.review))
         self._refill_reserve()
         self._audit("started")
         log.info("jpeak %s, with its state in %s", __version__, site.state_dir)
@@ -102,6 +105,8 @@ class _Service:
             log.info("inbound %s: %s", link.name, link.address)
             if isinstance(link, HttpIn):
                 log.info("inbound %s: its token is in %s", link.name, link.token_file or site.state_dir / TOKEN_FILE)
+        if site.review:
+            log.info("review page: %s", site.review.public_url)
         for queue in destinations.queues(self._state, site):
             if queue.configured:
                 log.info("outbound %s: %s, %d queued, %d parked", queue.name, queue.address, queue.queued, queue.parked)
@@ -129,13 +134,12 @@ class _Service:
             site = reloaded(self._site, written)
             plan = make_plan(site, config.absolute().parent)
             links = [open_link(settings) for settings in site.outbound]
-            listening = [link for link in site.inbound if isinstance(link, Listening)]
-            contexts = {link.name: server_context(link.tls) for link in listening if link.tls}
+            contexts = {link.name: server_context(link.tls) for link in site.listening if link.tls}
         except (JpeakError, OSError) as error:
             self._metrics.reload_failed.set(1)
             log.error("not reloaded, so everything stays as it was: %s", error)
             return
-        self._site = site
+        self._site, self._plan = site, plan
         self.pool.reload(plan)
         for sender, link in zip(self._senders, links, strict=True):
             sender.reload(link)
@@ -175,6 +179,14 @@ class _Service:
         from jpeak.service.inbound.http import HttpListener  # FastAPI takes a while to load
 
         return HttpListener(link, intake, self._stopping, self._ailments)
+
+    def _open_review(self, settings: Listening) -> Listener:
+        from jpeak.review.app import make_app
+        from jpeak.service.inbound.http import AsgiListener
+        from jpeak.service.review.page import make_host
+
+        app = make_app(make_host(self._site, self._state, lambda: self._plan))
+        return AsgiListener(settings, self._intakes[settings.name], self._stopping, app)
 
     def _note_certificates(self) -> None:
         self._certificates = list(validities(self._site))

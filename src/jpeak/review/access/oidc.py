@@ -3,14 +3,10 @@
 import asyncio
 import ssl
 import time
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
-
-import httpx
-from authlib.common.errors import AuthlibBaseError
-from authlib.integrations.starlette_client import OAuth
-from joserfc.errors import JoseError
 
 from jpeak.decision import Physician
 from jpeak.review.desk import RefusedError, Role, User
@@ -18,7 +14,6 @@ from jpeak.review.desk import RefusedError, Role, User
 TIMEOUT_S = 10.0
 LONGEST_LOGIN_S = 600.0  # at the provider
 MOST_UNDER_WAY = 1000  # logins; anyone can start one, so their memory is bounded
-_FAULTS = (AuthlibBaseError, JoseError, httpx.HTTPError, LookupError, RuntimeError, ValueError)
 
 
 @dataclass(frozen=True)
@@ -38,6 +33,9 @@ class SignOn:
     """Its methods run on the server's event loop, so they need no lock."""
 
     def __init__(self, provider: Provider) -> None:
+        with warnings.catch_warnings(record=True):  # Authlib would advise the operator on its own dependencies
+            from authlib.integrations.starlette_client import OAuth
+
         self._provider = provider
         self._under_way: dict[str, tuple[float, dict[str, str], str]] = {}
         self._client = OAuth().register(
@@ -63,7 +61,7 @@ class SignOn:
         """The provider's login page, for the browser that holds the secret `browser`."""
         try:
             request = await self._client.create_authorization_url(self._provider.redirect_uri)
-        except _FAULTS as error:
+        except Exception as error:  # the kinds depend on which HTTP library Authlib finds
             raise RefusedError(f"The hospital's sign-on cannot be reached ({type(error).__name__}).") from error
         self._under_way[browser] = time.monotonic(), request, then
         if len(self._under_way) > MOST_UNDER_WAY:
@@ -79,7 +77,7 @@ class SignOn:
             raise RefusedError("The hospital's sign-on did not let you in.")
         try:
             claims = await self._claims(answer["code"], request)
-        except _FAULTS as error:
+        except Exception as error:
             raise RefusedError(f"The sign-on's answer could not be verified ({type(error).__name__}).") from error
         return self._user(claims), then
 

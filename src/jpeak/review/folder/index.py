@@ -42,7 +42,7 @@ def find_files(paths: Sequence[str]) -> tuple[Path, dict[str, EcgFile]]:
     folders = [Path(os.path.abspath(path)) for path in paths if Path(path).is_dir()]  # noqa: PTH100
     folders += [path.parents[file.member.count("/") + bool(file.member)] for path, file in files.items()]
     root = Path(os.path.commonpath(folders))
-    return root, {path.relative_to(root).as_posix(): files[path] for path in sorted(files)}
+    return root, {path.relative_to(root).as_posix().strip(): files[path] for path in sorted(files)}
 
 
 def analyze_files(

@@ -85,7 +85,7 @@ def _decision(visit: Visit, result: Result) -> Decision:
     form: Any = visit.form
     if form.get("verdict") not in get_args(Verdict):
         raise RefusedError("Choose a verdict.")
-    comment = " ".join("".join(c if c.isprintable() else " " for c in form.get("comment", "")).split())
+    comment = words.typed(form.get("comment", ""))
     if len(comment) > MAX_COMMENT_LENGTH:
         raise RefusedError(f"The comment is longer than {MAX_COMMENT_LENGTH} characters.")
     has_st_type = form["verdict"] == "positive" and form.get("st_type") in get_args(StType)

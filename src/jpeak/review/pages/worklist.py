@@ -9,6 +9,7 @@ from starlette.responses import Response
 
 from jpeak.decision import Physician
 from jpeak.result import Verdict
+from jpeak.review import words
 from jpeak.review.access.sessions import Notice
 from jpeak.review.desk import Flag, Query, RefusedError, User, View
 from jpeak.review.web import Page, Visit, redirect
@@ -86,12 +87,14 @@ def name_reader(visit: Visit) -> None:
     """In a study, take the reader's name from the form."""
     if visit.host.study is None:
         raise RefusedError("Your name comes from your account.")
-    if not (name := " ".join(visit.form.get("reader", "").split())[:MAX_NAME_LENGTH]):
+    reader = study_reader(visit.form.get("reader", ""))
+    if not reader.login:
         raise RefusedError("Give your name or initials, which go into the labels.")
-    visit.session.user = study_reader(name)
+    visit.session.user = reader
 
 
-def study_reader(name: str) -> User:
+def study_reader(typed: str) -> User:
+    name = words.typed(typed[:MAX_NAME_LENGTH])
     return User(name.casefold(), Physician(name, name), frozenset({"physician"}))
 
 

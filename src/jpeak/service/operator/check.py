@@ -65,6 +65,11 @@ def check_site(config: Path) -> Iterator[Finding]:
         if isinstance(inbound, Listening) and not is_loopback(inbound.host) and not (inbound.tls and inbound.allow):
             lacking = " and no ".join(key for key in ("tls", "allow") if not getattr(inbound, key))
             yield Finding("note", f"inbound {inbound.name}", f"open to the network with no {lacking}")
+    if site.review:
+        from jpeak.service.review.page import probe_logins
+
+        yield _try(f"review page {site.review.address}", partial(_probe_inbound, site, site.review))
+        yield _try("review logins", partial(probe_logins, site))
     for settings, link in zip(site.outbound, links, strict=True):
         yield _try(f"outbound {settings.name} {settings.address}", link.probe)
         if isinstance(settings, FhirOut) and (warning := patient_warning(settings)):
@@ -99,7 +104,7 @@ def _probe_state(site: Site) -> str:
     return f"{finding}, {free_mb:,.0f} MB free"
 
 
-def _probe_inbound(site: Site, link: Inbound) -> str:
+def _probe_inbound(site: Site, link: Inbound | Listening) -> str:
     if isinstance(link, FolderIn):
         return _probe_hot_folder(link.path)
     try:

@@ -15,7 +15,7 @@ from jpeak.export.stamp import Sent, Stamp
 from jpeak.model import Patient
 from jpeak.outputs import Templates
 from jpeak.report.layout import load_layout
-from jpeak.result import Prior, Priority, Verdict
+from jpeak.result import Prior, Priority, StType, Verdict
 from jpeak.service.charts.envelope import Envelope
 from jpeak.service.charts.identity import Assignment, IdRules
 from jpeak.service.config.settings import Analysis, DicomOut, HttpIn, Site
@@ -94,6 +94,7 @@ class Findings:
     reasons: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()
     changed_leads: tuple[str, ...] = ()  # since the prior
+    st_type: StType | None = None
 
 
 @dataclass(frozen=True)

@@ -177,7 +177,9 @@ def _not_an_ecg(job: Job, fault: ReadError) -> Batch | Notice | None:
 
 def _findings(result: Result) -> Findings:
     changed = result.prior.changed_leads if result.prior else ()
-    return Findings(result.verdict, result.priority, result.borderline, result.reasons, result.cautions, changed)
+    return Findings(
+        result.verdict, result.priority, result.borderline, result.reasons, result.cautions, changed, result.st_type
+    )
 
 
 def _attempt(step: Callable[[], T]) -> T | Failed:

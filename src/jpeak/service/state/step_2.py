@@ -39,7 +39,8 @@ CREATE TABLE results (
     signed_verdict TEXT,
     prior_id TEXT,
     training INTEGER NOT NULL DEFAULT 0,
-    has_input INTEGER NOT NULL DEFAULT 1
+    has_input INTEGER NOT NULL DEFAULT 1,
+    sampled INTEGER
 );
 CREATE TABLE versions (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
@@ -91,8 +92,12 @@ CREATE INDEX results_by_patient ON results (patient_id, issuer);
 CREATE INDEX results_by_accession ON results (accession_number);
 CREATE INDEX results_by_prior ON results (prior_id) WHERE prior_id IS NOT NULL;
 CREATE INDEX results_by_change ON results (changed_at);
-CREATE INDEX results_for_review
-    ON results (has_input, training, status, signed_verdict, priority, verdict, borderline, received_at);
+CREATE INDEX results_to_draw ON results (sampled) WHERE sampled IS NULL;
+CREATE INDEX results_to_read ON results (received_at, priority, verdict, borderline, sampled, changed_at)
+    WHERE NOT training AND status != 'withdrawn' AND has_input AND signed_verdict IS NULL
+    AND (priority IS NOT NULL OR verdict = 'manual_review' OR borderline OR sampled);
+CREATE INDEX results_signed ON results (changed_at, priority, verdict, borderline, has_input, training, signed_verdict)
+    WHERE signed_verdict IS NOT NULL;
 CREATE INDEX versions_by_control_id ON versions (control_id);
 CREATE INDEX versions_by_ecg ON versions (ecg_id);
 CREATE INDEX versions_to_build ON versions (id) WHERE NOT built;
