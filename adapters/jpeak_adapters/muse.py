@@ -3,8 +3,10 @@
 import re
 import zlib
 
+import numpy as np
+
 from jpeak.errors import ReadError
-from jpeak.model import Acquisition, Ecg, Filters, Order, Patient, Signal, parse_sex
+from jpeak.model import Acquisition, Ecg, Filters, Order, Patient, parse_sex
 from jpeak.wire import xml
 from jpeak.wire.input import Input
 from jpeak.wire.samples import from_base64, from_int16
@@ -19,8 +21,7 @@ from jpeak_adapters._parts.fields import (
 )
 from jpeak_adapters._parts.leads import (
     Group,
-    Leads,
-    add_lead,
+    add_counts,
     check_declared,
     check_starts,
     lead_of,
@@ -28,7 +29,6 @@ from jpeak_adapters._parts.leads import (
     stated_rate,
     strip_or_beat,
     uv_per_count,
-    with_gaps,
 )
 
 _MEASUREMENTS = {
@@ -42,6 +42,10 @@ _MEASUREMENTS = {
     "qrs_axis_deg": "RAxis",
     "t_axis_deg": "TAxis",
 }
+_LEAD_FIELDS = (
+    *("LeadID", "WaveFormData", "LeadDataCRC32", "LeadSampleSize", "LeadSampleCountTotal"),
+    *("LeadAmplitudeUnitsPerBit", "LeadAmplitudeUnits", "LeadOffsetFirstSample", "LeadTimeOffset"),
+)
 _DAY_FIRST = re.compile(r"(1[3-9]|[23]\d)-")
 
 
@@ -51,16 +55,17 @@ def recognises(file: Input) -> bool:
 
 def read(file: Input) -> Ecg:
     root = xml.parse(file)
-    blocks: dict[str, xml.Element] = {}
-    for block in xml.find_all(root, "Waveform"):
-        blocks.setdefault(xml.text(block, "WaveformType").casefold(), block)
+    blocks = _blocks(root)
     strip, beat = (_waveform(blocks[kind]) if kind in blocks else None for kind in ("rhythm", "median"))
-    uv, sampling_hz = strip_or_beat(strip, beat)
-
     person = xml.children(xml.find(root, "PatientDemographics"))
     test = xml.children(xml.find(root, "TestDemographics"))
     order = xml.children(xml.find(root, "Order"))
     measured = xml.children(xml.find(root, "RestingECGMeasurements", "OriginalRestingECGMeasurements"))
+    filters = _filters(blocks.get("rhythm", blocks.get("median")))
+    statements = _statements(xml.find(root, "Diagnosis", "OriginalDiagnosis"))
+    del root, blocks  # the samples then reuse the tree's memory, and fresh pages would cost a quarter of the time
+
+    uv, sampling_hz = strip_or_beat(strip, beat)
     if not person.get("PatientID") and (person.get("SecondaryID") or test.get("SecondaryID")):
         warn_unused_id(file)
     born, taken = person.get("DateofBirth", ""), test.get("AcquisitionDate", "")
@@ -91,14 +96,22 @@ def read(file: Input) -> Ecg:
             device=test.get("AcquisitionDevice", ""),
             institution=test.get("SiteName", ""),
         ),
-        filters=_filters(blocks.get("rhythm", blocks.get("median"))),
+        filters=filters,
         cart=cart_findings(
             median_beat(beat, file),
             {name: number(measured.get(tag)) for name, tag in _MEASUREMENTS.items()},
-            _statements(xml.find(root, "Diagnosis", "OriginalDiagnosis")),
+            statements,
             bazett_by_default=True,
         ),
     )
+
+
+def _blocks(root: xml.Element) -> dict[str, xml.Element]:
+    """The first waveform of each type."""
+    blocks: dict[str, xml.Element] = {}
+    for block in xml.find_all(root, "Waveform"):
+        blocks.setdefault(xml.text(block, "WaveformType").casefold(), block)
+    return blocks
 
 
 def _waveform(block: xml.Element) -> Group:
@@ -106,20 +119,20 @@ def _waveform(block: xml.Element) -> Group:
     if abs(exponent) > 6:
         raise ReadError(f"a SampleExponent of {exponent:g} gives no possible sampling rate")
     sampling_hz = stated_rate(number(xml.text(block, "SampleBase"))) * 10**exponent
-    leads: Leads = {}
+    group = Group({}, sampling_hz, scales={})
     first_samples, time_offsets = [], []
-    for element in xml.find_all(block, "LeadData"):
-        fields = xml.children(element)
+    for fields in xml.records(block, "LeadData", _LEAD_FIELDS):
         if name := lead_of(fields.get("LeadID", "")):
-            add_lead(leads, name, _lead(name, fields))
+            counts, scale = _counts(name, fields), number(fields.get("LeadAmplitudeUnitsPerBit"))
+            add_counts(group, name, counts, uv_per_count(scale, fields.get("LeadAmplitudeUnits", ""), name))
             first_samples.append((number(fields.get("LeadOffsetFirstSample")) or 0) / sampling_hz)
             time_offsets.append((number(fields.get("LeadTimeOffset")) or 0) / 1000)
     check_starts(first_samples)
     check_starts(time_offsets)
-    return Group(leads, sampling_hz)
+    return group
 
 
-def _lead(name: str, fields: dict[str, str]) -> Signal:
+def _counts(name: str, fields: dict[str, str]) -> np.ndarray:
     data = from_base64(fields.get("WaveFormData", ""), f"lead {name}")
     stated_crc = number(fields.get("LeadDataCRC32"))
     if stated_crc is not None and stated_crc % 2**32 != zlib.crc32(data):
@@ -129,8 +142,7 @@ def _lead(name: str, fields: dict[str, str]) -> Signal:
     counts = from_int16(data, f"lead {name}")
     if stated_crc is None:
         check_declared(name, len(counts), number(fields.get("LeadSampleCountTotal")))
-    scale = number(fields.get("LeadAmplitudeUnitsPerBit"))
-    return with_gaps(counts, [-32768]) * uv_per_count(scale, fields.get("LeadAmplitudeUnits", ""), name)
+    return counts
 
 
 def _filters(block: "xml.Element | None") -> Filters:

@@ -14,7 +14,13 @@ from jpeak.errors import ReadError
 from jpeak.model import Acquisition, Ecg, Patient, Signal, parse_sex
 from jpeak.wire.input import Input, check_length
 from jpeak_adapters._parts.fields import PATIENT_ID, SUBJECT_ID, at_time, calendar_day, number
-from jpeak_adapters._parts.leads import Leads, add_lead, lead_of, stated_rate, twelve, uv_per_count, with_gaps
+from jpeak_adapters._parts.leads import (
+    Group,
+    add_counts,
+    lead_of,
+    stated_rate,
+    uv_per_count,
+)
 
 MAX_SIGNALS = 64  # a 12-lead record has 12 to 18
 
@@ -61,15 +67,17 @@ def read(file: Input) -> Ecg:
         rows = _plain_counts(stored, signals, length, file)
     else:
         rows = _package_counts(file.path, signals)
-    leads: Leads = {}
+    strip = Group({}, sampling_hz, scales={})
     for index, counts in rows.items():
-        add_lead(leads, signals[index].lead or "", _microvolts(counts, signals[index]))
+        add_counts(strip, signals[index].lead or "", counts, *_calibration(signals[index]))
+    uv = strip.rows()
+    uv.flags.writeable = False  # so that the Ecg need not copy it
     patient_id, age, sex = (found[1].strip() if (found := key.search(file.head)) else "" for key in (_ID, _AGE, _SEX))
     clock, _, day = (record["start"] or "").strip().partition(" ")
     day_first = re.fullmatch(r"(\d\d?)/(\d\d?)/(\d{4})", day.strip())  # as the header format lays down
     taken = calendar_day(*map(int, day_first.group(3, 2, 1))) if day_first else None
     return Ecg(
-        twelve(leads),
+        uv,
         sampling_hz,
         patient=Patient(id=patient_id, age_years=number(age), sex=parse_sex(sex)),
         acquisition=Acquisition(time=at_time(taken, clock)),
@@ -91,7 +99,7 @@ def _signals(text: str, count: int) -> list[_Signal]:
     return signals
 
 
-def _plain_counts(stored: dict[str, bytes], signals: list[_Signal], length: int, file: Input) -> dict[int, Signal]:
+def _plain_counts(stored: dict[str, bytes], signals: list[_Signal], length: int, file: Input) -> dict[int, np.ndarray]:
     rows = {}
     for name, content in stored.items():
         members = [index for index, signal in enumerate(signals) if signal.file_name == name]
@@ -105,7 +113,7 @@ def _plain_counts(stored: dict[str, bytes], signals: list[_Signal], length: int,
         check_length(length or held)
         block = np.frombuffer(data, "<i2", (length or held) * len(members)).reshape(-1, len(members)).T.copy()
         totals = block.sum(axis=1, dtype=np.int16).tolist()
-        for index, total, counts in zip(members, totals, with_gaps(block, [-32768]), strict=True):
+        for index, total, counts in zip(members, totals, block, strict=True):
             if signals[index].lead:
                 rows[index] = counts
                 # Converters often leave the checksum stale or 0, so a mismatch does not prove damage.
@@ -132,13 +140,13 @@ def _package_counts(header: Path, signals: list[_Signal]) -> dict[int, Signal]:
     return dict(zip(wanted, np.where(missing, np.nan, record.d_signal).T, strict=True))
 
 
-def _microvolts(counts: Signal, signal: _Signal) -> Signal:
-    """A gain of 0 means uncalibrated, and is refused. A gain without a unit is per millivolt by definition."""
+def _calibration(signal: _Signal) -> tuple[float, float]:
+    """Microvolts a count, and the count of zero.
+
+    A gain of 0 means uncalibrated, and is refused. A gain without a unit is per millivolt by definition.
+    """
     match = _GAIN.fullmatch(signal.gain)
     gain, baseline, unit = match.groups() if match else ("", None, None)
     counts_per_unit = number(gain)
     scale_uv = uv_per_count(counts_per_unit and 1 / counts_per_unit, unit or "mV", signal.lead or "")
-    if zero := number(baseline or signal.adc_zero):
-        counts -= zero
-    counts *= scale_uv
-    return counts
+    return scale_uv, number(baseline or signal.adc_zero) or 0.0

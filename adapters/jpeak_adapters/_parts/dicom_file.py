@@ -5,7 +5,8 @@ import struct
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, Any
 
 from jpeak.errors import ReadError
 from jpeak.wire.input import MAX_FILE_BYTES
@@ -39,12 +40,16 @@ class Item:
     little_endian: bool
     character_sets: tuple[str, ...] = ()
 
+    @cached_property
+    def _elements(self) -> dict[int, Any]:
+        return {int(tag): element for tag, element in self.dataset.items()}  # pydicom's own look-up is slow
+
     def raw(self, keyword: str) -> bytes:
-        element = self.dataset.get_item(_tag(keyword))
+        element = self._elements.get(_tag(keyword))
         return element.value if element is not None and isinstance(element.value, bytes) else b""
 
     def vr(self, keyword: str) -> str | None:
-        element = self.dataset.get_item(_tag(keyword))
+        element = self._elements.get(_tag(keyword))
         return None if element is None else element.VR
 
     def text(self, keyword: str) -> str:
@@ -59,7 +64,7 @@ class Item:
         return int.from_bytes(self.raw(keyword)[:8], "little" if self.little_endian else "big")
 
     def items(self, keyword: str) -> list["Item"]:
-        element = self.dataset.get(_tag(keyword))
+        element = self.dataset.get(_tag(keyword)) if _tag(keyword) in self._elements else None
         if element is None or element.VR != "SQ":
             return []
         return [Item(item, self.little_endian, self.character_sets) for item in element.value]
@@ -88,6 +93,7 @@ def open_dataset(data: bytes) -> Item:
     return Item(dataset, little_endian, tuple(stated))
 
 
+@cache
 def _tag(keyword: str) -> int:
     from pydicom.datadict import keyword_dict
 

@@ -51,8 +51,10 @@ _NOT_NOW = re.compile(r"has replaced.*|.*no longer.*|\b(?:no|not|without|previou
 
 def number(text: str | None) -> float | None:
     """A finite number, with a decimal point or comma. None for anything else, such as `Failed`."""
+    if not text:
+        return None
     try:
-        value = float((text or "").strip("\0 ").replace(",", "."))
+        value = float(text.strip("\0 ").replace(",", "."))
     except ValueError:
         return None
     return value if abs(value) < MAX_NUMBER else None

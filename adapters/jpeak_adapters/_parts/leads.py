@@ -1,13 +1,14 @@
 """Lead names, units and beats: what the formats share about the signal."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from jpeak.errors import ReadError
-from jpeak.model import INDEPENDENT_LEADS, LEADS, LIMB_WEIGHTS, MedianBeat, Signal, lead_name, stack_leads
+from jpeak.model import INDEPENDENT_LEADS, LEADS, LIMB_WEIGHTS, ROW, MedianBeat, Signal, lead_name, peak_uv, stack_leads
 from jpeak.wire.input import Input, check_length
 from jpeak.wire.samples import NOT_SIMULTANEOUS, without_fill
 
@@ -20,7 +21,8 @@ LEAD_BY_NUMBER = {
     **dict(enumerate(("III", "aVR", "aVL", "aVF", INVERTED_AVR), start=61)),
 }
 NO_STRIP: Signal = np.empty((len(LEADS), 0))
-INT16_FILLERS = (-32768, 32767)
+MISSING = -32768
+INT16_FILLERS = (MISSING, 32767)
 
 MAX_BEAT_S = 2.5  # median beats are 1.2 s; the longest buffer seen is 2.4 s
 MIN_BEAT_S = 0.2
@@ -36,6 +38,7 @@ _LABEL = re.compile(
     r"(?P<lead>i{1,3}|-?a ?vr|avrneg|a ?v[lf]|v ?[1-6])(?:[ _-]lead| \((?:einthoven|goldberger|wilson)\))?"
     r"(?:, augmented voltage, \w+)?"
 )
+_DERIVED_WEIGHTS = np.array(list(LIMB_WEIGHTS.values()))
 _UV_PER_UNIT = {"nv": 1e-3, "uv": 1.0, "mv": 1e3, "v": 1e6}
 _UNIT_WORDS = (("nano", "n"), ("micro", "u"), ("milli", "m"), ("\u03bc", "u"), ("volts", "v"), ("volt", "v"))
 
@@ -48,6 +51,11 @@ class Group:
     sampling_hz: float
     start_s: float | None = None
     series: str = ""  # tells apart the waveforms of one HL7 order, such as a strip and a median beat
+    scales: dict[str, tuple[float, float]] | None = None  # zero count and uV a count, where `leads` are counts
+
+    def rows(self) -> Signal:
+        """The twelve rows in microvolts."""
+        return twelve(self.leads) if self.scales is None else _scaled_twelve(self.leads, self.scales)
 
     @property
     def duration_s(self) -> float:
@@ -56,7 +64,12 @@ class Group:
 
 def lead_of(label: str) -> str | None:
     """The lead that a label such as `AVF`, `Lead I (Einthoven)` or `MDC_ECG_LEAD_V1` names, if one of the twelve."""
-    match = _LABEL.fullmatch(label.strip("\0 \t\r\n")[:80].casefold())
+    return _lead_of(label.strip("\0 \t\r\n")[:80])
+
+
+@lru_cache(maxsize=256)
+def _lead_of(label: str) -> str | None:
+    match = _LABEL.fullmatch(label.casefold())
     if match is None:
         return None
     name = match["lead"].replace(" ", "")
@@ -65,10 +78,12 @@ def lead_of(label: str) -> str | None:
 
 def uv_per(unit: str) -> float | None:
     """Microvolts in one of the unit, or None if it is not a voltage."""
-    folded = unit[:80].casefold()
-    if folded in _UV_PER_UNIT:
-        return _UV_PER_UNIT[folded]
-    folded = re.sub(r"^mdc_dim_|[\s_\0]", "", folded)
+    return _uv_per(unit[:80])
+
+
+@lru_cache(maxsize=256)
+def _uv_per(unit: str) -> float | None:
+    folded = re.sub(r"^mdc_dim_|[\s_\0]", "", unit.casefold())
     for word, letter in _UNIT_WORDS:
         folded = folded.replace(word, letter)
     return _UV_PER_UNIT.get(folded)
@@ -116,6 +131,14 @@ def with_gaps(counts: np.ndarray, markers: Iterable[float]) -> Signal:
     return samples
 
 
+def add_counts(group: Group, name: str, counts: np.ndarray, scale_uv: float, zero: float = 0.0) -> None:
+    """Store a lead in a group that has `scales`."""
+    assert group.scales is not None
+    add_lead(group.leads, name, counts)
+    if group.scales.setdefault(name, (zero, scale_uv)) != (zero, scale_uv):
+        raise ReadError(f"lead {name} is given twice, with different scales")
+
+
 def add_lead(leads: Leads, name: str, uv: Signal) -> None:
     """Store a lead. A second copy is accepted only if it is the same."""
     check_length(len(uv))
@@ -137,6 +160,31 @@ def twelve(leads: Leads) -> Signal:
         i, ii = np.linalg.inv([weights[name] for name in pair]) @ np.stack([leads[name] for name in pair])
         leads = {"I": i, "II": ii, **leads}
     return stack_leads(leads)
+
+
+def _scaled_twelve(counts: Leads, scales: Mapping[str, tuple[float, float]]) -> Signal:
+    """As `twelve`, from counts. The usual sets of leads are scaled in place, since copies take most of the time."""
+    names = next((names for names in (INDEPENDENT_LEADS, LEADS) if counts.keys() == set(names)), None)
+    if names is None or len(lengths := set(map(len, counts.values()))) > 1:
+        return twelve(
+            {name: _scale(counts[name], *scale, np.empty(len(counts[name]))) for name, scale in scales.items()}
+        )
+    uv = np.empty((len(LEADS), *lengths))
+    for name in names:
+        _scale(counts[name], *scales[name], uv[ROW[name]])
+    if names == INDEPENDENT_LEADS:
+        np.matmul(_DERIVED_WEIGHTS, uv[:2], out=uv[2:6])
+    return uv
+
+
+def _scale(counts: np.ndarray, zero: float, scale_uv: float, out: Signal) -> Signal:
+    out[:] = counts
+    if counts.itemsize == 2 and len(counts) and counts[counts.argmin()] == MISSING:
+        out[counts == MISSING] = np.nan
+    if zero:
+        out -= zero
+    out *= scale_uv
+    return out
 
 
 def simultaneous(groups: Sequence[Group]) -> Group:
@@ -225,10 +273,11 @@ def median_beat(beat: Group | None, file: Input) -> MedianBeat | None:
     if beat is None or not any(map(len, beat.leads.values())):
         return None
     try:
-        uv = twelve(beat.leads)
-        uv[:, (np.abs(uv[6:]) > MAX_BEAT_UV).all(axis=0)] = np.nan
+        uv = beat.rows()
+        if peak_uv(uv[-1]) > MAX_BEAT_UV:
+            uv[:, (np.abs(uv[6:]) > MAX_BEAT_UV).all(axis=0)] = np.nan
         uv = without_fill(uv, beat.sampling_hz)
-        if not (np.abs(uv) > 0).any():
+        if not peak_uv(uv):
             return None  # carts write an empty beat when they found no QRS
         whole = np.flatnonzero(~np.isnan(uv).any(axis=0))
         if len(whole) < MIN_BEAT_S * beat.sampling_hz or whole[-1] - whole[0] >= len(whole):
@@ -242,10 +291,12 @@ def median_beat(beat: Group | None, file: Input) -> MedianBeat | None:
 def strip_or_beat(strip: Group | None, beat: Group | None) -> tuple[Signal, float]:
     """`uv` and `sampling_hz` for an Ecg. A file with only a median beat gives a strip without samples."""
     if strip is not None and any(map(len, strip.leads.values())):
-        return twelve(strip.leads), strip.sampling_hz
+        uv = strip.rows()
+        uv.flags.writeable = False  # so that the Ecg need not copy it
+        return uv, strip.sampling_hz
     if beat is None:
         raise ReadError("no waveform: the file holds neither a rhythm strip nor a median beat")
-    twelve(beat.leads)  # with no strip, a missing lead is the cause to name
+    beat.rows()  # with no strip, a missing lead is the cause to name
     return NO_STRIP, beat.sampling_hz
 
 

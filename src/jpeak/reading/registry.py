@@ -53,7 +53,7 @@ def run_adapter(file: Input) -> tuple[str, Ecg]:
 
 def _recognising(file: Input, broken: list[str]) -> Iterator[tuple[str, Adapter]]:
     for point in _entry_points():
-        adapter = _adapter(point)
+        adapter = _adapter(point.value)
         try:
             if adapter is None:
                 broken.append(point.name)
@@ -74,9 +74,9 @@ def _entry_points() -> tuple[EntryPoint, ...]:
 
 
 @cache
-def _adapter(point: EntryPoint) -> Adapter | None:
+def _adapter(target: str) -> Adapter | None:
     try:
-        adapter: Adapter = point.load()
+        adapter: Adapter = EntryPoint("", target, ENTRY_POINT_GROUP).load()
     except (Exception, SystemExit):
         return None
     return adapter

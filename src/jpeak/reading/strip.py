@@ -16,8 +16,9 @@ PULSE_TOLERANCE_UV = 50.0  # exports round and resample the pulse
 MIN_PULSE_S = 0.02
 PULSE_EDGE_S = 0.01  # how long a resampled edge may take
 LIMB_TOLERANCE_UV = 50.0  # rounding and filtering leave up to 30 uV between stored and derived leads
-MIN_WINDOW_SHARE = 0.05  # a printout gives each lead at least a twelfth of the time
-MAX_OVERLAP_SHARE = 0.03  # digitised columns run slightly into each other
+DERIVED_STEP = 16  # leads that agree exactly at every 16th sample were derived, and need no full comparison
+MIN_WINDOW_FRACTION = 0.05  # a printout gives each lead at least a twelfth of the time
+MAX_OVERLAP_FRACTION = 0.03  # digitised columns run slightly into each other
 
 _INDEPENDENT_ROWS = [ROW[name] for name in INDEPENDENT_LEADS]
 _LIMB_GAPS = np.hstack([np.array(list(LIMB_WEIGHTS.values())), -np.eye(4)])  # derived less stored, from six rows
@@ -67,13 +68,15 @@ def _check_simultaneous(uv: Signal) -> None:
         return
     moving: NDArray[np.bool_] = np.abs(np.diff(uv, axis=1, append=uv[:, -1:])) > 0
     starts, ends = moving.argmax(axis=1), count - moving[:, ::-1].argmax(axis=1)
-    live = moving.any(axis=1) & (ends - starts >= MIN_WINDOW_SHARE * count)
-    if live.sum() > 1 and ends[live].min() - starts[live].max() <= MAX_OVERLAP_SHARE * count:
+    live = moving.any(axis=1) & (ends - starts >= MIN_WINDOW_FRACTION * count)
+    if live.sum() > 1 and ends[live].min() - starts[live].max() <= MAX_OVERLAP_FRACTION * count:
         first, last = np.where(live, ends, count).argmin(), np.where(live, starts, 0).argmax()
         raise ReadError(f"{NOT_SIMULTANEOUS}: lead {LEADS[first]} ends before lead {LEADS[last]} starts")
 
 
 def _compare_limb_leads(uv: Signal, warn: Callable[[str], None]) -> None:
+    if np.abs(_LIMB_GAPS @ uv[:6, ::DERIVED_STEP]).max() < 1e-6:
+        return
     gaps = _LIMB_GAPS @ uv[:6]
     worst_uv = np.fmax.reduce(np.abs(gaps, out=gaps), axis=1, initial=0)
     if off := [name for name, gap_uv in zip(LIMB_WEIGHTS, worst_uv, strict=True) if gap_uv > LIMB_TOLERANCE_UV]:

@@ -1,6 +1,6 @@
 """Runs of samples as files store them: Base64, text, and the fill after the signal."""
 
-import binascii
+import math
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,9 +18,13 @@ MAX_REST_S = 1.5
 
 def from_base64(text: str, what: str) -> bytes:
     """Strict but for white space and padding: a stray character means damage, and skipping it shifts every sample."""
+    import pybase64  # several times as fast as binascii, which took a fifth of the time to read a MUSE file
+
+    for blank in " \t\r\n":
+        text = text.replace(blank, "") if blank in text else text
+    text = text.rstrip("=")
     try:
-        packed = text.encode("ascii").translate(None, b" \t\r\n").rstrip(b"=")
-        return binascii.a2b_base64(packed + b"=" * (-len(packed) % 4), strict_mode=True)
+        return pybase64.b64decode(text + "=" * (-len(text) % 4), validate=True)
     except ValueError:
         raise ReadError(f"{what} is not valid Base64") from None
 
@@ -56,13 +60,14 @@ def from_text(text: str, what: str, separator: str | None = None, *, leads: int 
 
 def without_fill(uv: Signal, sampling_hz: float) -> Signal:
     """The leads without the missing samples or zeros that pad their end."""
-    if uv.shape[1] == 0 or (np.abs(uv[:, -1]) > 0).any():
+    shortest = MIN_FILL_S * sampling_hz
+    tail = uv[:, -math.ceil(shortest) :]
+    if uv.shape[1] == 0 or (peak_uv(tail) and not np.isnan(tail[:, -1]).all()):
         return uv
-    signal = np.flatnonzero((np.abs(uv) > 0).any(axis=0))
+    signal = np.flatnonzero(((uv > 0) | (uv < 0)).any(axis=0))
     if len(signal) == 0:
         return uv
     present = np.flatnonzero(~np.isnan(uv).all(axis=0))[-1] + 1
-    shortest = MIN_FILL_S * sampling_hz
     end = signal[-1] + 1
     longest_rest = np.diff(signal)[~np.isnan(uv[0, signal[1:] - 1])].max(initial=0)
     if longest_rest > 2 * shortest and peak_uv(uv[:, end - 1]) <= MAX_STEP_TO_REST_UV:

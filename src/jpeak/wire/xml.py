@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from jpeak.errors import ReadError
 from jpeak.wire.input import Input
+from jpeak.wire.text import wide_encoding
 
 if TYPE_CHECKING:
     from lxml.etree import _Element
@@ -33,12 +34,7 @@ def root_name(file: Input) -> str | None:
 
 def parse(file: Input) -> Element:
     """The root element."""
-    declared = _ENCODING.match(file.head)
-    document = file.text(declared[1] if declared else "")
-    start = _prolog_end(document)
-    # Blank lines stand in for the prolog, so that errors give the line of the file.
-    body = ("\n" * document.count("\n", 0, start) + document[start:]).encode()
-    del document
+    body = _body(file)
     if len(body) > 2 * MAX_TAGS and (body.count(b"<") > MAX_TAGS or body.count(b"=") > MAX_ATTRIBUTES):
         raise ReadError(f"the XML is over the limit of {MAX_TAGS:,} tags or {MAX_ATTRIBUTES:,} attributes")
     return _parse(body)
@@ -79,6 +75,33 @@ def children(parent: "Element | None") -> dict[str, str]:
     return {} if parent is None else {child.tag.rpartition("}")[2]: (child.text or "").strip() for child in parent}
 
 
+def records(parent: Element, name: str, fields: tuple[str, ...]) -> Iterator[dict[str, str]]:
+    """As `children` for each element of one name, but only these fields: one search, however many others there are."""
+    record: dict[str, str] | None = None
+    for element in parent.iter(*("{*}" + tag for tag in (name, *fields))):
+        tag = element.tag.rpartition("}")[2]
+        if tag == name:
+            if record is not None:
+                yield record
+            record = {}
+        elif record is not None:
+            record.setdefault(tag, (element.text or "").strip())
+    if record is not None:
+        yield record
+
+
+def _body(file: Input) -> bytes:
+    """The document in UTF-8. Blank lines stand in for its prolog, so that errors give the line of the file."""
+    start = _prolog_end(file.head)
+    if _ROOT.match(file.head, start) and file.data.isascii() and not wide_encoding(file.data):
+        # Most files need no decoding, which would copy them three times.
+        return (b"\n" * file.data.count(b"\n", 0, start) + memoryview(file.data)[start:]).rstrip(b"\0\x1a")
+    declared = _ENCODING.match(file.head)
+    document = file.text(declared[1] if declared else "")
+    start = _prolog_end(document)
+    return ("\n" * document.count("\n", 0, start) + document[start:]).encode()
+
+
 def _prolog_end(document: str) -> int:
     match = _PROLOG.match(document)
     return match.end() if match else 0
@@ -91,6 +114,7 @@ def _parse(body: bytes, *, recover: bool = False) -> Element:
         encoding="utf-8",
         resolve_entities=False,
         no_network=True,
+        remove_blank_text=True,
         remove_comments=True,
         remove_pis=True,
         collect_ids=False,
