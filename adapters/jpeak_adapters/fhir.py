@@ -6,7 +6,7 @@ from typing import Any
 
 from jpeak.errors import ReadError
 from jpeak.model import Acquisition, Ecg, Patient, Signal, parse_sex
-from jpeak.wire.input import Input
+from jpeak.wire.input import Input, check_length
 from jpeak.wire.samples import from_text
 from jpeak_adapters._parts.fields import (
     cart_findings,
@@ -133,7 +133,8 @@ def _microvolts(sampled: Any, name: str, file: Input) -> Signal:
     if not factor or origin is None:
         raise ReadError(f"the factor or the origin of lead {name} is not a usable number")
     text = _text(sampled, "data")
-    if any(letter in text for letter in _NOT_A_VALUE):
+    if gaps := sum(text.count(f" {letter}") or text.startswith(letter) for letter in _NOT_A_VALUE):
+        check_length(gaps)
         text = f" {text} "
         for letter in 2 * _NOT_A_VALUE:  # twice, since neighbours share a blank
             text = text.replace(f" {letter} ", " nan ")

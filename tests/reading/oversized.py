@@ -1,6 +1,7 @@
 """Files past each limit, or built to be slow just under it: OVERSIZED maps a name to its maker and its refusal."""
 
 import base64
+import gzip
 import struct
 import zlib
 from dataclasses import replace
@@ -19,6 +20,8 @@ ROOM = MAX_FILE_BYTES - 200_000
 MSH = b"MSH|^~\\&|A|B|||20240101||ORU^R01|1|P|2.5\r"
 HEADER = ",".join(f"{name} (uV)" for name in INDEPENDENT_LEADS).encode() + b"\n"
 CHANNELS = b"OBX|1|CD|5&CHN|1|" + "~".join(f"^{name}^1&uV^^500" for name in INDEPENDENT_LEADS).encode() + b"\r"
+MFER = b"@ MFR " + b" " * 28
+FHIR = b'{"resourceType": "Observation", "component": '
 ITEM, SEQUENCE = b"\xfe\xff\0\xe0", b"\0\x54\0\1"
 
 
@@ -106,6 +109,26 @@ OVERSIZED = {
     "aecg sets": (aecg_sets, "sequence sets"),
     "xli expanded size": (xli_bomb, "too long"),
     "scp samples": (long_scp, "too long"),
+    "gzip unpacked size": (lambda: gzip.compress(bytes(2**24), 1) * 100, "unpacks past the limit"),
+    "mfer tags": (lambda: MFER + filling(b"\x16\1x"), "50,000 MFER tags"),
+    "mfer frames": (lambda: MFER + b"\x1e\2xx" * 2000, "1,800 MFER frames"),
+    "mfer channels": (lambda: MFER + b"\5\4\xff\xff\xff\xff\x1e\2xx", "64 channels"),
+    "mfer samples": (lambda: MFER + b"\x09\1\1\x1e\x84" + ROOM.to_bytes(4) + filling(b"x"), "too long"),
+    "schiller waveforms": (
+        lambda: b"<SchillerEDI><eventdata><event>" + b"<wavedata/>" * 390_000 + b"</event></eventdata></SchillerEDI>",
+        "16 waveforms",
+    ),
+    "sapphire waveforms": (lambda: b"<sapphire>" + b"<ecgWaveformMXG/>" * 390_000 + b"</sapphire>", "16 waveforms"),
+    "sapphire samples": (
+        lambda: edited(writers.write_sapphire(made()), rb'"1000" V="', b'"1" V="' + b"1 " * 700_000, count=1),
+        "too long",
+    ),
+    "fhir values": (lambda: FHIR + b"[" + filling(b"{},") + b"{}]}", "400,000 values"),
+    "fhir nesting": (lambda: FHIR + b"[" * 100_000, "nested deeper"),
+    "fhir samples": (
+        lambda: edited(writers.write_fhir(made()), rb'"data": "', b'"data": "' + filling(b"E "), count=1),
+        "too long",
+    ),
     "hl7 messages": (lambda: filling(MSH), "2,000 HL7 messages"),
     "hl7 segments": (lambda: MSH + b"OBX|\r" * 60_000, "50,000 segments"),
     "hl7 lines": (lambda: MSH + filling(b"OBX|\r"), "more than"),
