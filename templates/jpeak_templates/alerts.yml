@@ -53,12 +53,26 @@ groups:
         annotations:
           summary: "Inputs are in quarantine. Run jpeak status."
 
+      - alert: JpeakHeld
+        expr: jpeak_held > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "ECGs are held for their patient ID. Run jpeak status."
+
+      - alert: JpeakFilesLeft
+        expr: jpeak_link_failing{side="inbound"} == 1
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "Files in the hot folder {{ $labels.link }} cannot be taken. Run jpeak status."
+
       - alert: JpeakCorrections
-        expr: jpeak_corrections > 0
+        expr: jpeak_corrections > 0 or jpeak_conflicts > 0
         for: 1h
         labels: { severity: warning }
         annotations:
-          summary: "ECGs came again with other patient data. Run jpeak status."
+          summary: "Corrected or conflicting patient data needs a look. Run jpeak status."
 
       - alert: JpeakDiskFilling
         expr: jpeak_spare_bytes < 1e9 or predict_linear(jpeak_spare_bytes[1d], 7 * 86400) < 0

@@ -75,7 +75,7 @@ def restore(config: Path, folder: Path) -> None:
 @click.command()
 @config_option
 def jwks(config: Path) -> None:
-    """Print the public keys for SMART sign-in, to register with the EHR."""
+    """Print the public keys to register for SMART sign-in."""
     from jpeak.service.config.settings import FhirOut
     from jpeak.service.config.site import load_site
     from jpeak.service.outbound.smart import SigningKey

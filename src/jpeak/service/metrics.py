@@ -75,6 +75,12 @@ class _Stored(Collector):
             oldest.add_metric(label, time.time() - queue.oldest_at if queue.oldest_at else 0)
             paused.add_metric(label, queue.pause is not None)
         yield from (queued, parked, oldest, paused)
+        failing = GaugeMetricFamily("jpeak_link_failing", "1 while the status shows an error.", labels=["side", "link"])
+        troubles = {tuple(row) for row in self._state.rows("SELECT side, link FROM troubles")}
+        for side, links in (("inbound", self._site.inbound), ("outbound", self._site.outbound)):
+            for link in links:
+                failing.add_metric([side, link.name], (side, link.name) in troubles)
+        yield failing
         counts = status.counts(self._state)
         for name, meaning in (
             ("waiting", "ECGs that wait for analysis."),

@@ -34,6 +34,7 @@ from jpeak.version import __version__
 GRACE_S = 5.0  # for the exchanges that are under way at a stop; the rest is picked up at the next start
 HANG_UP_S = 0.2  # for a sender whose line was cut to finish, before the state is closed
 EXPIRE_EVERY_S = 600.0
+EXPIRE_WHEN_FULL_EVERY_S = 15.0
 DISK_POLL_S = 5.0
 FAILURES_TO_AIL = 2  # of one thread in a row
 
@@ -206,9 +207,10 @@ class _Service:
         return found + [f"inbound {each.link}: {each.fault}" for each in inbound if each.fault]
 
     def _keep_house(self) -> None:
-        """Delete what has passed the retention period: at intervals, and as soon as it can when the disk is full."""
+        """Delete what has passed the retention period, and keep the reserve file full."""
         site = self._site
-        if time.monotonic() - self._expired_at >= EXPIRE_EVERY_S or not has_room(site, self._state):
+        interval_s = EXPIRE_EVERY_S if has_room(site, self._state) else EXPIRE_WHEN_FULL_EVERY_S
+        if time.monotonic() - self._expired_at >= interval_s:
             if deleted := retention.expire(self._state, site.retention_days, site.history_days):
                 log.info("deleted %d ECGs that had passed the retention period", deleted)
             self._expired_at = time.monotonic()

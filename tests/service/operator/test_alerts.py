@@ -24,6 +24,8 @@ CASES = {
     "Paused": ({"jpeak_paused": "1x300"}, {"jpeak_paused": "0x100 1x200"}),
     "Parked": ({"jpeak_parked": "1x300"}, {"jpeak_parked": "0x300"}),
     "Quarantined": ({"jpeak_quarantined": "1x300"}, {"jpeak_quarantined": "0x300"}),
+    "Held": ({"jpeak_held": "1x300"}, {"jpeak_held": "0x300"}),
+    "FilesLeft": ({'jpeak_link_failing{side="inbound"}': "1x300"}, {'jpeak_link_failing{side="outbound"}': "1x300"}),
     "Corrections": ({"jpeak_corrections": "1x300"}, {"jpeak_corrections": "0x300"}),
     "DiskFilling": ({"jpeak_spare_bytes": "9000000000-2000000x300"}, {"jpeak_spare_bytes": "9000000000-1000x300"}),
     "NoEcgs": ({"jpeak_received_total": "7x300"}, {"jpeak_received_total": "7x10 8x290"}),

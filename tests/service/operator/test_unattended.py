@@ -117,6 +117,7 @@ def test_health_fails_while_a_hot_folder_is_away_or_a_certificate_has_expired(tm
         (tmp_path / "share" / "in").rmdir()
         eventually(lambda: get(port, "/health").status_code == 503)
         assert metric(port, "jpeak_healthy") == 0
+        eventually(lambda: metric(port, 'jpeak_link_failing{link="folder"'))
         (tmp_path / "share" / "in").mkdir()
         eventually(lambda: metric(port, "jpeak_healthy"))
 

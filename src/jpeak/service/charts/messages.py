@@ -13,7 +13,7 @@ from jpeak.service.charts.stored import decode, encode
 from jpeak.service.config.settings import Outbound
 from jpeak.service.processing import routing
 from jpeak.service.processing.jobs import Build, Failed, Findings, Message, Recipient, Rendered, Route
-from jpeak.service.state import inbox
+from jpeak.service.state import inbox, receipts, replay
 from jpeak.service.state.database import State, audit
 
 _SELECT = "SELECT v.*, r.recording FROM versions v JOIN results r ON r.id = v.result_id"
@@ -115,6 +115,7 @@ def _store_first(
     db.execute("UPDATE versions SET built = 1 WHERE id = ?", (row["id"],))
     ecg = inbox.find(state, number)
     assert ecg is not None
+    in_doubt = replay.is_without_database(state, ecg)
     arrived = ecg["state"] == "waiting" and ecg["result_id"] == result["id"]
     if arrived:
         inbox.settle(db, number, "done", built.reason if isinstance(built, Failed) else None)
@@ -138,6 +139,9 @@ def _store_first(
         _enqueue(db, row, result["recording"], values)
         if values["state"] == "parked":
             audit(db, "parked", number, f"{message.format} to {message.destination}: not built")
+    receipts.apply(db, result["id"])
+    if in_doubt:
+        replay.hold(db, row)
 
 
 def _enqueue(db: sqlite3.Connection, version: sqlite3.Row, recording: int, values: dict[str, object]) -> None:

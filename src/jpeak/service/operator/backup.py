@@ -60,8 +60,8 @@ def restore(site: Site, source: Path, *, by: str) -> int:
     try:
         with database.locked(folder), tempfile.TemporaryDirectory(prefix=f"{DATABASE}.", dir=folder) as scratch:
             staged = Path(scratch, DATABASE)
+            _check(source / DATABASE)
             _copy_database(source / DATABASE, staged)
-            _check(staged)
             _copy_inputs(source, folder)
             _set_aside(folder)
             staged.replace(folder / DATABASE)
@@ -112,12 +112,12 @@ def _forget_vanished(folder: Path) -> None:
 
 
 def _check(path: Path) -> None:
-    with closing(sqlite3.connect(path)) as connection:
-        try:
-            if not schema.check_version(connection):
-                raise StateError("its database is empty")
-        except StateError as error:
-            raise StateError(f"the backup cannot be used: {error}") from error
+    try:
+        with closing(sqlite3.connect(path)) as connection:
+            if not schema.check_version(connection) or connection.execute("PRAGMA quick_check").fetchone() != ("ok",):
+                raise StateError("it is empty or malformed")
+    except (StateError, sqlite3.Error) as error:
+        raise StateError(f"{path} cannot be restored: {error}") from error
 
 
 def _set_aside(folder: Path) -> None:

@@ -15,7 +15,7 @@ from jpeak.service.outbound.folder import FolderLink
 from jpeak.service.outbound.link import BusyError, DeliveryError, Link, RejectedError, UnansweredError
 from jpeak.service.outbound.mllp import MllpLink
 from jpeak.service.outbound.retry_policy import Retry, RetryPolicy
-from jpeak.service.state import destinations, outbox
+from jpeak.service.state import destinations, outbox, replay
 from jpeak.service.state.database import State, set_trouble
 from jpeak.service.state.outbox import Delivery
 
@@ -36,6 +36,7 @@ class Sender:
         self._settings, self._state, self._metrics, self._stopping = settings, state, metrics, stopping
         self.link = open_link(settings)
         self._next_links: deque[Link] = deque()
+        self._replayed = replay.last_input(state)
         self._policy = RetryPolicy(settings)
         # What the destination has said and the state does not know yet. If our disk is full, we must not send again.
         self._unrecorded: list[Callable[[], object]] = []
@@ -53,7 +54,7 @@ class Sender:
             self.link = self._next_links.popleft()
         self._record()
         commits = self._state.commits
-        paused = destinations.is_paused(self._state, self._settings)
+        paused = destinations.is_paused(self._state, self._settings) or replay.is_running(self._state, self._replayed)
         delivery = None if paused else outbox.next_due(self._state, self._settings)
         if delivery is None:
             self._state.wait(commits, POLL_S)

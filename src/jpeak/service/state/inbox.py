@@ -19,7 +19,9 @@ from jpeak.files import write_atomically
 from jpeak.service.state import receipts
 from jpeak.service.state.database import STORAGE_ERRORS, State, audit
 
-LOST_DATABASE = "found with no database"  # the origin of inputs whose results may all have been sent already
+# The origins of inputs that the database did not know.
+RECOVERED = "found at a start"
+LOST_DATABASE = "found with no database"
 
 
 def receive(
@@ -74,7 +76,9 @@ def recover(state: State, inbounds: Sequence[str] = ()) -> int:
     known = {row["file"] for row in state.rows("SELECT file FROM ecgs")}
     unknown = sorted((_arrival_ns(path), path) for path in state.inputs.glob("*.ecg") if path.name not in known)
     with state.transaction() as db:
-        origin = "" if known or state.row("SELECT 1 FROM audit WHERE ecg_id OR event = 'started'") else LOST_DATABASE
+        origin = (
+            RECOVERED if known or state.row("SELECT 1 FROM audit WHERE ecg_id OR event = 'started'") else LOST_DATABASE
+        )
         db.execute("UPDATE ecgs SET provisional = 0 WHERE provisional")
         db.execute("DELETE FROM troubles")
         for arrival_ns, path in unknown:
