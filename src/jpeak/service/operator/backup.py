@@ -16,7 +16,7 @@ from jpeak.errors import JpeakError
 from jpeak.files import write_atomically
 from jpeak.service.config.security import TOKEN_FILE
 from jpeak.service.config.settings import Site
-from jpeak.service.state import database, inbox, schema
+from jpeak.service.state import database, inbox, reserve, schema
 from jpeak.service.state.database import DATABASE, STORAGE_ERRORS, State, audit, storage_fault
 from jpeak.service.state.schema import StateError
 
@@ -27,7 +27,7 @@ _SUFFIXES = ("", "-wal", "-shm")  # of the files of one database
 def back_up(site: Site, target: Path) -> int:
     """Copy the state to a new folder, whether or not the service runs. Returns the number of inputs.
 
-    It changes nothing in the state, so it can be run by a new release before that upgrades it.
+    It does not migrate the database, so a new release can back up the state before it upgrades it.
     """
     source = site.state_dir
     staged = target.absolute().with_name(f".{secrets.token_hex(8)}.part")
@@ -37,6 +37,7 @@ def back_up(site: Site, target: Path) -> int:
         if target.exists() and any(target.iterdir()):
             raise JpeakError(f"{target} is not empty; name a new folder, so that no backup is overwritten")
         staged.mkdir(mode=0o700, parents=True)
+        reserve.make_room_to_open(source)
         _copy_database(source / DATABASE, staged / DATABASE)
         _copy_inputs(source, staged)  # after the database, so that it knows no input that we lack
         _forget_vanished(staged)

@@ -34,8 +34,7 @@ class State:
         self._committed = threading.Condition()
         self._lock = threading.RLock()
         try:
-            if reserve.free_bytes(folder) < reserve.SLICE_BYTES:
-                reserve.release(folder, 0)
+            reserve.make_room_to_open(folder)
             if not (folder / DATABASE).exists():  # SQLite gives its log the permissions of the database
                 os.close(os.open(folder / DATABASE, os.O_CREAT | os.O_RDWR, 0o600))
             self._connection = sqlite3.connect(

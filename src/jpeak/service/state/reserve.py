@@ -44,3 +44,9 @@ def release(folder: Path, keep_bytes: int) -> bool:
     if held > keep_bytes:
         os.truncate(folder / FILE, max(held - SLICE_BYTES, keep_bytes))
     return held > keep_bytes
+
+
+def make_room_to_open(folder: Path) -> None:
+    """SQLite makes its index of the write-ahead log even to read."""
+    if free_bytes(folder) < SLICE_BYTES:
+        release(folder, 0)
