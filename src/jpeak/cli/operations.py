@@ -19,10 +19,10 @@ def pause(config: Path, name: str, reason: str) -> None:
     The pause lasts, through restarts, until `jpeak resume`.
     """
     from jpeak.service.operator import pausing
-    from jpeak.service.operator.actions import _operator
+    from jpeak.service.operator.actions import operator_name
 
     with opened(config, make=True) as (site, state):
-        changed = pausing.pause(state, site, name, reason, by=_operator())
+        changed = pausing.pause(state, site, name, reason, by=operator_name())
     click.echo(f"Paused {name}." if changed else f"{name} was paused already.")
 
 
@@ -32,10 +32,10 @@ def pause(config: Path, name: str, reason: str) -> None:
 def resume(config: Path, name: str) -> None:
     """Send to a paused destination again."""
     from jpeak.service.operator import pausing
-    from jpeak.service.operator.actions import _operator
+    from jpeak.service.operator.actions import operator_name
 
     with opened(config) as (site, state):
-        changed = pausing.resume(state, site, name, by=_operator())
+        changed = pausing.resume(state, site, name, by=operator_name())
     click.echo(f"Resumed {name}." if changed else f"{name} was not paused.")
 
 
@@ -64,9 +64,9 @@ def restore(config: Path, folder: Path) -> None:
     """
     from jpeak.service.config.site import load_site
     from jpeak.service.operator import backup as backups
-    from jpeak.service.operator.actions import _operator
+    from jpeak.service.operator.actions import operator_name
 
-    later = backups.restore(load_site(config), folder, by=_operator())
+    later = backups.restore(load_site(config), folder, by=operator_name())
     click.echo(f"Restored {folder}. {later} later input(s) will be replayed when the service starts.")
     click.echo("What operators and physicians did after the backup must be done again.")
     click.echo(f"Any database that was replaced is kept as {backups.REPLACED}-TIME; delete it once all is well.")

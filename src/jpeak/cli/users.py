@@ -49,7 +49,7 @@ def add(config: Path, login: str, roles: tuple[Any, ...], family_name: str, give
     from jpeak.decision import Physician
     from jpeak.review.access.passwords import Account
     from jpeak.review.desk import User
-    from jpeak.service.operator.actions import _operator
+    from jpeak.service.operator.actions import operator_name
     from jpeak.service.review.accounts import StoredAccounts
 
     if not family_name.strip():
@@ -59,7 +59,7 @@ def add(config: Path, login: str, roles: tuple[Any, ...], family_name: str, give
         accounts = StoredAccounts(state)
         if accounts.find(login):
             raise click.ClickException(f"{login} has an account; to change its names or roles, remove it first")
-        accounts.save(Account(User(login, person, frozenset(roles)), _new_password_hash()), _operator())
+        accounts.save(Account(User(login, person, frozenset(roles)), _new_password_hash()), operator_name())
     unused = site.review is None or site.review.oidc is not None
     click.echo(f"Added {login}." + f" It works only once {config} has a [review] table without oidc." * unused)
 
@@ -69,14 +69,14 @@ def add(config: Path, login: str, roles: tuple[Any, ...], family_name: str, give
 @_login_argument
 def password(config: Path, login: str) -> None:
     """Set a new password."""
-    from jpeak.service.operator.actions import _operator
+    from jpeak.service.operator.actions import operator_name
     from jpeak.service.review.accounts import StoredAccounts
 
     with opened(config) as (_, state):
         accounts = StoredAccounts(state)
         if (account := accounts.find(login)) is None:
             raise click.ClickException(f"there is no account {login}")
-        accounts.save(replace(account, password_hash=_new_password_hash()), _operator())
+        accounts.save(replace(account, password_hash=_new_password_hash()), operator_name())
     click.echo(f"Changed the password of {login}.")
 
 
@@ -85,11 +85,11 @@ def password(config: Path, login: str) -> None:
 @_login_argument
 def remove(config: Path, login: str) -> None:
     """Remove an account. What it signed stays signed."""
-    from jpeak.service.operator.actions import _operator
+    from jpeak.service.operator.actions import operator_name
     from jpeak.service.review.accounts import StoredAccounts
 
     with opened(config) as (_, state):
-        if not StoredAccounts(state).remove(login, _operator()):
+        if not StoredAccounts(state).remove(login, operator_name()):
             raise click.ClickException(f"there is no account {login}")
     click.echo(f"Removed {login}.")
 

@@ -11,7 +11,7 @@ from jpeak.service import room
 from jpeak.service.inbound.intake import Intake, NotStoredError
 from jpeak.service.state import database, inbox, reserve
 from samples.writers import write_hl7v2
-from tests.service.harness import Service, eventually, free_port, make_ecg, write_site
+from tests.service.harness import Service, eventually, free_port, jpeak, make_ecg, write_site
 from tests.service.peers import Ehr, send_hl7
 
 
@@ -57,6 +57,8 @@ def test_a_burst_is_finished_and_a_full_disk_stops_no_start_delivery_or_deletion
             service.terminate()
             with database.own(volume / "state") as state:
                 state.rows("UPDATE ecgs SET changed_at = ?", time.time() - 31 * 86_400)
+            fill(volume)
+            assert jpeak("backup", tmp_path / "backup", "--config", config).exit_code == 0
             fill(volume)
             service.start()
             eventually(lambda: f"deleted {len(taken)} ECGs" in service.log)

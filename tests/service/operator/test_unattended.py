@@ -13,6 +13,9 @@ from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 
+from jpeak.service.config.certificates import validities
+from jpeak.service.config.reloading import reloaded
+from jpeak.service.config.site import load_site
 from jpeak.service.inbound import folder as hot_folder
 from jpeak.service.inbound.intake import Intake
 from samples.writers import write_hl7v2
@@ -169,3 +172,15 @@ def test_sighup_takes_new_certificates_and_templates_and_keeps_the_old_if_one_is
             write_site(tmp_path, **settings, retention_days=5)
             reload("need a restart")
             assert service.terminate() == 0
+
+
+def test_the_review_pages_certificate_is_watched_and_reloaded_too(tmp_path):
+    def site(name):
+        review = {"port": 8443, "tls": {"cert_file": name}}
+        return load_site(write_site(tmp_path, inbound=[{"kind": "folder", "path": "in"}], outbound=OUT, review=review))
+
+    certify(tmp_path / "old.pem", 1)
+    end = certify(tmp_path / "new.pem", 90)
+    assert [(each.link, each.end) for each in validities(reloaded(site("old.pem"), site("new.pem")))] == [
+        ("review", end)
+    ]

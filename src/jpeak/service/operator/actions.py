@@ -59,12 +59,12 @@ def requeue(
                 " reason = NULL WHERE id = ?",
                 ("rebuilding" if anew else "queued", name, address, row["id"]),
             )
-            audit(db, "requeued", row["ecg_id"], f"{row['format']} to {name}, by {by or _operator()}")
+            audit(db, "requeued", row["ecg_id"], f"{row['format']} to {name}, by {by or operator_name()}")
         lists = () if destination or rebuild else ("quarantined", "held")
         inputs = [(name, number) for name in lists for (number,) in db.execute(_INPUTS, choice | {"list": name})]
         for name, number in inputs:
             inbox.settle(db, number, "waiting")
-            audit(db, "requeued", number, f"from {_LIST_NAMES[name]}, by {by or _operator()}")
+            audit(db, "requeued", number, f"from {_LIST_NAMES[name]}, by {by or operator_name()}")
     return len(rows), len(inputs)
 
 
@@ -95,7 +95,7 @@ def dismiss(
             entries = [(number, f"the {what} flag") for (number,) in db.execute(f"SELECT ecg_id {flags}", choice)]
             db.execute(f"DELETE {flags}", choice)
         for number, entry in entries:
-            audit(db, "dismissed", number, f"{entry}, by {by or _operator()}")
+            audit(db, "dismissed", number, f"{entry}, by {by or operator_name()}")
     return len(entries)
 
 
@@ -191,7 +191,7 @@ def _number(text: str) -> int:
 def _signed(reason: str, by: str | None) -> str:
     if not reason.strip():
         raise ConfigError("give a reason, for the audit trail")
-    return storable(f"by {by or _operator()}: {' '.join(reason.split())}")
+    return storable(f"by {by or operator_name()}: {' '.join(reason.split())}")
 
 
 def _choice(db: sqlite3.Connection, site: Site, numbers: Sequence[int], destination: str | None) -> dict[str, object]:
@@ -205,7 +205,7 @@ def _choice(db: sqlite3.Connection, site: Site, numbers: Sequence[int], destinat
     return {"all": not numbers, "numbers": json.dumps(list(numbers)), "destination": destination}
 
 
-def _operator() -> str:
+def operator_name() -> str:
     try:
         return os.environ.get("SUDO_USER") or getpass.getuser()
     except (KeyError, OSError):
