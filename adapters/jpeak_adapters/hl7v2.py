@@ -109,25 +109,9 @@ def _orders(file: Input) -> list[_Order]:
             raise ReadError(
                 f"the file is over the limit of {MAX_HL7_MESSAGES:,} HL7 messages or {MAX_SEGMENTS:,} segments"
             )
-        orders += _orders_of(message)
+        orders += [_Order(message, *each) for each in hl7_context.orders(message)]
     if orders:
         _check_whole(orders[-1], file)
-    return orders
-
-
-def _orders_of(message: Message) -> list[_Order]:
-    orders = [_Order(message, {})]
-    for segment in message.segments:
-        order = orders[-1]
-        if segment.name == "OBX":
-            order.rows.append(segment)
-        elif segment.name == "PID" and "PID" in order.context:
-            orders.append(_Order(message, {"PID": segment}))
-        elif segment.name in ("ORC", "OBR") and (order.rows or "OBR" in order.context):
-            kept = {name: above for name, above in order.context.items() if name in ("PID", "PV1")}
-            orders.append(_Order(message, {**kept, segment.name: segment}))
-        else:
-            order.context.setdefault(segment.name, segment)
     return orders
 
 

@@ -16,6 +16,7 @@ from jpeak.export.oru_rows import (
     INTERPRETATION,
     LOCAL,
     PDF,
+    PRIORITY,
     SERVICE,
     URGENT_CAUTIONS,
     Code,
@@ -211,7 +212,7 @@ def _observations(row: Row) -> Iterator[tuple[str, Json]]:
         yield row.key, about | {"valueString": _string("\n".join(row.lines))}
     for code in row.codes:
         values: Json = {"valueCodeableConcept": _flag(row) if row.key == FLAG else _concept(code)}
-        if row.abnormal and (row.key == FLAG or code.value in URGENT_CAUTIONS):
+        if row.abnormal and (row.key in (FLAG, PRIORITY) or code.value in URGENT_CAUTIONS):
             values["interpretation"] = [_concept(_ABNORMAL)]
         yield f"{row.key}/{code.value}", about | values
 

@@ -3,7 +3,7 @@
 import base64
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from urllib.parse import quote
 from zoneinfo import ZoneInfo
 
@@ -13,6 +13,7 @@ from jpeak.export.oru_rows import (
     EARLY_REPOLARIZATION,
     FLAG,
     PDF,
+    PRIORITY,
     UNIT_NAMES,
     Code,
     Row,
@@ -48,11 +49,13 @@ def build_oru(
     head = [_msh(ecg, stamp, profile), pid(ecg, profile), *pv1(ecg.order), *_order(ecg, stamp, profile)]
     uid = ecg.order.study_uid
     study = Row(STUDY_UID, Code("110180", "Study Instance UID", "DCM"), lines=(uid,) if uid else ())
-    rows = (*version_rows(result, stamp, statements), study)
+    rows = version_rows(result, stamp, statements)
+    older = [row.key for row in rows].index(PRIORITY)
     common: Fields = {4: "1", 11: _statuses(stamp, profile)[1], 14: _recorded(ecg, profile), 16: _physician(stamp)}
     body = [
-        *_observations(rows, common, stamp, profile),
-        *_attachment(common | {1: str(len(rows) + 1)}, pdf, ecg, stamp, profile),
+        *_observations(enumerate((*rows[:older], study), start=1), common, stamp, profile),
+        *_attachment(common | {1: str(older + 2)}, pdf, ecg, stamp, profile),
+        *_observations(enumerate(rows[older:], start=older + 3), common, stamp, profile),
     ]
 
     codec = hl7.codec_of(profile.character_set)
@@ -135,12 +138,13 @@ def _recorded(ecg: Ecg, profile: OruProfile) -> str:
     return compact_time(taken)
 
 
-def _observations(rows: tuple[Row, ...], common: Fields, stamp: Stamp, profile: OruProfile) -> Iterator[str]:
-    for set_id, row in enumerate(rows, start=1):
+def _observations(rows: Iterable[tuple[int, Row]], common: Fields, stamp: Stamp, profile: OruProfile) -> Iterator[str]:
+    for set_id, row in rows:
         name = profile.codes.get(row.key, row.name)
         if name is None:
             continue
-        fields = common | {1: str(set_id), 3: name, 8: "A" if row.abnormal else ""}
+        urgent = row.key == PRIORITY and any(code.value == "urgent" for code in row.codes)
+        fields = common | {1: str(set_id), 3: name, 8: "AA" if urgent else "A" if row.abnormal else ""}
         if not row.has_value and stamp.status != "withdrawn":
             fields[11] = "X"
         if row.unit:

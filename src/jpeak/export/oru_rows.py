@@ -24,6 +24,7 @@ class Code(NamedTuple):
 SERVICE = Code("ER_SCREEN", "Early repolarization prescreen")
 FLAG = "ER_FLAG"
 INTERPRETATION = "INTERPRETATION"
+PRIORITY = "PRIORITY"  # the first of the rows that follow the PDF in an ORU, so that no older row moves
 PDF = Code("REPORT_PDF", "Annotated ECG")
 EARLY_REPOLARIZATION = Code("428417006", "Early repolarization", "SCT")
 VERDICTS = {
@@ -56,11 +57,16 @@ _MEANINGS = {
     "wide_qrs": "Wide QRS",
     "pre_excitation": "Pre-excitation",
     "fragmented_qrs": "Fragmented QRS",
-    "st_elevation": "ST elevation at infarction thresholds",
+    "st_elevation": "ST elevation",
+    "infarct_signs": "Pathological Q waves or inverted T waves",
+    "reciprocal_depression": "Reciprocal ST depression",
+    "convex_st": "Convex ST segment",
+    "inverted_t": "Inverted T waves",
+    "high_jp_flat_st": "Jp of 0.2 mV or more with a horizontal or descending ST",
     "brugada_type_1": "Brugada type 1 shape",
     "high_jp": "Jp of 0.2 mV or more",
     "horizontal_descending_st": "Horizontal or descending ST",
-    "low_t_r_ratio": "Low T/R ratio",
+    "low_t_r_ratio": "Low T wave",
     "jp_change": "Jp changed since the earlier ECG",
 }
 
@@ -88,7 +94,7 @@ class Row:
 
 def result_rows(result: Result, statements: Statements | None = None) -> tuple[Row, ...]:
     """Always the same rows in the same order, since some receivers find a value by its position."""
-    return (*_findings(result, statements), *_measurements(result), *_lead_rows(result))
+    return (*_findings(result, statements), *_measurements(result), *_lead_rows(result), *_later_rows(result))
 
 
 def _findings(result: Result, statements: Statements | None) -> Iterator[Row]:
@@ -131,6 +137,14 @@ def _lead_rows(result: Result) -> Iterator[Row]:
         shapes = (_code(lead.shape),) if seen else ()
         yield Row(shape, Code(shape, f"End-QRS shape in lead {name}"), codes=shapes, lead=name)
         yield Row(jp, Code(jp, f"Jp amplitude in lead {name}"), lead.jp_uv, "uV", lead=name)
+
+
+def _later_rows(result: Result) -> Iterator[Row]:
+    yield _coded(PRIORITY, "Priority of review", [result.priority or "none"], abnormal=result.priority is not None)
+    yield _coded("PRIORITY_REASONS", "Reasons for the priority", result.priority_reasons)
+    answer = ("yes" if result.st_type_borderline else "no") if result.st_type else None
+    yield _coded("ST_BORDERLINE", "Borderline ST type", [answer])
+    yield _number("QRS_WITHOUT_J", "QRS duration without the J wave", result.measurements.qrs_without_j_ms, "ms")
 
 
 def decimal(number: float) -> str:

@@ -29,7 +29,7 @@ def lookalikes(state: State, ecg: Examined) -> list[Lookalike]:
     """The closest first. A copy on the same grid would have had the same digest, so it is another recording."""
     fingerprint, patient_id, clock = ecg.fingerprint, ecg.envelope.patient.id, ecg.envelope.clock
     rows = state.rows(
-        "SELECT f.recording, sketch, file, charset, clock = ?1 AND patient_id = ?2 AS certain"
+        "SELECT f.recording, sketch, file, charset, clock = ?1 AS on_time, patient_id = ?2 AS own"
         " FROM fingerprints f LEFT JOIN ecgs ON ecgs.id = f.ecg_id AND file != ''"
         " LEFT JOIN results r ON r.id = f.result_id WHERE grid != ?3 AND f.training = ?4 AND f.ecg_id IN ("
         " SELECT * FROM (SELECT ecg_id FROM fingerprints WHERE clock = ?1 ORDER BY ecg_id DESC LIMIT ?5) UNION"
@@ -38,11 +38,15 @@ def lookalikes(state: State, ecg: Examined) -> list[Lookalike]:
     )
     close = [(sketch_distance(fingerprint.sketch, row["sketch"]), row) for row in rows]
     close = sorted(
-        (pair for pair in close if pair[0] <= MAX_SKETCH_DISTANCE), key=lambda p: (not p[1]["certain"], p[0])
+        (pair for pair in close if pair[0] <= MAX_SKETCH_DISTANCE),
+        key=lambda p: (not p[1]["on_time"], not p[1]["own"], p[0]),
     )
     return [
         Lookalike(
-            row["recording"], state.inputs / row["file"] if row["file"] else None, row["charset"], bool(row["certain"])
+            row["recording"],
+            state.inputs / row["file"] if row["file"] else None,
+            row["charset"],
+            bool(row["on_time"] and row["own"]),
         )
         for _, row in close[:MAX_REREAD]
     ]
