@@ -139,7 +139,7 @@ def test_hl7apy_accepts_every_version(version):
     ("old", "new", "fault"),
     [
         (b"ER_SCREEN^Early repolarization prescreen^99JPEAK", b"", "OBR_4"),
-        (b"\rOBX|44|ED", b"\rDG1|44|ED", "out of place"),
+        (b"\rOBX|48|NM", b"\rDG1|48|NM", "out of place"),
     ],
 )
 def test_the_structure_check_can_fail(old, new, fault):
@@ -196,7 +196,7 @@ def test_a_sites_profile(tmp_path):
 
 def test_no_pdf_row_without_a_pdf():
     assert build(pdf_mode="none") == build(pdf=None)
-    assert list(Oru(build(pdf=None)).rows) == ROWS.split()[:-1]
+    assert list(Oru(build(pdf=None)).rows) == ROWS.replace("REPORT_PDF", "").split()
 
 
 @pytest.mark.parametrize(
