@@ -182,5 +182,5 @@ def test_the_review_pages_certificate_is_watched_and_reloaded_too(tmp_path):
     certify(tmp_path / "old.pem", 1)
     end = certify(tmp_path / "new.pem", 90)
     assert [(each.link, each.end) for each in validities(reloaded(site("old.pem"), site("new.pem")))] == [
-        ("review", end)
+        ("[review]", end)
     ]
