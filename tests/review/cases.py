@@ -8,7 +8,7 @@ from lxml import html
 from jpeak.simulator import Scenario, simulate
 from tests.service.harness import make_ecg
 
-MARKUP = "<img src=x onerror=alert(1)>\"'</bdi>&amp;{{7*7}}"
+MARKUP = "<script>alert(1)</script><img>\"'</bdi>&amp;{{7*7}}"
 
 
 def regular_ecg(number):
@@ -28,7 +28,7 @@ def tree(response):
 
 
 def text_of(response):
-    return " ".join(tree(response).find("body").text_content().split())
+    return " ".join(" ".join(tree(response).find("body").itertext()).split())
 
 
 def submit(client, page, selector, /, **changes):

@@ -17,7 +17,7 @@ from tests.service.harness import eventually, make_ecg
 def hospital(tmp_path_factory):
     with running(tmp_path_factory.mktemp("site")) as running_hospital:
         yield running_hospital
-        assert not any(secret in running_hospital.service.log for secret in ("Secretname", "onerror", "ERROR"))
+        assert not any(secret in running_hospital.service.log for secret in ("Secretname", "alert", "ERROR"))
 
 
 def find(page, patient_id, url=None):

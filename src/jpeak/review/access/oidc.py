@@ -1,6 +1,5 @@
 """The hospital's sign-on: OpenID Connect's authorization code flow with PKCE, through Authlib."""
 
-import asyncio
 import ssl
 import time
 import warnings
@@ -8,7 +7,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import httpx
+
 from jpeak.decision import Physician
+from jpeak.errors import JpeakError
 from jpeak.review.desk import RefusedError, Role, User
 
 TIMEOUT_S = 10.0
@@ -28,6 +30,21 @@ class Provider:
     groups: Mapping[Role, frozenset[str]]
     trust: ssl.SSLContext
 
+    @property
+    def metadata_url(self) -> str:
+        return f"{self.issuer.rstrip('/')}/.well-known/openid-configuration"
+
+    def probe(self) -> None:
+        """Raises JpeakError unless the provider answers, as the issuer that its tokens must name."""
+        try:
+            answer = httpx.get(self.metadata_url, verify=self.trust, timeout=TIMEOUT_S).raise_for_status()
+            issuer = str(answer.json()["issuer"])
+        except (httpx.HTTPError, LookupError, TypeError, ValueError) as error:
+            cause = str(error).partition("\n")[0] or type(error).__name__
+            raise JpeakError(f"{self.metadata_url} does not describe a provider: {cause}") from error
+        if issuer.rstrip("/") != self.issuer.rstrip("/"):
+            raise JpeakError(f"the provider calls itself {issuer}; write that as the issuer")
+
 
 class SignOn:
     """Its methods run on the server's event loop, so they need no lock."""
@@ -42,7 +59,7 @@ class SignOn:
             "hospital",
             client_id=provider.client_id,
             client_secret=provider.client_secret,
-            server_metadata_url=f"{provider.issuer.rstrip('/')}/.well-known/openid-configuration",
+            server_metadata_url=provider.metadata_url,
             client_kwargs={
                 "scope": provider.scopes,
                 "code_challenge_method": "S256",
@@ -50,12 +67,6 @@ class SignOn:
                 "verify": provider.trust,
             },
         )
-
-    def probe(self) -> None:
-        """Raises RefusedError unless the provider answers, as the issuer that its tokens must name."""
-        asyncio.run(self.start("", "/"))
-        if (issuer := str(self._client.server_metadata.get("issuer"))).rstrip("/") != self._provider.issuer.rstrip("/"):
-            raise RefusedError(f"The sign-on calls itself {issuer}; write that as the issuer.")
 
     async def start(self, browser: str, then: str) -> str:
         """The provider's login page, for the browser that holds the secret `browser`."""

@@ -34,7 +34,7 @@ def make_host(site: Site, state: State, plan: Callable[[], Plan]) -> Host:
         https=settings.is_https,
         has_sample=settings.sample_percent > 0,
         passwords=None if settings.oidc else PasswordCheck(StoredAccounts(state)),
-        sign_on=_sign_on(settings, settings.oidc) if settings.oidc else None,
+        sign_on=SignOn(_provider(settings, settings.oidc)) if settings.oidc else None,
         operations=ServiceOperations(state, site),
     )
 
@@ -46,8 +46,9 @@ def probe_logins(site: Site) -> str:
     if settings.tls:
         server_context(settings.tls)
     if settings.oidc:
-        _sign_on(settings, settings.oidc).probe()
-        return f"the sign-on answers; it must know the redirect URI {_redirect_uri(settings)}"
+        provider = _provider(settings, settings.oidc)
+        provider.probe()
+        return f"the sign-on answers; it must know the redirect URI {provider.redirect_uri}"
     if (state := database.visit(site.state_dir)) is not None:
         with state:
             if count := len(StoredAccounts(state).all()):
@@ -55,27 +56,21 @@ def probe_logins(site: Site) -> str:
     raise JpeakError("no one can log in; add an account with `jpeak user add`")
 
 
-def _redirect_uri(settings: Review) -> str:
-    return f"{settings.public_url}/login/callback"
-
-
-def _sign_on(settings: Review, oidc: Oidc) -> SignOn:
+def _provider(settings: Review, oidc: Oidc) -> Provider:
     try:
         secret = read_token(oidc.client_secret_file) if oidc.client_secret_file else None
         trust = client_context(ClientTls.model_construct(ca_file=oidc.ca_file))
     except ConfigError as error:
         words = str(error).replace("token_file", "client_secret_file", 1).removeprefix("tls.")
         raise ConfigError(f"[review]: oidc.{words}") from error
-    return SignOn(
-        Provider(
-            oidc.issuer,
-            oidc.client_id,
-            secret,
-            _redirect_uri(settings),
-            oidc.scopes,
-            oidc.id_claim,
-            oidc.groups_claim,
-            {"physician": frozenset(oidc.physician_groups), "operator": frozenset(oidc.operator_groups)},
-            trust,
-        )
+    return Provider(
+        oidc.issuer,
+        oidc.client_id,
+        secret,
+        f"{settings.public_url}/login/callback",
+        oidc.scopes,
+        oidc.id_claim,
+        oidc.groups_claim,
+        {"physician": frozenset(oidc.physician_groups), "operator": frozenset(oidc.operator_groups)},
+        trust,
     )
