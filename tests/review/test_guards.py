@@ -123,6 +123,7 @@ def test_the_operator_assigns_a_held_ecg_and_resends_and_reprocesses_its_result(
     client = clients["operator"]
     hospital.send(make_ecg(number(), patient_id="000000"), messages=0)
     [path] = eventually(lambda: tree(client.get("/operator")).xpath("//section[h2='Held (1)']//a/@href"))
+    assert "Sample, Secretname; ID 000000; 2025-03-14" in client.get(path).text
     for wrong in ({"birth_date": "3/2/71"}, {"sex": "X"}, {"reason": " "}, {"patient_id": "XXXX"}):
         refused = act(client, path, "assign", **{"patient_id": "FOUND", "reason": "the ward rang"} | wrong)
         assert (refused.status_code, "Nothing was done" in refused.text) == (409, True)

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import zipfile
 from contextlib import ExitStack
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import httpx
@@ -17,6 +18,7 @@ from hypothesis import strategies as st
 import jpeak
 from jpeak.batch.options import Analysis, criteria_sets
 from jpeak.decision import Decision
+from jpeak.review import drawings
 from jpeak.review.folder import index, labels
 from jpeak.review.folder.study import bind, open_study
 from jpeak.review.pages.worklist import study_reader
@@ -214,3 +216,16 @@ def test_any_name_and_comment_come_back_from_the_labels(tmp_path_factory, name, 
     path = tmp_path_factory.mktemp("labels") / "labels.csv"
     labels.LabelsFile(path).save(labels.to_cells("-1.xml", decision, shown, blind=False))
     assert labels.to_decision(labels.LabelsFile(path).rows()["-1.xml", reader.login], shown) == decision
+
+
+def test_the_grid_grows_until_tall_beats_are_whole():
+    plain = make_ecg(1)
+    heights = []
+    for gain in (1, 2.6):
+        ecg = replace(plain, uv=plain.uv * gain)
+        found = drawings.traces(ecg, jpeak.analyze(ecg), "II")
+        assert (found.drawn.is_cut, found.drawn.mm_per_mv) == (False, 10)
+        heights.append(re.search(r'viewBox="0 0 26000 (\d+)"', found.svg)[1])
+    assert heights == ["12500", "17000"]
+    stacked = drawings.traces(plain, jpeak.analyze(plain), "II", stacked=True).svg
+    assert "M0 31000l 26000 0" in stacked  # the grid's last line

@@ -25,6 +25,7 @@ from jpeak.report.sheet import (
 )
 
 MARGIN_MM = 9.0  # above and below; office printers cannot reach the outer 5 mm or so
+_FARTHEST_MM = 300.0  # older viewers fail on numbers over 32,767
 
 
 class PdfSheet(Sheet):
@@ -94,4 +95,4 @@ class PdfSheet(Sheet):
 
 
 def _path(points_mm: Signal) -> str:
-    return ("%d %d m" + "\n%d %d l" * (len(points_mm) - 1)) % tuple(steps(points_mm).ravel().tolist())
+    return ("%d %d m" + "\n%d %d l" * (len(points_mm) - 1)) % tuple(steps(points_mm, _FARTHEST_MM).ravel().tolist())

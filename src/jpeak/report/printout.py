@@ -62,6 +62,7 @@ class Drawn:
     mm_per_mv: float
     notes: tuple[str, ...]
     marks: frozenset[bool]  # the kinds of J-wave mark: True for solid
+    is_cut: bool
 
     @property
     def scale(self) -> str:
@@ -114,7 +115,7 @@ def draw_traces(
         notes.append("The recording is short, so all columns show the same beats.")
     if cut:
         notes.append("A trace is cut off at the edge of the grid.")
-    return Drawn(gain, tuple(notes), frozenset(marked))
+    return Drawn(gain, tuple(notes), frozenset(marked), cut)
 
 
 def _strip(ecg: Ecg, result: Result) -> _Strip:

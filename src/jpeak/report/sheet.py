@@ -20,7 +20,6 @@ Align = Literal["left", "centre", "right"]
 WIDTH_MM = 260.0  # 10 s at 25 mm/s and the calibration pulse; it fits Letter, the narrower paper
 SMALLEST_PT = 6.0
 STEPS_PER_MM = 100  # traces are written as whole steps: 1 uV at 10 mm/mV, and half the bytes of decimals
-_FARTHEST_MM = 300.0  # older viewers fail on numbers over 32,767
 
 INK: Colour = (0.0, 0.0, 0.0)
 MUTED: Colour = (0.33, 0.33, 0.33)
@@ -182,5 +181,5 @@ def number(value: float | None, digits: int = 0) -> str:
     return "\N{EN DASH}" if value is None else f"{value:z.{digits}f}".replace("-", "\N{MINUS SIGN}")
 
 
-def steps(points_mm: Signal) -> NDArray[np.int64]:
-    return np.rint(np.clip(points_mm, -_FARTHEST_MM, _FARTHEST_MM) * STEPS_PER_MM).astype(np.int64)
+def steps(points_mm: Signal, farthest_mm: float) -> NDArray[np.int64]:
+    return np.rint(np.clip(points_mm, -farthest_mm, farthest_mm) * STEPS_PER_MM).astype(np.int64)

@@ -12,8 +12,8 @@ from jpeak.report.sheet import WIDTH_MM, Box
 from jpeak.result import Evidence, LeadFinding, Result
 from jpeak.review.svg import SvgSheet
 
-_GRID = Box(0, 0, WIDTH_MM, 125.0)
-_TALL_GRID = Box(0, 0, WIDTH_MM, 310.0)  # for one row a lead
+# The grid's heights, by whether each lead has a row of its own. The second is for traces that the first would cut off.
+_HEIGHTS_MM = {False: (125.0, 170.0), True: (310.0, 400.0)}
 _PANEL = Box(0, 0, 29.0, 52.0)  # as wide as in the PDF
 _SINGLE_BEAT = (0.2, 0.55, 0.55)
 _PRIOR = (0.8, 0.36, 0.0)
@@ -35,10 +35,13 @@ class Beats:
 
 def traces(ecg: Ecg, result: Result, rhythm_lead: str, *, stacked: bool = False) -> Traces:
     """The PDF's printout, or if `stacked` the whole strip of each lead."""
-    grid = _TALL_GRID if stacked else _GRID
-    sheet = SvgSheet(grid)
     rows = [(lead,) for lead in LEADS] if stacked else LEAD_ROWS
-    drawn = draw_traces(sheet, grid, ecg, result, None if stacked else rhythm_lead, rows)
+    for height_mm in _HEIGHTS_MM[stacked]:
+        grid = Box(0, 0, WIDTH_MM, height_mm)
+        sheet = SvgSheet(grid)
+        drawn = draw_traces(sheet, grid, ecg, result, None if stacked else rhythm_lead, rows)
+        if not drawn.is_cut:
+            break
     return Traces(sheet.element("The 12 leads", MM_PER_S, drawn.mm_per_mv), drawn)
 
 

@@ -11,6 +11,7 @@ from jpeak.report.fonts import load_fonts
 from jpeak.report.sheet import BODY, COLOUR, INK, STEPS_PER_MM, Align, Box, Colour, Point, Sheet, Style, steps
 
 _MM_PER_PT = 25.4 / 72
+_FARTHEST_MM = 1000.0  # beyond the tallest grid
 _ANCHORS = {"left": "start", "centre": "middle", "right": "end"}
 
 
@@ -86,5 +87,5 @@ def _hex(colour: Colour) -> str:
 
 def _path(points_mm: Signal) -> str:
     """Each point is given from the one before, which halves the text."""
-    moves = np.diff(steps(points_mm), axis=0, prepend=0)
+    moves = np.diff(steps(points_mm, _FARTHEST_MM), axis=0, prepend=0)
     return ("M%d %dl" + " %d %d" * (len(moves) - 1)) % tuple(moves.ravel().tolist())

@@ -2,7 +2,6 @@
 
 import ssl
 import time
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -50,8 +49,7 @@ class SignOn:
     """Its methods run on the server's event loop, so they need no lock."""
 
     def __init__(self, provider: Provider) -> None:
-        with warnings.catch_warnings(record=True):  # Authlib would advise the operator on its own dependencies
-            from authlib.integrations.starlette_client import OAuth
+        from authlib.integrations.starlette_client import OAuth  # slow to load, and only a sign-on needs it
 
         self._provider = provider
         self._under_way: dict[str, tuple[float, dict[str, str], str]] = {}
@@ -72,7 +70,7 @@ class SignOn:
         """The provider's login page, for the browser that holds the secret `browser`."""
         try:
             request = await self._client.create_authorization_url(self._provider.redirect_uri)
-        except Exception as error:  # the kinds depend on which HTTP library Authlib finds
+        except Exception as error:  # Authlib, its HTTP client and its JOSE library have no common base
             raise RefusedError(f"The hospital's sign-on cannot be reached ({type(error).__name__}).") from error
         self._under_way[browser] = time.monotonic(), request, then
         if len(self._under_way) > MOST_UNDER_WAY:

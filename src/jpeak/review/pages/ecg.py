@@ -1,5 +1,6 @@
 """One ECG on one screen, and the decision on it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any, get_args
@@ -20,7 +21,7 @@ from jpeak.review.access.sessions import Notice
 from jpeak.review.desk import Case, RefusedError, counted_shape
 from jpeak.review.pages.worklist import name_reader
 from jpeak.review.web import Page, Visit, redirect
-from jpeak.statements import interpretation, lead_sentence
+from jpeak.statements import Statement, interpretation, lead_sentence
 
 MAX_COMMENT_LENGTH = 1000  # characters; this much still fits on the PDF's first page
 
@@ -116,6 +117,15 @@ def _traces(visit: Visit, ecg: Ecg, result: Result, stacked: bool = False) -> di
     }
 
 
+def _paragraphs(statements: Sequence[Statement]) -> list[tuple[str, str]]:
+    """Each with its role. The descriptions share one, below the cautions, which must not need scrolling to."""
+    roles = [(labels.role(statement), statement.text) for statement in statements]
+    described = " ".join(text for role, text in roles if role == "description")
+    closing = [one for one in roles if one[0] in ("signed", "signature", "small_print")]
+    leading = [one for one in roles if one[0] != "description" and one not in closing]
+    return leading + [("description", described)] * bool(described) + closing
+
+
 def _page(visit: Visit, case: Case, problem: str | None = None) -> Response:
     host, result, decision = visit.host, case.result, case.decision
     visit.audit("viewed", case.key)
@@ -134,7 +144,7 @@ def _page(visit: Visit, case: Case, problem: str | None = None) -> Response:
         counted_shape=counted_shape,
         # A manual review, like a blind reading, offers no verdict to confirm.
         offered=signed.verdict if decision or result.verdict != "manual_review" else None,
-        statements=() if host.blind else statements,
+        paragraphs=() if host.blind else _paragraphs(statements),
         beats=drawings.beats(result, case.prior[1] if case.prior else None),
         territories=TERRITORY_LEADS,
         findings={name: result.leads.get(name, LeadFinding()) for name in J_LEADS},

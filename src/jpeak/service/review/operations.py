@@ -38,10 +38,10 @@ class ServiceOperations:
         match name.split("-"):
             case ["pause"]:
                 pausing.pause(state, site, target, by=by)
-                return f"{target} is paused."
+                return f"Paused {target}."
             case ["resume"]:
                 pausing.resume(state, site, target, by=by)
-                return f"{target} is sending again."
+                return f"Resumed {target}."
             case ["retry", "destination"]:
                 return f"Queued {actions.requeue(state, site, (), target, by=by)[0]} message(s) again."
             case ["retry" | "rebuild"]:

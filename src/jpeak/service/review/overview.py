@@ -37,7 +37,9 @@ def overview(state: State, site: Site) -> list[Table]:
     with state.snapshot():
         report = status.report(state, site)
     counts = Row([f"{report['counts'][key]:,}" for key in _COUNTS])
-    inbound = [Row((*_named(link), _trouble(link) or "Open"), alarm=bool(link["error"])) for link in report["inbound"]]
+    inbound = [
+        Row((*_named(link), _trouble(link) or "No fault"), alarm=bool(link["error"])) for link in report["inbound"]
+    ]
     header = ("Name", "Kind", "Address", "Queued", "Oldest queued", "Parked", "Delivered", "State")
     return [
         Table("ECGs", list(_COUNTS.values()), [counts]),

@@ -5,9 +5,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from jpeak.errors import JpeakError
+from jpeak.report import labels
 from jpeak.review import words
 from jpeak.review.operations import Action, Field, Row, Story, Table
 from jpeak.service.operator import status
+from jpeak.service.processing.examine import read_input
 from jpeak.service.state.database import State
 
 _REASON = Field("reason", "Reason (name no patient)", required=True)
@@ -43,11 +45,15 @@ def story(state: State, number: int) -> Story | None:
     if "received_at" in values:
         values["received_at"] = words.minute(values["received_at"])
     made_at = {version["control_id"]: words.minute(version["made_at"]) for version in values["versions"]}
+    answers = _answers(values)
     deliveries = [
         Row(
             (
                 made_at[one["control_id"]],
-                *(one[name] or "" for name in ("status", "control_id", "destination", "format", "state", "reason")),
+                *(one[name] for name in ("status", "control_id", "destination", "format", "state")),
+                next(answers[one["format"], one["destination"]], "")
+                if one["state"] == "delivered"
+                else one["reason"] or "",
             ),
             alarm=one["state"] == "parked",
         )
@@ -57,7 +63,8 @@ def story(state: State, number: int) -> Story | None:
     header = ("Made", "Result status", "Control ID", "Destination", "Format", "Delivery", "ACK or cause")
     return Story(
         {label: values[name] for name, label in _FACTS.items() if values.get(name)}
-        | {f"Flag: {kind}": reason for kind, reason in flags.items()},
+        | {f"Flag: {kind}": reason for kind, reason in flags.items()}
+        | (_held_facts(state, number) if values["state"] == "held" else {}),
         [
             Table("Messages", header, deliveries, "" if deliveries else "No message has been made."),
             Table("Audit trail", ("Time", "Event", "Detail"), events),
@@ -65,6 +72,28 @@ def story(state: State, number: int) -> Story | None:
         messages,
         list(_actions(values, list(flags))),
     )
+
+
+def _answers(values: dict[str, Any]) -> dict[tuple[str, str], Iterator[str]]:
+    """How each delivered message was acknowledged, in order, by format and destination. The audit trail has that."""
+    details = [event["detail"] for event in values["audit"] if event["event"] == "delivered"]
+    return {
+        route: iter(
+            [detail.partition("): ")[2] for detail in details if detail.startswith("{} to {} (".format(*route))]
+        )
+        for route in {(one["format"], one["destination"]) for one in values["deliveries"]}
+    }
+
+
+def _held_facts(state: State, number: int) -> dict[str, str]:
+    """What a held file says of itself, for the operator who must find its patient."""
+    (row,) = state.rows("SELECT file, charset FROM ecgs WHERE id = ?", number)
+    try:
+        ecg = read_input((state.inputs / row["file"]).read_bytes(), row["charset"])
+    except (OSError, JpeakError):
+        return {}
+    said = labels.patient_name(ecg.patient), labels.patient_id(ecg.patient), labels.recorded(ecg), *labels.facts(ecg)
+    return {"The file says": "; ".join(said)}
 
 
 def _messages(state: State, number: int) -> Iterator[tuple[str, str]]:
@@ -94,8 +123,9 @@ def _actions(values: dict[str, Any], flags: list[str]) -> Iterator[Action]:
         yield Action(f"dismiss-{kind}", ecg, f"Dismiss the {kind} flag", "Take it off the operator's list.")
     if result_id:
         yield Action("resend", result_id, "Resend", "Send the last version again.", [_REASON])
-    if result_id and values["status"] != "withdrawn":
+    if result_id and values["status"] in ("preliminary", "amended"):
         yield Action("reprocess", result_id, "Reprocess", "Analyse it again, and send an amendment.", [_REASON])
+    if result_id and values["status"] != "withdrawn":
         yield Action("withdraw", result_id, "Withdraw", "Take the result out of the chart.", [_REASON], grave=True)
     if result_id or state == "held":
         effect = "Withdraw the result, and file the ECG on another patient." if result_id else "File it on a patient."
