@@ -303,6 +303,7 @@ FORMS = {
     "hl7v2 NA calibrated": chapter7_calibrated,
     "hl7v2 NA group a lead": chapter7_group_a_lead,
     "hl7v2 LF": after(writers.write_hl7v2, lambda data: data.replace(b"\r", b"\n")),
+    "hl7v2 trailing blanks": after(writers.write_hl7v2, lambda data: data.replace(b"\r", b" \r")),
     "hl7v2 CRLF": after(writers.write_hl7v2, lambda data: data.replace(b"\r", b"\r\n")),
     "hl7v2 no last line end": after(writers.write_hl7v2, bytes.rstrip),
     "hl7v2 MLLP": after(writers.write_hl7v2, lambda data: b"\x0b" + data + b"\x1c\r"),

@@ -22,7 +22,6 @@ MAX_ROW_CHARS = 2**16
 
 _MISSING = csv_dialect.MISSING | {"none", "-"}  # as a sample; in other tables these may be values
 _CLOCK = re.compile(r"(?:\d{4}-\d\d-\d\d[T ]|\d+ days? )?\[?(?:(\d+):)?(\d+):(\d+(?:[.,]\d*)?)(?:Z|[+-]\d\d:?\d\d)?\]?")
-_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|N?V$|##+$)")  # but not a spreadsheet's #DIV/0! or #N/A
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +117,7 @@ def _rows(text: str, header: Header) -> Iterator[tuple[int, list[str]]]:
     rows = csv_dialect.split_rows(_lines(text, header.end), header.delimiter)
     try:
         for line, row in enumerate(rows, start=header.lines + 1):
-            if row and not _COMMENT.match(row[0]) and "".join(row).strip():
+            if row and not csv_dialect.COMMENT.match(row[0]) and "".join(row).strip():
                 yield line, row
     except csv.Error:
         raise ReadError("the table has a quotation mark that is never closed") from None

@@ -69,14 +69,15 @@ def given_header(text: str, names: Sequence[str]) -> Header:
     rows = find_numeric_rows(text[:HEAD_BYTES])
     if rows is None or not any(_lead(name)[0] for name in names):
         raise ReadError("the table has no header, and none of the 12 leads is among the names given")
-    if rows.width != len(names):
+    lines = _first_lines(text)
+    cells = _cells(lines[rows.line][1], rows.delimiter)
+    if not rows.width <= len(names) <= max(rows.width, len(cells)):  # the last columns may be empty
         raise ReadError(
             f"the table has {rows.width} columns but {len(names)} names were given: "
             "name every column, with - for one to ignore"
         )
-    lines = _first_lines(text)
     titles = tuple(line[1][:MAX_HEADER_CHARS] for line in lines[: rows.line])
-    numbers = [number(cell) for cell in _cells(lines[rows.line][1], rows.delimiter) if cell]
+    numbers = [number(cell) for cell in cells if cell]
     numbered = any(numbers == list(range(start, start + len(numbers))) for start in (0, 1))  # as pandas heads columns
     return _header(list(names), [""] * len(names), rows.delimiter, titles, lines, rows.line + numbered)
 

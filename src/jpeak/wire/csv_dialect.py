@@ -10,6 +10,7 @@ from itertools import islice
 DELIMITERS = ",;\t|"
 BLANKS = " "  # as a delimiter: any run of white space
 LINE = re.compile(r"([^\r\n]*)(?:\r\n?|\n|\Z)")
+COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|N?V$|##+$)")  # but not a spreadsheet's #DIV/0! or #N/A
 MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "."))
 GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+") for mark in ".,"}  # 1,234 or 1.234.567
 MAX_TITLE_LINES = 200  # above a table of samples
@@ -73,7 +74,7 @@ def evident_decimal_mark(text: str) -> str | None:
 def find_numeric_rows(text: str) -> NumericRows | None:
     """The first run of rows that hold mostly numbers and are equally wide, in a table that may have no header."""
     lines = [(index, line[1]) for index, line in enumerate(islice(LINE.finditer(text), MAX_TITLE_LINES))]
-    lines = [(index, line) for index, line in lines if line.strip(DELIMITERS + BLANKS) and not line.startswith("#")]
+    lines = [(index, line) for index, line in lines if line.strip(DELIMITERS + BLANKS) and not COMMENT.match(line)]
     # The comma comes last: beside another delimiter it is a decimal mark. Blanks may only pad other delimiters.
     for delimiter in (*reversed(DELIMITERS[1:]), BLANKS, ","):
         widths = [_numeric_width(line, delimiter) for _, line in lines]

@@ -182,7 +182,9 @@ def parse(data: bytes, fallback_charset: str | None = None) -> Message:
         raise ReadError(f"the HL7 message has more than {MAX_SEGMENTS:,} segments")
     if any(line.startswith("MSH") for line in lines[1:]) or "\x0bMSH" in text:
         raise ReadError("several HL7 messages where one was expected")
-    return Message(tuple(Segment(line.rstrip("\n"), delimiters, codec) for line in lines), warnings)
+    # Blanks at the end of a line are padding, but for text, which may go on in the next row.
+    lines = [line.rstrip("\n" if line.startswith(("OBX", "NTE")) else "\n ") for line in lines]
+    return Message(tuple(Segment(line, delimiters, codec) for line in lines), warnings)
 
 
 def parse_header(data: bytes, fallback_charset: str | None = None) -> Segment:
