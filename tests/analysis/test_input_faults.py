@@ -51,6 +51,13 @@ def test_an_inverted_lead_and_a_gain_for_each_lead_are_found():
     assert suspects(with_rows(POSITIVE.uv * 1000 / np.ptp(POSITIVE.uv, axis=1, keepdims=True)))
 
 
+@pytest.mark.parametrize(("largest", "normalised"), [(1.009, True), (1.011, False)])
+def test_leads_of_one_range_were_normalised(largest, normalised):
+    uv = POSITIVE.uv / np.ptp(POSITIVE.uv, axis=1, keepdims=True) * np.linspace(1, largest, 12)[:, None]
+    assert limb_leads.is_normalised(uv) == normalised
+    assert not limb_leads.is_normalised(uv * 0)
+
+
 def test_contradictory_leads_are_no_ground_for_exclusion():
     assert suspects(swapped("aVL", "aVF", simulate(Scenario(qrs_ms=150))))
     assert suspects(replace(swapped("aVL", "aVF"), cart=Cart(paced=True)))

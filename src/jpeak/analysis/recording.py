@@ -3,7 +3,8 @@
 from typing import Literal
 
 from jpeak.analysis.beats.resample import to_analysis_rate
-from jpeak.model import Ecg, Signal
+from jpeak.analysis.checks.limb_leads import is_normalised
+from jpeak.model import LEADS, Ecg, Signal
 from jpeak.result import REVIEW_REASONS, Provenance
 from jpeak.wire.samples import without_fill
 
@@ -33,6 +34,8 @@ def recording_flags(ecg: Ecg, uv: Signal | None) -> tuple[Flags, Flags]:
     """The reasons for review, and the cautions, that the input gives by itself. `uv` is what is analysed, at 500 Hz."""
     reviews: Flags = {code: leads for code, leads in ecg.flags.items() if code in REVIEW_REASONS}
     cautions: Flags = {code: leads for code, leads in ecg.flags.items() if code not in REVIEW_REASONS}
+    if is_normalised(ecg.uv):
+        reviews["inconsistent_leads"] = LEADS
     if ecg.age_years is not None and ecg.age_years < ADULT_YEARS:
         cautions["child"] = ()
     return reviews, cautions

@@ -17,6 +17,7 @@ MIN_RESIDUAL_UV = 12.0  # rounding to 5 uV steps leaves about 2
 MIN_RESIDUAL_FRACTION = 0.06  # of the rms QRS
 MIN_RESIDUAL_TO_NOISE = 2.0  # independent noise in each lead leaves about 0.8 standard errors
 GARBLED_RESIDUAL_UV = 1000.0  # no noise or dead lead leaves this much, but wrongly decoded samples do
+EQUAL_RANGE_FRACTION = 0.01  # real leads differ in range by tens of percent
 MIN_LEADS = 3  # any two limb leads are consistent
 
 _WEIGHTS = np.array([(1.0, 0.0), (0.0, 1.0), *LIMB_WEIGHTS.values()])
@@ -50,6 +51,14 @@ def inconsistent_leads(qrs_uv: Signal, noise_uv: Signal, faults: LeadFaults) -> 
         suspects = suspects - {0, 1} | misplaced
     names = tuple(LEADS[row] for row in sorted(suspects))
     return () if len(names) == 1 and names[0] in faults.codes else names
+
+
+def is_normalised(strip_uv: Signal) -> bool:
+    """Whether every lead was scaled to one range. The limb leads may then agree by chance, at wrong amplitudes."""
+    if not strip_uv.size:
+        return False
+    ranges_uv = np.fmax.reduce(strip_uv, axis=1) - np.fmin.reduce(strip_uv, axis=1)
+    return bool(np.ptp(ranges_uv) < EQUAL_RANGE_FRACTION * ranges_uv.max())
 
 
 def _limb_leads_in_chest_rows(qrs_uv: Signal) -> set[int]:
