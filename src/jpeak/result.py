@@ -57,7 +57,7 @@ CAUTIONS = (
     "uncertain_scale",  # the sampling rate or the unit was inferred, or is contradicted
     "questionable_data",  # a failed checksum, missing samples, or the file's own mark
     "simulated_data",
-    "uncertain_identity",  # the file's patient or order identifiers disagree, or could not be read
+    "uncertain_identity",  # an embedded file's name or sex is not that of its message
 )
 OBSERVATIONS = (
     "inferior_notch",

@@ -25,7 +25,7 @@ _SUFFIXES = re.compile(r"(?<=.)\.[a-z][a-z0-9]{0,5}(\.gz)?(?=(#\d+|\[\d+\])?$)",
 _KNOWN_CAUSES = (
     *("not a supported ECG format", "not a 12-lead ECG", "no waveform", "the file is empty", "too large", "cut off"),
     *("encrypted", "damaged", "malformed", "over the limit", "sampling rate", "amplitude scale", "unit", "missing"),
-    *("simultaneous", "zip file", "not supported", "cannot be opened", "cannot open the file"),
+    *("simultaneous", "zip file", "tar file", "not supported", "cannot be opened", "cannot open the file"),
 )
 
 
@@ -66,7 +66,7 @@ class Pseudonyms:
             ),
             acquisition=Acquisition(time=self.shifted(ecg.acquisition.time, patient_id or ecg_id)),
             filters=ecg.filters,
-            cart=Cart(median=ecg.cart.median, measurements=ecg.cart.measurements, paced=ecg.cart.paced),
+            cart=Cart(ecg.cart.median, ecg.cart.measurements, paced=ecg.cart.paced, qtc_ms=ecg.cart.qtc_ms),
             source=Source(ecg.source.format, ecg.source.sha256 and self.digest("content", ecg.source.sha256)),
         )
 
