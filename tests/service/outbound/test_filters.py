@@ -38,7 +38,7 @@ def test_a_result_is_sent_when_it_matches_any_filter_that_is_given(tmp_path, fil
 @pytest.mark.parametrize(
     ("filters", "explanation"),
     [
-        ({"priorities": ["low"]}, "priorities must be 'urgent' or 'high'"),
+        ({"priorities": ["low"]}, "priorities must be one of urgent, high"),
         ({"cautions": ["stemi"]}, "cautions must be from .*st_elevation"),
         ({"cautions": []}, "cautions must not be empty"),
     ],
