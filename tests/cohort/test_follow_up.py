@@ -81,6 +81,7 @@ def test_a_refusal_names_the_option_that_gives_the_tidy_ratio(results, tidy, tmp
         {"time": None, "fu_years": TABLE.time},
         {"time": None, "days_to_stroke": (365.2425 * TABLE.time).round()},
         {"follow_up_months": 12 * TABLE.time, "years_smoked": NOISE, "time_to_stroke": NOISE},
+        {"smoking": TABLE.smoking.where(EVERY_OTHER == 1, TABLE.smoking.str.upper() + ".")},
         {"age": TABLE.age_years, "is_male": 1 * (TABLE.sex == "M")},
     ],
 )
@@ -106,6 +107,13 @@ def test_a_doubtful_covariate_that_was_asked_for_gives_a_warning(results, tmp_pa
     warnings = json.loads(outcome.stdout)["warnings"]
     assert ["--categorical grade" in warnings[0], "age_at_exit is adjusted for" in warnings[1]] == [True, True]
     assert all(warning in outcome.stderr for warning in warnings)
+
+
+def test_a_category_of_one_row_gives_a_warning(results, tmp_path):
+    follow_up = changed(tmp_path, {"smoking": ["nver", "ex", "ex", *TABLE.smoking[3:]]})
+    assert run("cohort", results, "--outcomes", follow_up, "--json").stderr.splitlines() == [
+        "smoking is 'nver' in one row only: is it mistyped?"
+    ]
 
 
 @pytest.mark.parametrize(

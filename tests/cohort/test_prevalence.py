@@ -110,3 +110,8 @@ def test_spreadsheet_dates_choose_the_earliest_ecg(tmp_path):
     assert "the day or the month" in run("cohort", write_results(tmp_path, dated), status=2).stderr
     results = write_results(tmp_path, [*dated, row("other", "B", acquired_at="19/08/2004")])
     assert counts(figures(results)["prevalence"]["territory"])["any"] == (1, 2)
+
+
+def test_a_mistyped_criteria_set_gives_a_warning(tmp_path):
+    results = write_results(tmp_path, [row("a"), row("b"), row("c", criteria="Consensus")])
+    assert "different numbers of ECGs" in run("cohort", results).stderr

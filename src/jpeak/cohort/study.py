@@ -86,6 +86,8 @@ def run_study(
     )
     use = metadata.use() if metadata else None
     warnings = [MIXED_RELEASES] * screening.mixes_releases
+    if len({one.ecgs for one in screening.cohorts.values()}) > 1:
+        warnings.append("The criteria sets cover different numbers of ECGs: is the table edited, or cut short?")
     if use and use.ecgs_without_row:
         warnings.append(f"{use.ecgs_without_row} ECGs have no row in the metadata.")
     figures = {name: _describe(one, screening.unread_files, per_ecg) for name, one in screening.cohorts.items()}

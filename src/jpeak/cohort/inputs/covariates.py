@@ -1,5 +1,7 @@
 """Which columns are adjusted for, and whether each is a number or a category."""
 
+import unicodedata
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -45,6 +47,7 @@ def choose_covariates(
             covariates.append(Covariate(_FROM_ECG.get(name, name), True))
         elif name not in taken and (values := _column(rows, name, asked_for, name in categorical)):
             covariates.append(Covariate(name, asked_for, values))
+            warnings += [f"{name} is {level!r} in one row only: is it mistyped?" for level in _lone_categories(values)]
             if _looks_coded(name, values):
                 doubt = f"{name} holds a few whole numbers, which may be the codes of categories"
                 if not asked_for:
@@ -68,7 +71,7 @@ def _column(rows: Sequence[Row], name: str, asked_for: bool, categorical: bool) 
     parsed = {text: parse_number(text) for text in set(filled)}
     if not categorical and 2 * sum(parsed[text] is not None for text in filled) > len(filled):
         return numbers(rows, name)  # a stray word among numbers is an error, not a category
-    labels = {text: text if number is None else f"{number:.15g}" for text, number in parsed.items()}  # 1.0 is 1
+    labels = {text: _label(text) if number is None else f"{number:.15g}" for text, number in parsed.items()}  # 1.0 is 1
     most = MAX_DECLARED_LEVELS if categorical else MAX_LEVELS
     if 0 < len(set(labels.values())) <= most:
         return [text and labels[text] for text in texts]
@@ -77,6 +80,16 @@ def _column(rows: Sequence[Row], name: str, asked_for: bool, categorical: bool) 
             f"the covariate {name} holds {'not' if categorical else 'neither numbers nor'} 1 to {most} categories"
         )
     return None
+
+
+def _label(text: str) -> str:
+    """A category without what only its typing changes: accents' encoding, spacing, a full stop."""
+    return " ".join(unicodedata.normalize("NFKC", text).replace("\0", " ").split()).rstrip(".") or text
+
+
+def _lone_categories(values: Column) -> list[str]:
+    counts = Counter(value for value in values if isinstance(value, str))
+    return [level for level, count in counts.items() if count == 1 and counts.total() >= MIN_ROWS_PER_CODE * len(counts)]
 
 
 def _looks_coded(name: str, values: Column) -> bool:
