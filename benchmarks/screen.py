@@ -1,19 +1,26 @@
-"""Throughput and memory of `jpeak screen` on MUSE XML: `python -m benchmarks.screen`.
+"""Speed and memory of `jpeak screen` on MUSE XML, beside an earlier commit: `python -m benchmarks.screen`.
 
 The archive is hard links to 200 distinct ECGs, so it is read from the page cache. They are corpus records
 when JPEAK_TEST_DATA is set, and simulated otherwise. Times are of the whole command, start-up included.
+The two versions take turns, and the median of their ratios is reported.
 """
 
 import argparse
+import io
 import os
 import re
+import statistics
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
+import tomllib
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 import jpeak
@@ -22,6 +29,19 @@ from samples.writers import write_muse
 
 DISTINCT = 200
 POLL_S = 0.1
+PEER_COMMIT = "8f3b183"  # release 0.1.0
+PACKAGES = ("src", "adapters", "templates")
+REPOSITORY = Path(__file__).parents[1]
+
+
+@dataclass(frozen=True)
+class Run:
+    wall_s: float
+    cpu_s: float
+    parent_mb: float  # peak
+    worker_mb: float  # peak of the largest
+    table_bytes: int
+    state_bytes: int
 
 
 def write_originals(folder):
@@ -44,12 +64,53 @@ def peak_mb(process):
     return process.memory_info().rss / 1e6
 
 
-def screen(archive, out, jobs):
-    """Wall and CPU seconds, and the peak megabytes of the parent and of the largest worker."""
-    command = [sys.executable, "-m", "jpeak", "screen", archive, "--out", out, "--jobs", str(jobs)]
+def check_out(commit, folder):
+    """The environment in which `python -m jpeak` is that commit, with its own list of adapters."""
+    tar = subprocess.check_output(["git", "-C", REPOSITORY, "archive", commit, "pyproject.toml", *PACKAGES])
+    with tarfile.open(fileobj=io.BytesIO(tar)) as archive:
+        archive.extractall(folder, filter="data")
+    adapters = tomllib.loads((folder / "pyproject.toml").read_text())["project"]["entry-points"]["jpeak.adapters"]
+    (installed := folder / "src" / "jpeak-0.dist-info").mkdir()
+    (installed / "METADATA").write_text("Metadata-Version: 2.1\nName: jpeak\nVersion: 0\n")
+    lines = ["[jpeak.adapters]", *(f"{name} = {module}" for name, module in adapters.items())]
+    (installed / "entry_points.txt").write_text("\n".join(lines))
+    return os.environ | {"PYTHONPATH": os.pathsep.join(str(folder / package) for package in PACKAGES)}
+
+
+def linked(folder, originals, count):
+    (archive := folder / f"archive-{count}").mkdir()
+    for number in range(count):
+        (archive / f"{number}.xml").hardlink_to(originals[number % len(originals)])
+    return [archive]
+
+
+def stacked(folder, originals, count):
+    """The same ECGs as one .npy file, with the options that it needs."""
+    signals = [uv[:, :5000] for uv in (jpeak.read(path).uv for path in originals) if uv.shape[1] >= 5000]
+    array = np.lib.format.open_memmap(path := folder / "array.npy", "w+", np.int16, (count, 12, 5000))
+    for number in range(count):
+        array[number] = signals[number % len(signals)]
+    array.flush()
+    return [path, "--leads", "standard", "--unit", "uV", "--sampling-hz", "500"]
+
+
+def screen(arguments, out, jobs, environment):
+    command = [
+        sys.executable,
+        "-P",
+        "-m",
+        "jpeak",
+        "screen",
+        *arguments,
+        "--out",
+        out,
+        "--jobs",
+        str(jobs),
+        "--restart",
+    ]
     parent_mb = worker_mb = 0.0
     before, start = os.times(), time.perf_counter()
-    with psutil.Popen(command, stdout=subprocess.DEVNULL) as job:
+    with psutil.Popen(command, stdout=subprocess.DEVNULL, env=environment) as job:
         while job.poll() is None:
             with suppress(psutil.Error, OSError):  # a process may end while it is looked at
                 parent_mb = max(parent_mb, peak_mb(job))
@@ -59,42 +120,53 @@ def screen(archive, out, jobs):
             sys.exit(f"jpeak screen ended with status {job.returncode}")
     wall_s, after = time.perf_counter() - start, os.times()
     cpu_s = after.children_user + after.children_system - before.children_user - before.children_system
-    return wall_s, cpu_s, parent_mb, worker_mb
+    files = (out, Path(f"{out}.state"))
+    run = Run(wall_s, cpu_s, parent_mb, worker_mb, *(path.stat().st_size for path in files))
+    for path in files:
+        path.unlink()
+    return run
 
 
-def plain_loop_ms(files):
-    """CPU time an ECG for reading and analysis alone, to show what the job adds."""
-    jpeak.analyze(jpeak.read(files[0]))
-    start = time.thread_time()
-    for file in files:
-        jpeak.analyze(jpeak.read(file))
-    return 1000 * (time.thread_time() - start) / len(files)
+def show(name, count, run):
+    print(
+        f"{name:>9} {count:7} {run.wall_s:7.1f} {count / run.wall_s:7.1f} {1000 * run.cpu_s / count:11.2f} "
+        f"{run.parent_mb:10.0f} {run.worker_mb:10.0f} {run.table_bytes / count:12.0f} {run.state_bytes / count:12.0f}",
+        flush=True,
+    )
+    return run
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--counts", type=int, nargs="+", default=[2_000, 20_000])
+    parser.add_argument("--count", type=int, default=2_000, help="files in each round")
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--large", type=int, default=20_000, help="files in one more run, for memory; 0 for none")
+    parser.add_argument("--array", action="store_true", help="also run both sizes as one .npy file (120 kB an ECG)")
+    parser.add_argument("--peer", default=PEER_COMMIT, metavar="COMMIT")
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--format", choices=["csv", "parquet"], default="csv")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        originals = write_originals(folder)
+        originals, out = write_originals(folder), folder / f"results.{options.format}"
+        versions = {options.peer: check_out(options.peer, folder / "peer"), "this tree": None}
+        for environment in versions.values():  # compiles the modules
+            screen(originals[:1], out, 1, environment)
         origin = "corpus" if os.environ.get("JPEAK_TEST_DATA") else "simulated"
         print(f"{len(originals)} {origin} ECGs as MUSE XML, {options.jobs} workers, detailed {options.format}")
-        print(f"read and analyze in a plain loop: {plain_loop_ms(originals):.1f} ms an ECG")
-        print("  files  wall s  ECGs/s  CPU ms/ECG  parent MB  worker MB  table B/ECG  state B/ECG")
-        for count in options.counts:
-            archive, out = folder / f"archive-{count}", folder / f"results-{count}.{options.format}"
-            archive.mkdir()
-            for number in range(count):
-                (archive / f"{number}.xml").hardlink_to(originals[number % len(originals)])
-            wall_s, cpu_s, parent_mb, worker_mb = screen(archive, out, options.jobs)
-            table_bytes, state_bytes = (Path(f"{out}{suffix}").stat().st_size / count for suffix in ("", ".state"))
-            print(
-                f"{count:7} {wall_s:7.1f} {count / wall_s:7.1f} {1000 * cpu_s / count:11.1f} {parent_mb:10.0f} "
-                f"{worker_mb:10.0f} {table_bytes:12.0f} {state_bytes:12.0f}"
-            )
+        print("  version   files  wall s  ECGs/s  CPU ms/ECG  parent MB  worker MB  table B/ECG  state B/ECG")
+        archive = linked(folder, originals, options.count)
+        rounds = [
+            [show(label, options.count, screen(archive, out, options.jobs, one)) for label, one in versions.items()]
+            for _ in range(options.rounds)
+        ]
+        if options.large:
+            show("this tree", options.large, screen(linked(folder, originals, options.large), out, options.jobs, None))
+        for count in filter(None, (options.count, options.large) if options.array else ()):
+            show(".npy", count, screen(stacked(folder, originals, count), out, options.jobs, None))
+        wall = statistics.median(peer.wall_s / ours.wall_s for peer, ours in rounds)
+        cpu = statistics.median(peer.cpu_s / ours.cpu_s for peer, ours in rounds)
+        print(f"{wall:.2f} times as fast as {options.peer} by the clock, and {cpu:.2f} times by processor time")
 
 
 if __name__ == "__main__":

@@ -89,7 +89,9 @@ def _label(text: str) -> str:
 
 def _lone_categories(values: Column) -> list[str]:
     counts = Counter(value for value in values if isinstance(value, str))
-    return [level for level, count in counts.items() if count == 1 and counts.total() >= MIN_ROWS_PER_CODE * len(counts)]
+    return [
+        level for level, count in counts.items() if count == 1 and counts.total() >= MIN_ROWS_PER_CODE * len(counts)
+    ]
 
 
 def _looks_coded(name: str, values: Column) -> bool:
