@@ -65,7 +65,7 @@ def peak_mb(process):
 
 
 def check_out(commit, folder):
-    """The environment in which `python -m jpeak` is that commit, with its own list of adapters."""
+    """The variables with which `python -m jpeak` is that commit, with its own list of adapters."""
     tar = subprocess.check_output(["git", "-C", REPOSITORY, "archive", commit, "pyproject.toml", *PACKAGES])
     with tarfile.open(fileobj=io.BytesIO(tar)) as archive:
         archive.extractall(folder, filter="data")
@@ -74,7 +74,7 @@ def check_out(commit, folder):
     (installed / "METADATA").write_text("Metadata-Version: 2.1\nName: jpeak\nVersion: 0\n")
     lines = ["[jpeak.adapters]", *(f"{name} = {module}" for name, module in adapters.items())]
     (installed / "entry_points.txt").write_text("\n".join(lines))
-    return os.environ | {"PYTHONPATH": os.pathsep.join(str(folder / package) for package in PACKAGES)}
+    return {"PYTHONPATH": os.pathsep.join(str(folder / package) for package in PACKAGES)}
 
 
 def linked(folder, originals, count):
@@ -149,7 +149,8 @@ def main():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         originals, out = write_originals(folder), folder / f"results.{options.format}"
-        versions = {options.peer: check_out(options.peer, folder / "peer"), "this tree": None}
+        ours = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(folder / "compiled")}
+        versions = {options.peer: ours | check_out(options.peer, folder / "peer"), "this tree": ours}
         for environment in versions.values():  # compiles the modules
             screen(originals[:1], out, 1, environment)
         origin = "corpus" if os.environ.get("JPEAK_TEST_DATA") else "simulated"
@@ -161,11 +162,11 @@ def main():
             for _ in range(options.rounds)
         ]
         if options.large:
-            show("this tree", options.large, screen(linked(folder, originals, options.large), out, options.jobs, None))
+            show("this tree", options.large, screen(linked(folder, originals, options.large), out, options.jobs, ours))
         for count in filter(None, (options.count, options.large) if options.array else ()):
-            show(".npy", count, screen(stacked(folder, originals, count), out, options.jobs, None))
-        wall = statistics.median(peer.wall_s / ours.wall_s for peer, ours in rounds)
-        cpu = statistics.median(peer.cpu_s / ours.cpu_s for peer, ours in rounds)
+            show(".npy", count, screen(stacked(folder, originals, count), out, options.jobs, ours))
+        wall = statistics.median(peer.wall_s / now.wall_s for peer, now in rounds)
+        cpu = statistics.median(peer.cpu_s / now.cpu_s for peer, now in rounds)
         print(f"{wall:.2f} times as fast as {options.peer} by the clock, and {cpu:.2f} times by processor time")
 
 

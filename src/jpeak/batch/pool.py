@@ -1,5 +1,6 @@
 """Run a function over many inputs in worker processes, so that no one input can end or stall the job."""
 
+import gc
 import os
 import pickle
 import threading
@@ -20,6 +21,7 @@ Value = TypeVar("Value")
 
 BATCH_SIZE = 8  # inputs in one hand-over: about a tenth of a second of work
 BATCHES_AHEAD = 4  # for each worker; this bounds memory
+GC_THRESHOLD = 10_000  # new objects between collections; an ECG makes more than the default 700, and no cycles
 DEFAULT_TIMEOUT_S = 60.0  # for one input; an ECG takes well under a second
 
 
@@ -64,7 +66,7 @@ class Children:
         worker = self._by_thread[threading.get_ident()] = Worker()
         if self._closed:  # `interrupt` came while it started
             worker.kill()
-        worker.prepare(partial(pickle.loads, function))
+        worker.prepare(partial(_set_up, function))
         return worker
 
     def interrupt(self) -> None:
@@ -75,6 +77,11 @@ class Children:
     def close(self) -> None:
         while self._by_thread:
             self._by_thread.popitem()[1].close()
+
+
+def _set_up(function: bytes) -> Any:
+    gc.set_threshold(GC_THRESHOLD)
+    return pickle.loads(function)
 
 
 def usable_cores() -> int:

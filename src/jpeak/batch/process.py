@@ -32,6 +32,8 @@ _PR_SET_PDEATHSIG = 1
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+# glibc would hand each ECG's arrays back to the kernel, and fault the pages in again for the next.
+_KEEP_HEAP = {"MALLOC_MMAP_THRESHOLD_": str(8 << 20), "MALLOC_TRIM_THRESHOLD_": str(32 << 20)}
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,10 @@ class Worker:
             [sys.executable, "-P", "-W", "ignore", "-c", f"from {__name__} import _serve; _serve({os.getpid()})"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(entry or os.curdir for entry in sys.path)},
+            env=os.environ
+            | _ONE_THREAD
+            | _KEEP_HEAP
+            | {"PYTHONPATH": os.pathsep.join(entry or os.curdir for entry in sys.path)},
             start_new_session=True,  # Ctrl-C is for the parent, which then ends its workers
         )
         assert self._process.stdin and self._process.stdout

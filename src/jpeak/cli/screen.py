@@ -10,7 +10,7 @@ import click
 from jpeak.cli import batch
 
 if TYPE_CHECKING:
-    from jpeak.screen.job import Mapper
+    from jpeak.screen.run import Mapper
 
 
 @click.command()
@@ -69,7 +69,8 @@ def screen(
     from jpeak.batch.pseudonyms import KEY_VARIABLE, load_pseudonyms
     from jpeak.extras import require
     from jpeak.result import Verdict
-    from jpeak.screen.job import Job, screen_archives
+    from jpeak.screen.job import Job
+    from jpeak.screen.run import screen_archives
     from jpeak.tables.screen_files import Paths
 
     paths = Paths(out)
