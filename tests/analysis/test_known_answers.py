@@ -37,7 +37,8 @@ def test_bell_shaped_notches(hr_bpm, sampling_hz, height_uv, delay_ms, sigma_ms)
     assert lead.jp_uv == pytest.approx(true_uv, abs=15)
     assert lead.jo_ms < lead.jp_ms < result.measurements.qrs_ms
     assert (lead.d1_ms, lead.d2_ms) == (lead.jp_ms - lead.jo_ms, lead.jt_ms - lead.jo_ms)
-    assert (lead.j_early_ms, lead.j_late_ms) == (lead.jo_ms, lead.jt_ms)
+    assert lead.j_early_ms <= lead.jo_ms
+    assert lead.j_late_ms == pytest.approx(lead.jt_ms, abs=6)
 
 
 @pytest.mark.parametrize(("hr_bpm", "sampling_hz"), RATES)

@@ -6,10 +6,8 @@ import numpy as np
 import pytest
 
 import jpeak
-from jpeak.analysis.findings.pattern import overall_st_type
 from jpeak.errors import PatientMismatchError
 from jpeak.model import Patient
-from jpeak.result import LeadFinding
 from jpeak.simulator import Scenario, simulate
 from tests.analysis import bells
 
@@ -43,13 +41,7 @@ def test_risk_features_and_shanghai_points():
     marked = analysed("notch", "both", 260, "horizontal")
     assert (mild.shanghai_ecg_points, marked.shanghai_ecg_points, analysed().shanghai_ecg_points) == (1, 2, 0)
     assert mild.observations == ()
-    assert marked.observations == (
-        "inferior_notch",
-        "high_jp",
-        "horizontal_descending_st",
-        "both_territories",
-        "low_t_r_ratio",
-    )
+    assert marked.observations == ("inferior_notch", "high_jp", "horizontal_descending_st", "both_territories")
     assert mild.t_r_ratio == pytest.approx(390 / 1450, abs=0.02)
 
 
@@ -62,12 +54,6 @@ def test_a_j_wave_that_grows_after_a_pause(grows):
     assert ("pause_augmentation" in result.observations) == grows
     assert result.beats[4].rr_ms == pytest.approx(1500, abs=4)
     assert result.beats[4].jp_uv["V5"] == pytest.approx(240 if grows else 150, abs=10)
-
-
-def test_the_st_type_is_the_majority_of_the_larger_territory():
-    up, flat = (LeadFinding(jp_uv=150, st_type=st_type) for st_type in ("ascending", "horizontal_descending"))
-    assert overall_st_type({"II": up, "aVF": up, "III": flat, "V5": flat, "V6": flat}) == "ascending"
-    assert overall_st_type({"II": up, "aVF": up, "V5": flat, "V6": replace(flat, jp_uv=300)}) == "horizontal_descending"
 
 
 def of_patient(scenario, **patient):

@@ -46,6 +46,11 @@ def magnitude(rows: Signal) -> Signal:
     return rms
 
 
+def cosine(a: Signal, b: Signal) -> float:
+    """The correlation of two signals about zero."""
+    return float(a @ b / (np.sqrt((a @ a) * (b @ b)) + 1e-9))
+
+
 def quantile(values: Signal | Indices, fraction: float) -> Signal:
     """The nearest-rank quantile along the last axis; several times quicker than numpy's on short rows."""
     ranked: Signal = np.sort(values, axis=-1)[..., round(fraction * (values.shape[-1] - 1))].astype(np.float64)

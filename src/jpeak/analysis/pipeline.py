@@ -1,16 +1,33 @@
-"""The analysis from end to end: an `Ecg` in, a `Result` out."""
+"""The analysis from end to end: an `Ecg` in, a `Result` out.
+
+signals.py, beats/    clean the strip, find the beats and build their median
+measure/, jwave/      place its boundaries, and find each lead's notch or slur
+checks/               check the signal, the rhythm and the look-alikes
+findings/             apply a criteria set: the verdict, the ST type and the priority
+prior.py              compare with an earlier ECG
+"""
 
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import get_args
 
-from jpeak.analysis.beats.median import Detector, Mains
-from jpeak.analysis.examination import examine
-from jpeak.analysis.findings.verdict import judge
+from jpeak.analysis.beats.median import BEFORE, Detector, Mains
+from jpeak.analysis.checks.flags import check_beat, check_recording, check_rhythm
+from jpeak.analysis.checks.quality import lead_faults
+from jpeak.analysis.findings.assemble import judge
+from jpeak.analysis.findings.examination import Examination
+from jpeak.analysis.jwave.consensus import find_j_wave
+from jpeak.analysis.measure.intervals import global_measurements
+from jpeak.analysis.measure.median_beat import measure_median
+from jpeak.analysis.measure.qrs import find_qrs
+from jpeak.analysis.measure.uncertainty import noise_alone_uv
+from jpeak.analysis.measure.vcg import find_bite
 from jpeak.analysis.prior import as_prior, compare
-from jpeak.analysis.recording import MedianSource
+from jpeak.analysis.recording import MedianSource, provenance
 from jpeak.analysis.same_patient import check_same_patient
+from jpeak.analysis.signals import build_signals
 from jpeak.criteria import Criteria, load_criteria
 from jpeak.errors import ArgumentError, ConfigError
 from jpeak.model import Ecg
@@ -87,6 +104,29 @@ def analyze_each(
     sets = [each if isinstance(each, Criteria) else load_criteria(str(each)) for each in criteria]
     exam = examine(ecg, median, detector, mains)
     return [judge(exam, each) for each in sets]
+
+
+def examine(ecg: Ecg, median: MedianSource, detector: Detector, mains: Mains) -> Examination:
+    """Measure and check everything that does not depend on the criteria set."""
+    signals = build_signals(ecg, median, detector, mains)
+    source, checked, beats = provenance(ecg, signals.recorded_uv), check_recording(ecg, signals), signals.beats
+    if signals.median_uv is None:
+        return Examination(source, signals, checked)
+
+    qrs = find_qrs(signals.median_uv, BEFORE, noise_alone_uv(beats.cuts_uv) if beats else None)
+    checked |= check_rhythm(beats, qrs)
+    # What fibrillation or flutter leaves in the median is no P wave.
+    has_p = "irregular_rhythm" not in checked.cautions and "flutter" not in checked.reviews
+    # The QRS ends after the J waves of the consensus under every criteria set, so that all measure it alike.
+    beat = measure_median(
+        signals.median_uv, beats, qrs, has_p, partial(find_j_wave, criteria=load_criteria("consensus"))
+    )
+
+    faults = lead_faults(signals.recorded_uv, ecg.sampling_hz, beats, beat)
+    checked |= check_beat(ecg, beats, beat, faults)
+    return Examination(
+        source, signals, checked, beat, global_measurements(beat, beats), faults, *find_bite(beat.qrs_uv)
+    )
 
 
 def require_ecg(name: str, value: object) -> None:

@@ -1,9 +1,9 @@
-"""Ventricles that are not activated in the ordinary way, so that the end of their QRS means something else."""
+"""Detect ventricular pacing and pre-excitation."""
 
 import numpy as np
 
 from jpeak.analysis.beats.median import AlignedBeats
-from jpeak.analysis.dsp import INDEPENDENT_ROWS, SAMPLE_MS, magnitude, quantile, samples
+from jpeak.analysis.dsp import INDEPENDENT_ROWS, SAMPLE_MS, cosine, magnitude, quantile, samples
 from jpeak.analysis.measure.median_beat import MeasuredMedian
 from jpeak.analysis.measure.qrs import spatial_velocity
 from jpeak.model import Signal
@@ -23,6 +23,10 @@ LARGE_PULSE_UV = 300.0  # unless the pulses are this large: then a pacemaker tha
 SHORT_PR_MS = 128.0  # the textbook 120, and twice the error of our PR
 MIN_PRE_EXCITED_QRS_MS = 100.0
 DELTA_WAVE_MS = 38.0  # from the onset until the QRS reaches half its top velocity; ordinarily about 25
+# A delta wave runs straight on into the main deflection. A normal QRS starts with the septum, in another direction.
+EARLY_FRACTION = 0.4  # of that time; here the delta wave is compared with its own end
+MIN_DELTA_CORRELATION = 0.7
+MIN_DELTA_UV = 20.0  # rms over the leads; less is noise or ringing before the QRS
 
 
 def is_paced(beats: AlignedBeats | None, beat: MeasuredMedian) -> bool:
@@ -66,5 +70,8 @@ def is_pre_excited(beat: MeasuredMedian) -> bool:
     """A short PR interval that runs into the slow start of a broadened QRS: a delta wave."""
     if beat.p_wave is None or -beat.ms(beat.p_wave[0]) > SHORT_PR_MS or beat.qrs.duration_ms < MIN_PRE_EXCITED_QRS_MS:
         return False
-    velocity = spatial_velocity(beat.uv[:, beat.qrs.onset : beat.qrs.end + 1])
-    return bool((velocity >= velocity.max() / 2).argmax() * SAMPLE_MS >= DELTA_WAVE_MS)
+    velocity = spatial_velocity(beat.qrs_uv)
+    fast = int((velocity >= velocity.max() / 2).argmax())
+    early_uv, late_uv = beat.qrs_uv[INDEPENDENT_ROWS][:, [round(EARLY_FRACTION * fast), fast]].T
+    has_begun = early_uv @ early_uv >= MIN_DELTA_UV**2 * len(early_uv)
+    return fast * SAMPLE_MS >= DELTA_WAVE_MS and bool(has_begun) and cosine(early_uv, late_uv) >= MIN_DELTA_CORRELATION

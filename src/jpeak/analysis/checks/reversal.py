@@ -5,9 +5,7 @@ chest leads. So when the arm cables are swapped, lead I turns into their mirror 
 right arm and left leg are swapped. A swap of left arm and left leg cannot be told from a single ECG.
 """
 
-import numpy as np
-
-from jpeak.analysis.dsp import samples
+from jpeak.analysis.dsp import cosine, samples
 from jpeak.analysis.measure.median_beat import MeasuredMedian
 from jpeak.model import ROW, Signal
 
@@ -34,13 +32,9 @@ def cables_swapped(beat: MeasuredMedian, unusable: frozenset[str]) -> bool:
 def _agreement(beat: MeasuredMedian, limb_uv: Signal, left_uv: Signal) -> float:
     qrs = slice(beat.qrs.onset, beat.qrs.end)
     t_wave = slice(beat.qrs.end, beat.t_end or beat.qrs.end + T_WITHOUT_END)
-    votes = QRS_WEIGHT * _cosine(limb_uv[qrs], left_uv[qrs]) + T_WEIGHT * _cosine(limb_uv[t_wave], left_uv[t_wave])
+    votes = QRS_WEIGHT * cosine(limb_uv[qrs], left_uv[qrs]) + T_WEIGHT * cosine(limb_uv[t_wave], left_uv[t_wave])
     if beat.p_wave is None:
         return votes
     p_uv = limb_uv[beat.p_wave[0] : beat.p_wave[1] + 1]
     height_uv = float(p_uv.mean() - (p_uv[0] + p_uv[-1]) / 2)
     return votes + P_WEIGHT * max(-1.0, min(1.0, height_uv / CLEAR_P_UV))
-
-
-def _cosine(a: Signal, b: Signal) -> float:
-    return float(a @ b / (np.sqrt((a @ a) * (b @ b)) + 1e-9))

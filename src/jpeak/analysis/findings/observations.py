@@ -3,19 +3,17 @@
 from collections.abc import Mapping, Sequence
 from statistics import fmean, median, stdev
 
-import numpy as np
-
-from jpeak.analysis.dsp import samples
 from jpeak.analysis.findings.pattern import territories
-from jpeak.analysis.jwave.trace import MIN_R_UV
+from jpeak.analysis.jwave.wave import MIN_R_UV
 from jpeak.analysis.measure.median_beat import MeasuredMedian
-from jpeak.model import ROW, TERRITORY_LEADS
+from jpeak.model import J_LEADS, ROW, TERRITORY_LEADS
 from jpeak.result import Beat, LeadFinding, StType
 
 HIGH_JP_UV = 200.0  # Tikkanen 2011, and the Shanghai score
 MIN_LEADS = 2  # the Shanghai score asks each item of two leads
-LOW_T_R_RATIO = 0.25  # ours: between the means of Roten's cases (0.18) and controls (0.30)
-T_START_MS = 80.0  # after the QRS end
+LOW_T_UV = 100.0  # Roten 2016: a low T wave is under this
+LOW_T_FRACTION = 0.1  # and under this fraction of R,
+LOW_T_LEADS = ("I", "II", "V4", "V5", "V6")  # in any of these leads
 PAUSE_FRACTION = 1.2  # of the usual RR interval
 MIN_GROWTH_UV = 30.0
 MIN_GROWTH_FRACTION = 0.15
@@ -27,7 +25,7 @@ POINTS_PATTERN = 1.0
 
 
 def observe(
-    pattern: Mapping[str, LeadFinding], st_type: StType | None, ratio: float | None, beats: Sequence[Beat]
+    pattern: Mapping[str, LeadFinding], st_type: StType | None, has_low_t: bool, beats: Sequence[Beat]
 ) -> tuple[str, ...]:
     """The observations on a positive ECG, given the leads of its pattern."""
     seen = {
@@ -37,30 +35,34 @@ def observe(
         "high_jp": len(_high(pattern)) >= MIN_LEADS,
         "horizontal_descending_st": st_type == "horizontal_descending",
         "both_territories": len(territories(pattern)) == len(TERRITORY_LEADS),
-        "low_t_r_ratio": ratio is not None and ratio < LOW_T_R_RATIO,
+        "low_t_r_ratio": has_low_t,
         "pause_augmentation": _grows_after_pause(pattern, beats),
     }
     return tuple(code for code, present in seen.items() if present)
 
 
-def shanghai_points(pattern: Mapping[str, LeadFinding]) -> float:
-    """The ECG points of the Shanghai score that one ECG can earn. Only the highest item counts."""
-    if sum(finding.st_type == "horizontal_descending" for finding in _high(pattern)) >= MIN_LEADS:
-        return POINTS_HIGH_AND_FLAT
-    return POINTS_PATTERN if pattern else 0.0
+def is_high_and_flat(pattern: Mapping[str, LeadFinding]) -> bool:
+    """Whether two leads have a Jp of 0.2 mV and a horizontal or descending ST segment."""
+    return sum(finding.st_type == "horizontal_descending" for finding in _high(pattern)) >= MIN_LEADS
 
 
 def t_r_ratio(beat: MeasuredMedian, unusable: frozenset[str]) -> float | None:
     """T over R amplitude in lead II or V5, whichever is lower (Roten 2016). An inverted T makes it negative."""
-    start = beat.qrs.end + samples(T_START_MS)
-    if beat.t_end is None or beat.t_end <= start:
-        return None
-    ratios = []
-    for uv in (beat.uv[ROW[name]] for name in ("II", "V5") if name not in unusable):
-        r_uv, t_wave_uv = uv[beat.qrs.onset : beat.qrs.end + 1].max(), uv[start : beat.t_end]
-        if r_uv >= MIN_R_UV:
-            ratios.append(float(t_wave_uv[np.abs(t_wave_uv).argmax()] / r_uv))
-    return round(min(ratios), 2) if ratios else None
+    ratios = [t_uv / r_uv for t_uv, r_uv in _t_and_r_uv(beat, ("II", "V5"), unusable).values()]
+    return round(min(ratios), 2) if ratios and beat.t_end is not None else None
+
+
+def low_t_leads(beat: MeasuredMedian, unusable: frozenset[str]) -> tuple[str, ...]:
+    """The leads with Roten's low T wave. An inverted one is low too."""
+    waves_uv = _t_and_r_uv(beat, LOW_T_LEADS, unusable)
+    return tuple(name for name, (t_uv, r_uv) in waves_uv.items() if t_uv < min(LOW_T_UV, LOW_T_FRACTION * r_uv))
+
+
+def _t_and_r_uv(beat: MeasuredMedian, names: Sequence[str], unusable: frozenset[str]) -> dict[str, tuple[float, float]]:
+    """In those of the leads that have a prominent R wave."""
+    r_uv = {name: beat.traces[J_LEADS.index(name)].r_uv for name in names if name not in unusable}
+    t_uv = {name: max(beat.t_high_uv[ROW[name]], beat.t_low_uv[ROW[name]], key=abs) for name in r_uv}
+    return {name: (t_uv[name], r_uv[name]) for name in r_uv if r_uv[name] >= MIN_R_UV}
 
 
 def _high(pattern: Mapping[str, LeadFinding]) -> list[LeadFinding]:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from jpeak.analysis.jwave.trace import NO_WAVE_MARGIN_UV, JWave, Trace, angle_deg, reversals, termination
+from jpeak.analysis.jwave.trace import Trace, angle_deg, reversals, termination
+from jpeak.analysis.jwave.wave import SMALLEST_WAVE_UV, JWave, limited, no_wave
 from jpeak.criteria import Criteria
 from jpeak.model import Signal
 
@@ -20,29 +21,29 @@ def find_j_wave(trace: Trace, criteria: Criteria) -> JWave:
     """The notch or slur on the downslope of a terminal R wave."""
     uv, peak = trace.uv, trace.r_peak
     if uv[peak] < MIN_AMPLITUDE_UV:
-        return JWave("none", NO_WAVE_MARGIN_UV, "no_prominent_r")
-    s_margin_uv = float(uv[peak : trace.qrs_end + 1].min()) + MIN_WAVE_UV
+        return no_wave(trace, "no_prominent_r")
+    s_margin_uv = trace.lowest_uv + MIN_WAVE_UV
     if s_margin_uv < 0:
-        return JWave("none", s_margin_uv, "s_wave")
+        return no_wave(trace, "s_wave", -s_margin_uv)
     end = termination(trace, peak, QRS_END_UV_PER_MS)  # the QRS end in this lead
-    rises = [(jo, jp) for jo, jp in reversals(trace, criteria.min_notch_rise_uv) if uv[jp] >= MIN_AMPLITUDE_UV]
+    rises = reversals(trace, criteria.min_notch_rise_uv, MIN_AMPLITUDE_UV)
     turn_deg = None
     if rises:
-        jo, jp = rises[-1]
+        jo, jp = rises[-1].trough, rises[-1].top
         end = termination(trace, jp, QRS_END_UV_PER_MS)
     else:
         if end - peak < 2:
-            return JWave("none", NO_WAVE_MARGIN_UV, "smooth_downslope")
+            return no_wave(trace, "smooth_downslope")
         jo = jp = peak + inflection_point(uv[peak : end + 1])
         turn_deg = angle_deg((uv[peak] - uv[jp]) / (jp - peak)) - angle_deg((uv[jp] - uv[end]) / (end - jp))
         if turn_deg < criteria.min_slur_angle_deg or uv[jp] < MIN_AMPLITUDE_UV:
-            return JWave("none", NO_WAVE_MARGIN_UV, "smooth_downslope")
+            return no_wave(trace, "smooth_downslope")
     under_baseline = np.flatnonzero(uv[:peak] <= 0)
     r_ms = end - (under_baseline[-1] if under_baseline.size else 0)
     in_time = r_ms > MIN_R_MS and end - jo > MIN_ONSET_BEFORE_END_MS
-    margin_uv = min(s_margin_uv, MAX_AMPLITUDE_UV - float(uv[jp])) if in_time else NO_WAVE_MARGIN_UV
-    rejection = "outside_limits" if margin_uv < 0 else None
-    return JWave("notch" if rises else "slur", margin_uv, rejection, jo, jp, end, turn_deg)
+    margin_uv = min(s_margin_uv, MAX_AMPLITUDE_UV - float(uv[jp])) if in_time else -SMALLEST_WAVE_UV
+    wave = JWave("notch" if rises else "slur", {}, jo, jp, end, turn_deg)
+    return limited(wave, {"outside_limits": margin_uv}, trace, criteria)
 
 
 def inflection_point(slope_uv: Signal) -> int:

@@ -8,21 +8,14 @@ from itertools import pairwise
 import numpy as np
 
 from jpeak.analysis.dsp import first, peaks
-from jpeak.analysis.jwave.trace import (
-    MIN_R_UV,
-    MIN_REPORTED_JP_UV,
-    NO_WAVE_MARGIN_UV,
-    JWave,
-    Trace,
-    angle_deg,
-    reversals,
-    termination,
-)
+from jpeak.analysis.jwave.trace import Trace, angle_deg, reversals, termination
+from jpeak.analysis.jwave.wave import MIN_R_UV, MIN_REPORTED_JP_UV, SMALLEST_WAVE_UV, JWave, limited, no_wave
 from jpeak.criteria import Criteria
 
 MAX_JP_FRACTION = 0.5  # of R (3.1.5)
 SLUR_SEARCH_FRACTION = 0.52  # of R (3.1.6)
-UNDER_BASELINE_UV = 50.0  # "significantly under the baseline", for an S wave or a notch's end
+UNDER_BASELINE_UV = 50.0  # "significantly under the baseline", for an S wave
+BASELINE_TOLERANCE_UV = 5.0  # one step of a cart's resolution: a notch that ends on the baseline is not under it
 STEEPNESS_SPAN_MS = 4
 SUDDEN_CHANGE_FRACTION = 0.18  # of the greatest steepness
 SHOULDER_END_FACTOR = 1.5  # a shoulder ends where the fall is this much steeper than at its flattest
@@ -35,21 +28,21 @@ MAX_RIVAL_PEAKS = 2  # (3.1.2)
 
 def find_j_wave(trace: Trace, criteria: Criteria) -> JWave:
     """The notch of this lead or, if it has no notch of any height, its slur."""
-    uv, r_uv = trace.uv, float(trace.uv[trace.r_peak])
-    if r_uv < MIN_R_UV:
-        return JWave("none", min(r_uv - MIN_R_UV, NO_WAVE_MARGIN_UV), "no_prominent_r")
-    rises = [(jo, jp) for jo, jp in reversals(trace, criteria.min_notch_rise_uv) if uv[jp] >= MIN_REPORTED_JP_UV]
-    if candidates := [(jo, jp) for jo, jp in rises if uv[jp] < MAX_JP_FRACTION * r_uv]:
-        jo, jp = max(candidates, key=lambda notch: uv[notch[1]])
-        jt = termination(trace, jp)
-        above_uv = float(min(uv[jo], uv[jt] + UNDER_BASELINE_UV))
-        return JWave("notch", above_uv, "below_baseline" if above_uv < 0 else None, jo, jp, jt)
+    uv = trace.uv
+    if trace.r_uv < MIN_R_UV:
+        return no_wave(trace, "no_prominent_r", max(MIN_R_UV - trace.r_uv, SMALLEST_WAVE_UV))
+    rises = reversals(trace, criteria.min_notch_rise_uv, MIN_REPORTED_JP_UV)
+    if candidates := [rise for rise in rises if uv[rise.top] < MAX_JP_FRACTION * trace.r_uv]:
+        notch = max(candidates, key=lambda rise: uv[rise.top])
+        jt = termination(trace, notch.top)
+        above_uv = float(min(uv[notch.trough], uv[jt] + BASELINE_TOLERANCE_UV))  # both Jo and Jt (3.1.5)
+        return limited(JWave("notch", {}, notch.trough, notch.top, jt), {"below_baseline": above_uv}, trace, criteria)
     if rises:
-        return JWave("none", NO_WAVE_MARGIN_UV, "high_on_r")
-    s_margin_uv = float(uv[trace.r_peak : trace.qrs_end + 1].min()) + UNDER_BASELINE_UV
+        return no_wave(trace, "high_on_r")
+    s_margin_uv = trace.lowest_uv + UNDER_BASELINE_UV
     if s_margin_uv < 0:
-        return JWave("none", s_margin_uv, "s_wave")
-    return _slur(trace, s_margin_uv, criteria) or JWave("none", NO_WAVE_MARGIN_UV, "smooth_downslope")
+        return no_wave(trace, "s_wave", -s_margin_uv)
+    return _slur(trace, s_margin_uv, criteria) or no_wave(trace, "smooth_downslope")
 
 
 def _slur(trace: Trace, s_margin_uv: float, criteria: Criteria) -> JWave | None:
@@ -71,10 +64,9 @@ def _slur(trace: Trace, s_margin_uv: float, criteria: Criteria) -> JWave | None:
     turn_deg = angle_deg(steepest[change]) - angle_deg((uv[jp] - uv[end]) / (end - jp))
     if turn_deg <= criteria.min_slur_angle_deg:
         return None
-    under_half_uv = float(MAX_JP_FRACTION * uv[peak] - uv[jp])
-    rejection = "high_on_r" if under_half_uv < 0 else None
-    margin_uv = min(under_half_uv, s_margin_uv)
-    return JWave("slur", margin_uv, rejection, jp, jp, jt, turn_deg, "shoulder" if shoulder_ms else "gentle")
+    wave = JWave("slur", {}, jp, jp, jt, turn_deg, "shoulder" if shoulder_ms else "gentle")
+    margins_uv = {"high_on_r": float(MAX_JP_FRACTION * uv[peak] - uv[jp]), "s_wave": s_margin_uv}
+    return limited(wave, margins_uv, trace, criteria)
 
 
 def is_fragmented(trace: Trace) -> bool:

@@ -1,30 +1,26 @@
-"""One lead's QRS and ST segment on a 1 ms grid, and what the three notch and slur methods have in common."""
+"""One lead's QRS and ST segment on a 1 ms grid, and the readings that all three J-wave methods take from it."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from jpeak.analysis.dsp import J_ROWS, SAMPLE_MS, first, peaks, samples, smooth
+from jpeak.analysis.dsp import J_ROWS, SAMPLE_MS, peaks, samples, smooth
 from jpeak.model import Signal
-from jpeak.result import Shape, SlurForm
 
 MM_PER_MS = 0.025  # angles are those of the standard printout: 25 mm/s
 MM_PER_UV = 0.01  # and 10 mm/mV
 TRACE_AFTER_QRS_MS = 160
-SHAPE_SIGMA_MS = 1.0  # takes the edge off noise; a notch 15 ms wide keeps 95% of its height
+SHAPE_SIGMA_MS = 1.0  # damps noise; a notch 15 ms wide keeps 95% of its height
 ST_LEVEL_MS = (4, 14)  # after the QRS end
 
-MIN_R_UV = 200.0  # a "prominent" R wave: twice the Jp limit, so that its lower half can hold a J wave at all
-MIN_REPORTED_JP_UV = 50.0  # lower ripples are not called notches or slurs
-NO_WAVE_MARGIN_UV = -50.0  # a smooth downslope would take a bump of about this size to become a J wave
+READING_UV = 6.0  # how much the choice of baseline moves a level, even without noise
+NOISE_FACTOR = 1.5  # standard errors in the uncertainty of a level
 MIN_NOTCH_FALL_UV = 15.0  # after Jp; without it the trace has only risen into the ST segment
 NOTCH_FALL_WITHIN_MS = 30
-LATE_NOTCH_MS = 12  # a notch in few leads moves too little to hold the global QRS end open
+LATE_NOTCH_MS = 12  # a notch in few leads can peak this long after the global QRS end
 JT_SEARCH_MS = 20  # after the QRS end, or after Jp if that is later
 JT_UV_PER_MS = 1.2  # the J wave has ended when it falls no faster than a descending ST segment can
-LEAD_END_SPAN_MS = 6
-LEAD_END_UV_PER_MS = 2.5  # faster than any ST segment rises
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,42 +31,40 @@ class Trace:
     exact_uv: Signal  # as averaged: for a notch's height
     qrs_end: int
     noise_uv: float  # standard error of the median beat
+    r_peak: int
+    r_uv: float
+    lowest_uv: float  # from the R peak to the QRS end
+    st_uv: float  # just after the QRS end
 
     @property
-    def r_peak(self) -> int:
-        return int(self.uv[: self.qrs_end + 1].argmax())
-
-    @property
-    def st_uv(self) -> float:
-        start, stop = ST_LEVEL_MS
-        return float(self.uv[self.qrs_end + start : self.qrs_end + stop].sum() / (stop - start))
+    def uncertainty_uv(self) -> float:
+        """How far a level could move in a second recording."""
+        return READING_UV + NOISE_FACTOR * self.noise_uv
 
 
 @dataclass(frozen=True)
-class JWave:
-    """A notch or slur, or the reason why the lead has none. Positions are indices of the trace.
+class Reversal:
+    """A rise that interrupts the R downslope."""
 
-    `margin_uv` is how far the trace would have to move to change that: positive for a wave that meets every
-    limit but the one on Jp, which is the criteria set's to apply.
-    """
-
-    shape: Shape
-    margin_uv: float
-    rejection: str | None = None
-    jo: int = 0
-    jp: int = 0
-    jt: int = 0
-    angle_deg: float | None = None
-    form: SlurForm | None = None
+    trough: int
+    top: int
+    fall_uv: float  # after the top
 
 
 def j_lead_traces(median_uv: Signal, onset: int, end: int, noise_uv: Signal) -> list[Trace]:
     """The traces of the inferior and lateral leads, from a median beat whose baseline is zero."""
-    span = np.arange(onset - 1, end + samples(TRACE_AFTER_QRS_MS)).clip(0, median_uv.shape[1] - 1)
-    rows = median_uv[J_ROWS][:, span]
-    exact, shaped = _double_rate(rows), _double_rate(smooth(rows, SHAPE_SIGMA_MS))
+    rows = median_uv[J_ROWS].take(np.arange(onset - 1, end + samples(TRACE_AFTER_QRS_MS)), axis=1, mode="clip")
+    both = _double_rate(np.concatenate([smooth(rows, SHAPE_SIGMA_MS), rows]))
+    shaped, exact = both[: len(rows)], both[len(rows) :]
     qrs_end = round((end - onset) * SAMPLE_MS)
-    return [Trace(shaped[at], exact[at], qrs_end, float(noise_uv[row])) for at, row in enumerate(J_ROWS)]
+    qrs_uv = shaped[:, : qrs_end + 1]
+    r_peaks = qrs_uv.argmax(axis=1)
+    lowest_uv = np.where(np.arange(qrs_end + 1) >= r_peaks[:, None], qrs_uv, np.inf).min(axis=1)
+    st_uv = shaped[:, qrs_end + ST_LEVEL_MS[0] : qrs_end + ST_LEVEL_MS[1]].mean(axis=1)
+    readings = zip(
+        *(each.tolist() for each in (noise_uv[J_ROWS], r_peaks, qrs_uv.max(axis=1), lowest_uv, st_uv)), strict=True
+    )
+    return [Trace(shaped[at], exact[at], qrs_end, *values) for at, values in enumerate(readings)]
 
 
 def _double_rate(rows: Signal) -> Signal:
@@ -86,32 +80,25 @@ def angle_deg(uv_per_ms: float) -> float:
     return math.degrees(math.atan(uv_per_ms * MM_PER_UV / MM_PER_MS))
 
 
-def reversals(trace: Trace, min_rise_uv: float) -> list[tuple[int, int]]:
-    """Trough and top of each rise that interrupts the R downslope and then falls again."""
-    uv, since = trace.uv, trace.r_peak
-    found = []
-    for top in (since + peaks(uv[since : trace.qrs_end + LATE_NOTCH_MS + 2])).tolist():
-        trough = since + int(uv[since:top].argmin())
-        after = uv[top : top + NOTCH_FALL_WITHIN_MS]
-        before_higher = after[: first(after > uv[top])]
+def reversals(trace: Trace, min_rise_uv: float, min_top_uv: float) -> list[Reversal]:
+    """Each rise of the R downslope that is followed by a fall."""
+    since = trace.r_peak
+    tops = (since + peaks(trace.uv[since : trace.qrs_end + LATE_NOTCH_MS + 2])).tolist()
+    uv, found = trace.uv.tolist(), []
+    for top in (top for top in tops if uv[top] >= min_top_uv):
+        trough = uv.index(min(uv[since:top]), since)
         rise_uv = max(uv[top] - uv[trough], trace.exact_uv[top] - trace.exact_uv[trough] - 2 * trace.noise_uv)
-        if rise_uv >= min_rise_uv and uv[top] - before_higher.min() >= MIN_NOTCH_FALL_UV:
-            found.append((trough, top))
+        after = uv[top : top + NOTCH_FALL_WITHIN_MS]
+        overtaken = next((at for at, level_uv in enumerate(after) if level_uv > uv[top]), None)
+        fall_uv = uv[top] - min(after[:overtaken])
+        if rise_uv >= min_rise_uv and fall_uv >= MIN_NOTCH_FALL_UV:
+            found.append(Reversal(trough, top, fall_uv))
             since = top
     return found
 
 
 def termination(trace: Trace, jp: int, level_uv_per_ms: float = JT_UV_PER_MS) -> int:
     """Jt: where the fall from Jp levels out into the ST segment."""
-    fall = trace.uv[jp : max(jp, trace.qrs_end) + JT_SEARCH_MS]
-    # The lowest point of the trace once it is tilted by the limiting slope: no pause on the way can stop it early.
-    return jp + 1 + int((fall + level_uv_per_ms * np.arange(len(fall)))[1:].argmin())
-
-
-def lead_qrs_end(trace: Trace) -> int:
-    """The J point of a lead without a notch or slur: where its last QRS movement gives way to the ST segment."""
-    uv = trace.uv[: trace.qrs_end + 1]
-    moving = np.flatnonzero(
-        np.abs(uv[LEAD_END_SPAN_MS:] - uv[:-LEAD_END_SPAN_MS]) > LEAD_END_UV_PER_MS * LEAD_END_SPAN_MS
-    )
-    return int(moving[-1]) + LEAD_END_SPAN_MS // 2 if moving.size else trace.qrs_end
+    fall = trace.uv[jp + 1 : max(jp, trace.qrs_end) + JT_SEARCH_MS]
+    # Take the minimum of the trace tilted by the limiting slope, so that a pause in the fall cannot end it early.
+    return jp + 1 + int((fall + level_uv_per_ms * np.arange(len(fall))).argmin())

@@ -2,17 +2,19 @@
 
 import math
 
+from jpeak.analysis.beats.median import AlignedBeats
 from jpeak.analysis.dsp import SAMPLE_MS
-from jpeak.analysis.measure.qrs import Qrs, std12_duration_ms
+from jpeak.analysis.measure.median_beat import MeasuredMedian
+from jpeak.analysis.measure.qrs import std12_duration_ms
+from jpeak.analysis.measure.qrs_without_j import qrs_without_j_ms
 from jpeak.model import ROW, Measurements, Signal
 
 MIN_AXIS_UV = 3.0  # a wave whose mean frontal vector is shorter has no axis
 
 
-def global_measurements(
-    median_uv: Signal, qrs: Qrs, p_wave: tuple[int, int] | None, t_end: int | None, rr_ms: float | None
-) -> Measurements:
-    """The measurements of a median beat whose baseline is zero. `rr_ms` is the mean RR interval."""
+def global_measurements(beat: MeasuredMedian, beats: AlignedBeats | None) -> Measurements:
+    median_uv, qrs, p_wave, t_end = beat.uv, beat.qrs, beat.p_wave, beat.t_end
+    rr_ms = float(beats.rr_ms.mean()) if beats and beats.rr_ms.size else None
     qt_ms = None if t_end is None else (t_end - qrs.onset) * SAMPLE_MS
     p_uv = None if p_wave is None else median_uv[:, p_wave[0] : p_wave[1] + 1]
     return Measurements(
@@ -20,12 +22,13 @@ def global_measurements(
         p_ms=None if p_wave is None else (p_wave[1] - p_wave[0]) * SAMPLE_MS,
         pr_ms=None if p_wave is None else (qrs.onset - p_wave[0]) * SAMPLE_MS,
         qrs_ms=float(round(qrs.duration_ms)),
+        qrs_without_j_ms=float(round(qrs_without_j_ms(beat))),
         qrs_std12_ms=std12_duration_ms(median_uv, qrs),
         qt_ms=qt_ms,
         qtc_bazett_ms=_corrected_ms(qt_ms, rr_ms, 1 / 2),
         qtc_fridericia_ms=_corrected_ms(qt_ms, rr_ms, 1 / 3),
         p_axis_deg=None if p_uv is None else axis_deg(p_uv - (p_uv[:, :1] + p_uv[:, -1:]) / 2),
-        qrs_axis_deg=axis_deg(median_uv[:, qrs.onset : qrs.end + 1]),
+        qrs_axis_deg=axis_deg(beat.qrs_uv),
         t_axis_deg=None if t_end is None else axis_deg(median_uv[:, qrs.end : t_end + 1]),
     )
 

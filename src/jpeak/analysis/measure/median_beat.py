@@ -1,18 +1,26 @@
-"""Measure one median beat: everything about it that does not depend on the criteria set."""
+"""Measure one median beat: its boundaries, and the J waves that the end of its QRS depends on."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from jpeak.analysis.dsp import SAMPLE_MS
-from jpeak.analysis.jwave.consensus import find_j_wave
-from jpeak.analysis.jwave.trace import JWave, Trace, j_lead_traces, termination
+import numpy as np
+
+from jpeak.analysis.beats.median import AlignedBeats
+from jpeak.analysis.dsp import SAMPLE_MS, quantile, samples
+from jpeak.analysis.jwave.trace import Trace, j_lead_traces, termination
+from jpeak.analysis.jwave.wave import JWave
 from jpeak.analysis.measure.baseline import onset_level_uv
 from jpeak.analysis.measure.p_and_t import find_p, find_t_end
 from jpeak.analysis.measure.qrs import Qrs
-from jpeak.criteria import load_criteria
+from jpeak.analysis.measure.uncertainty import standard_error_uv
 from jpeak.model import Signal
 
-STILL_QRS_UV_PER_MS = 4.0  # a J wave that falls this fast is within the QRS; its last, slow tail may lie after it
+QRS_FALL_UV_PER_MS = 4.0  # a J wave that falls this fast is within the QRS; its last, slow tail may lie after it
 MIN_J_WAVE_MS = 10
+J_LEVEL_SPAN = 3  # samples from the QRS end
+T_START_FRACTION = 0.4  # of the time from QRS end to T end; before it lies the ST segment
+T_WITHOUT_END = samples(240)  # after the QRS end, where the T wave is too flat to have an end
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,26 +33,57 @@ class MeasuredMedian:
     p_wave: tuple[int, int] | None
     t_end: int | None
     traces: list[Trace]  # of the inferior and lateral leads
-    waves: list[JWave]  # in those traces, by the consensus
+    j_waves: list[JWave]  # in those traces
+    qrs_uv: Signal  # from the onset to the end
+    st_j_uv: list[float]  # by lead: the ST level at the QRS end
+    t_high_uv: list[float]  # by lead: the highest point of the T wave
+    t_low_uv: list[float]  # and its lowest
 
     def ms(self, sample: int) -> float:
         """A sample's time from the QRS onset."""
         return (sample - self.qrs.onset) * SAMPLE_MS
 
+    def sample(self, ms: float) -> int:
+        """The sample at a time from the QRS onset."""
+        return self.qrs.onset + samples(ms)
 
-def measure_median(median_uv: Signal, qrs: Qrs, noise_uv: Signal, rr_ms: float | None) -> MeasuredMedian:
-    """Place the remaining boundaries, given the QRS and the typical RR interval."""
+
+def measure_median(
+    median_uv: Signal, beats: AlignedBeats | None, qrs: Qrs, has_p: bool, find_j_wave: Callable[[Trace], JWave]
+) -> MeasuredMedian:
+    """Place the remaining boundaries, given those of the QRS."""
+    noise_uv = np.zeros(len(median_uv))
+    if beats and beats.median_uv is not None:
+        noise_uv = standard_error_uv(beats.cuts_uv, beats.median_uv, qrs)
+    rr_ms = float(quantile(beats.rr_ms, 0.5)) if beats and beats.rr_ms.size else None
     uv = median_uv - onset_level_uv(median_uv, qrs.onset)[:, None]
-    consensus = load_criteria("consensus")
     traces = j_lead_traces(uv, qrs.onset, qrs.end, noise_uv)
-    waves = [find_j_wave(trace, consensus) for trace in traces]
-    # The QRS ends after any notch or slur (Melgaard), also one that is in too few leads to move the global end.
-    ends_ms = [
-        max(wave.jp + MIN_J_WAVE_MS, termination(trace, wave.jp, STILL_QRS_UV_PER_MS))
-        for wave, trace in zip(waves, traces, strict=True)
-        if wave.rejection is None and trace.uv[wave.jp] >= consensus.min_jp_uv
-    ]
-    if ends_ms and max(ends_ms) > qrs.duration_ms:
-        qrs = Qrs(qrs.onset, qrs.onset + int(-(-max(ends_ms) // SAMPLE_MS)), max(ends_ms))
+    waves = [find_j_wave(trace) for trace in traces]
+    qrs = _with_j_waves(qrs, traces, waves)
     t_end = find_t_end(uv, qrs, rr_ms)
-    return MeasuredMedian(uv, noise_uv, qrs, find_p(uv, qrs, t_end, rr_ms, noise_uv), t_end, traces, waves)
+    t_length = T_WITHOUT_END if t_end is None else t_end - qrs.end
+    t_uv = uv.take(qrs.end + np.arange(round(T_START_FRACTION * t_length), t_length), axis=1, mode="clip")
+    return MeasuredMedian(
+        uv,
+        noise_uv,
+        qrs,
+        find_p(uv, qrs, t_end, rr_ms, noise_uv) if has_p else None,
+        t_end,
+        traces,
+        waves,
+        qrs_uv=uv[:, qrs.onset : qrs.end + 1],
+        st_j_uv=uv[:, qrs.end : qrs.end + J_LEVEL_SPAN].mean(axis=1).tolist(),
+        t_high_uv=t_uv.max(axis=1).tolist(),
+        t_low_uv=t_uv.min(axis=1).tolist(),
+    )
+
+
+def _with_j_waves(qrs: Qrs, traces: list[Trace], waves: list[JWave]) -> Qrs:
+    """End the QRS after any notch or slur (Melgaard), also one that is in too few leads to move the global end."""
+    ends_ms = [
+        max(wave.jp + MIN_J_WAVE_MS, termination(trace, wave.jp, QRS_FALL_UV_PER_MS))
+        for wave, trace in zip(waves, traces, strict=True)
+        if wave.margin >= 0
+    ]
+    end_ms = max(ends_ms, default=0)
+    return Qrs(qrs.onset, qrs.onset + math.ceil(end_ms / SAMPLE_MS), end_ms) if end_ms > qrs.duration_ms else qrs

@@ -1,11 +1,12 @@
 """What the spread of the single beats says about the median beat."""
 
 import math
+from statistics import median
 
 import numpy as np
 from scipy.special import stdtrit
 
-from jpeak.analysis.dsp import SAMPLE_MS, magnitude, quantile, samples
+from jpeak.analysis.dsp import magnitude, quantile, samples
 from jpeak.analysis.measure.baseline import onset_level_uv
 from jpeak.analysis.measure.qrs import Qrs
 from jpeak.model import Signal
@@ -35,7 +36,7 @@ def standard_error_uv(cuts_uv: Signal, median_uv: Signal, qrs: Qrs) -> Signal:
     span = slice(qrs.end, qrs.end + NOISE_SPAN)
     own_baselines_uv = onset_level_uv(cuts_uv, qrs.onset) - onset_level_uv(median_uv, qrs.onset)
     residuals = cuts_uv[:, :, span] - median_uv[:, span] - own_baselines_uv[..., None]
-    # The upper-middle beat speaks for the lead: the few beats that are worse are trimmed from the median as well.
+    # Use the 65th percentile of the per-beat residual: the few noisier beats are trimmed from the median beat too.
     typical_uv = np.sqrt(quantile(np.einsum("blt,blt->lb", residuals, residuals), 0.65) / residuals.shape[2])
     error_uv: Signal = INTERQUARTILE_MEAN_ERROR * typical_uv / math.sqrt(count - 1)
     return error_uv
@@ -49,19 +50,19 @@ def ripple_uv(median_uv: Signal, qrs: Qrs) -> Signal:
     return magnitude(bends_uv.T) / math.sqrt(6)
 
 
-def jp_in_each_beat_uv(lead_cuts_uv: Signal, qrs: Qrs, jp_ms: float, jp_uv: float) -> Signal:
-    """One lead's Jp in every beat: the median beat's Jp, plus that beat's departure from the rest at that instant."""
-    at = qrs.onset + round(jp_ms / SAMPLE_MS)
-    levels_uv = lead_cuts_uv[:, at - 1 : at + 2].mean(axis=1) - onset_level_uv(lead_cuts_uv, qrs.onset)
-    ordered = np.sort(levels_uv)
-    each_uv: Signal = jp_uv + levels_uv - (ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
-    return each_uv
+def jp_in_each_beat_uv(lead_cuts_uv: Signal, qrs: Qrs, jp_ms: float, jp_uv: float) -> tuple[list[float], float | None]:
+    """One lead's Jp in every beat, and half the width of its confidence interval.
 
-
-def half_interval_uv(each_uv: Signal) -> float | None:
-    """Half the width of the confidence interval of Jp."""
-    count = len(each_uv)
+    A beat's Jp is the median beat's, plus that beat's departure from the others at that instant.
+    """
+    count = len(lead_cuts_uv)
+    if not count:
+        return [], None
+    at = qrs.onset + samples(jp_ms)
+    levels_uv = (lead_cuts_uv[:, at - 1 : at + 2].sum(axis=1) / 3 - onset_level_uv(lead_cuts_uv, qrs.onset)).tolist()
+    offset_uv, mean_uv = jp_uv - median(levels_uv), sum(levels_uv) / count
+    each_uv = [float(round(level_uv + offset_uv)) for level_uv in levels_uv]
     if count < MIN_BEATS_FOR_INTERVAL:
-        return None
-    t = float(stdtrit(count - 1, (1 + CONFIDENCE) / 2))
-    return t * INTERQUARTILE_MEAN_ERROR * float(each_uv.std(ddof=1)) / math.sqrt(count)
+        return each_uv, None
+    error_uv = math.sqrt(sum((level_uv - mean_uv) ** 2 for level_uv in levels_uv) / (count * (count - 1)))
+    return each_uv, float(stdtrit(count - 1, (1 + CONFIDENCE) / 2)) * INTERQUARTILE_MEAN_ERROR * error_uv

@@ -1,0 +1,69 @@
+"""ST elevation at the thresholds of infarction, and the signs of injury that make it urgent."""
+
+import numpy as np
+
+from jpeak.analysis.checks.infarct import CONTIGUOUS, InfarctSigns, in_pairs
+from jpeak.analysis.dsp import samples
+from jpeak.analysis.measure.median_beat import MeasuredMedian
+from jpeak.model import LEADS, ROW, Sex
+
+# Fourth Universal Definition of Myocardial Infarction: elevation at the J point, from the level at QRS onset.
+ELEVATION_UV = 100.0
+V2_V3_WOMEN_UV = 150.0
+V2_V3_MEN_UV = 200.0
+V2_V3_YOUNG_MEN_UV = 250.0
+YOUNG_UNDER_YEARS = 40.0
+ELEVATION_PAIRS = (*CONTIGUOUS, ("II", "III"))
+
+DEPRESSION_UV = 50.0  # the same definition's limit, in two contiguous leads
+DEPRESSION_SPAN = samples(60)  # the mean from the J point, so that a depressed J point with a rising ST is left out
+MIRRORS = {"III": "aVL", "aVF": "aVL", "aVL": "III"}  # a limb lead's mirror image counts on its own
+MIN_DOME_UV = 20.0  # above the line from the J point to the top of T; a normal ST segment sags under it
+PLATEAU_FRACTION = 0.6  # or the J point is this high against T, so that ST and T merge into one dome
+DOME_LEADS = 2
+# Athletes often have a domed ST segment in the chest leads, under a large QRS, and an inverted T in V1 to V4.
+CHEST_LEADS = frozenset(LEADS[ROW["V1"] :])
+ATHLETIC_T_LEADS = frozenset({"V1", "V2", "V3", "V4"})
+ATHLETIC_ST_FRACTION = 0.08  # of the QRS, peak to peak, at the most
+
+
+def st_elevation_leads(
+    beat: MeasuredMedian, age_years: float | None, sex: Sex | None, skip: frozenset[str]
+) -> tuple[str, ...]:
+    """Contiguous leads that meet the thresholds. An unknown age or sex gets the lower threshold."""
+    v2_v3_uv = V2_V3_WOMEN_UV
+    if sex == "M":
+        v2_v3_uv = V2_V3_YOUNG_MEN_UV if age_years is not None and age_years < YOUNG_UNDER_YEARS else V2_V3_MEN_UV
+    raised = {
+        name
+        for name, level_uv in zip(LEADS, beat.st_j_uv, strict=True)
+        if round(level_uv) >= (v2_v3_uv if name in ("V2", "V3") else ELEVATION_UV)
+    }
+    return in_pairs(raised - skip, ELEVATION_PAIRS)
+
+
+def injury_signs(
+    beat: MeasuredMedian, raised: tuple[str, ...], infarct: InfarctSigns, skip: frozenset[str]
+) -> tuple[str, ...]:
+    """The signs of injury in an ECG whose ST segment is elevated in the leads `raised`."""
+    st_uv = beat.uv[:, beat.qrs.end : beat.qrs.end + DEPRESSION_SPAN].mean(axis=1)
+    depressed = {name for name in LEADS if st_uv[ROW[name]] <= -DEPRESSION_UV} - skip
+    athletic = CHEST_LEADS.issuperset(raised) and all(
+        beat.st_j_uv[ROW[name]] <= ATHLETIC_ST_FRACTION * np.ptp(beat.qrs_uv[ROW[name]]) for name in raised
+    )
+    signs = {
+        "reciprocal_depression": in_pairs(depressed) or any(MIRRORS.get(name) in depressed for name in raised),
+        "q_waves": infarct.q_leads,
+        "convex_st": not athletic and sum(_is_convex(beat, ROW[name]) for name in raised) >= DOME_LEADS,
+        "inverted_t": set(infarct.t_leads) - (ATHLETIC_T_LEADS if athletic else set()),
+    }
+    return tuple(code for code, present in signs.items() if present)
+
+
+def _is_convex(beat: MeasuredMedian, row: int) -> bool:
+    if beat.t_end is None:
+        return False
+    st_t_uv = beat.uv[row, beat.qrs.end : beat.t_end]
+    rise_uv = st_t_uv[: st_t_uv.argmax() + 1]
+    dome_uv = (rise_uv - np.linspace(beat.st_j_uv[row], rise_uv[-1], len(rise_uv)))[len(rise_uv) // 3]
+    return bool(dome_uv >= MIN_DOME_UV or beat.st_j_uv[row] >= PLATEAU_FRACTION * rise_uv[-1])

@@ -1,0 +1,132 @@
+"""Judge an examined ECG by one criteria set, and assemble the `Result`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from jpeak.analysis.beats.median import BEFORE
+from jpeak.analysis.dsp import SAMPLE_MS
+from jpeak.analysis.findings import observations, st_type
+from jpeak.analysis.findings.examination import Examination
+from jpeak.analysis.findings.leads import JudgedLead, judge_leads
+from jpeak.analysis.findings.pattern import morphology_type, territories
+from jpeak.analysis.findings.priority import prioritize
+from jpeak.analysis.findings.verdict import SURE, by_fault, decide, is_borderline, pattern_from, reviews_of
+from jpeak.analysis.measure.median_beat import MeasuredMedian
+from jpeak.analysis.recording import Flags
+from jpeak.criteria import Criteria
+from jpeak.model import ANALYSIS_HZ, TERRITORY_LEADS, Signal
+from jpeak.result import CAUTIONS, EXCLUSION_REASONS, REVIEW_REASONS, Beat, Evidence, Result
+
+Fields = dict[str, Any]  # of a Result
+
+
+def judge(exam: Examination, criteria: Criteria) -> Result:
+    """The result of one criteria set on an examined ECG."""
+    beat, beats = exam.beat, exam.signals.beats
+    known: Fields = {"criteria": criteria.name, "source": exam.source, "method": exam.signals.method}
+    if beat is None:
+        evidence = Evidence(beats.strip_uv if beats else None, jp_threshold_uv=criteria.min_jp_uv)
+        flags = _flag_fields(reviews_of(exam, criteria), exam.checked.cautions)
+        return Result("manual_review", evidence=evidence, **known, **flags)
+
+    leads, median_uv = judge_leads(exam, beat, criteria)
+    verdict, reasons = decide(exam, beat, leads, criteria)
+    faults = {code: names for code, names in by_fault(exam.faults.codes).items() if code not in reasons}
+    known |= _flag_fields(reasons, exam.checked.cautions | faults)
+    known["borderline"] = is_borderline(verdict, reasons, exam, leads, criteria)
+    known["beats"] = _beats(exam, beat, leads)
+    findings = {*exam.checked.injury_signs, *known["cautions"]}
+    if verdict == "positive":
+        findings |= _describe_pattern(known, exam, beat, leads, criteria)
+    elif verdict == "negative":
+        known["shanghai_ecg_points"] = 0.0
+    known["priority"], known["priority_reasons"] = prioritize(findings)
+    return Result(
+        verdict,
+        measurements=exam.measurements,
+        leads={name: lead.finding for name, lead in leads.items()},
+        bite=exam.bite,
+        t_r_ratio=observations.t_r_ratio(beat, exam.faults.unusable),
+        evidence=_evidence(exam, beat, median_uv, criteria),
+        **known,
+    )
+
+
+def _flag_fields(reasons: Flags, cautions: Flags) -> Fields:
+    reason_codes = tuple(code for code in EXCLUSION_REASONS + REVIEW_REASONS if code in reasons)
+    caution_codes = tuple(code for code in CAUTIONS if code in cautions)
+    flags = cautions | reasons
+    affected = {code: flags[code] for code in reason_codes + caution_codes if flags[code]}
+    return {"reasons": reason_codes, "cautions": caution_codes, "affected_leads": affected}
+
+
+def _describe_pattern(
+    known: Fields, exam: Examination, beat: MeasuredMedian, leads: Mapping[str, JudgedLead], criteria: Criteria
+) -> set[str]:
+    """Add the fields of a positive result. Returns the findings that bear on its priority."""
+    pattern = {name: leads[name].finding for name in _territory_leads(leads, 0, criteria)}
+    votes, *other_votes = (_st_votes(leads, margin, criteria) for margin in (0, -SURE, SURE))
+    overall = st_type.overall_st_type(votes)
+    low_t = observations.low_t_leads(beat, exam.faults.unusable)
+    seen = observations.observe(pattern, overall, bool(low_t), known["beats"])
+    # A pattern that may not be there at all raises no alert.
+    high_and_flat = (
+        overall == "horizontal_descending" and not known["borderline"] and observations.is_high_and_flat(pattern)
+    )
+    points = observations.POINTS_HIGH_AND_FLAT if high_and_flat else observations.POINTS_PATTERN
+    if low_t:
+        known["affected_leads"]["low_t_r_ratio"] = low_t
+    known.update(
+        territories=territories(pattern),
+        st_type=overall,
+        st_type_borderline=st_type.is_borderline(votes, other_votes),
+        morphology_type=morphology_type(pattern.values()),
+        observations=seen,
+        shanghai_ecg_points=None if "infarct_signs" in known["cautions"] else points,
+    )
+    return {*seen, "high_jp_flat_st"} if high_and_flat else set(seen)
+
+
+def _territory_leads(leads: Mapping[str, JudgedLead], min_margin: float, criteria: Criteria) -> list[str]:
+    """The leads with this margin, in the territories where two of them pair."""
+    found = territories(pattern_from(leads, min_margin, criteria))
+    return [name for territory in found for name in TERRITORY_LEADS[territory] if leads[name].margin >= min_margin]
+
+
+def _st_votes(leads: Mapping[str, JudgedLead], min_margin: float, criteria: Criteria) -> dict[str, st_type.StVote]:
+    voters = {name: leads[name] for name in _territory_leads(leads, min_margin, criteria)}
+    return {name: st_type.StVote(lead.finding.jp_uv or 0, lead.st) for name, lead in voters.items() if lead.st}
+
+
+def _beats(exam: Examination, beat: MeasuredMedian, leads: Mapping[str, JudgedLead]) -> tuple[Beat, ...]:
+    beats = exam.signals.beats
+    if beats is None:
+        return ()
+    columns = {name: iter(lead.each_jp_uv) for name, lead in leads.items() if lead.each_jp_uv}
+    onsets_s = (beats.positions + beat.qrs.onset - BEFORE) / ANALYSIS_HZ
+    rows = zip(onsets_s.tolist(), [None, *beats.rr_ms.tolist()], beats.dominant.tolist(), strict=False)
+    return tuple(
+        Beat(round(onset_s, 3), rr_ms, used, {name: next(column) for name, column in columns.items()} if used else {})
+        for onset_s, rr_ms, used in rows
+    )
+
+
+def _evidence(exam: Examination, beat: MeasuredMedian, median_uv: Signal, criteria: Criteria) -> Evidence:
+    beats, starts, baseline_uv = exam.signals.beats, [], []
+    if beats and beats.median_uv is not None:
+        starts = (beats.positions[beats.dominant] - BEFORE).tolist()
+        baseline_uv = (beats.median_uv[:, beat.qrs.onset] - median_uv[:, beat.qrs.onset]).tolist()
+    return Evidence(
+        strip_uv=beats.strip_uv if beats else None,
+        median_uv=median_uv,
+        median_start_ms=-beat.qrs.onset * SAMPLE_MS,
+        p_onset_ms=beat.ms(beat.p_wave[0]) if beat.p_wave else None,
+        p_end_ms=beat.ms(beat.p_wave[1]) if beat.p_wave else None,
+        qrs_end_ms=beat.ms(beat.qrs.end),
+        t_end_ms=None if beat.t_end is None else beat.ms(beat.t_end),
+        loop=exam.loop,
+        jp_threshold_uv=criteria.min_jp_uv,
+        noise_uv=tuple(beat.noise_uv.tolist()),
+        beat_starts=tuple(starts),
+        strip_baseline_uv=tuple(baseline_uv),
+    )
