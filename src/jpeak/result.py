@@ -217,7 +217,8 @@ class Evidence(Frozen):
             return None
         at = np.add.outer(self.beat_starts, np.arange(self.median_uv.shape[1]))
         cuts_uv: Signal = self.strip_uv.take(at, axis=1, mode="clip").swapaxes(0, 1)
-        return cuts_uv - np.array(self.strip_baseline_uv)[:, None]
+        cuts_uv -= np.array(self.strip_baseline_uv)[:, None]
+        return cuts_uv
 
 
 @dataclass(frozen=True, eq=False)
