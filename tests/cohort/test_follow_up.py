@@ -79,6 +79,8 @@ def test_a_refusal_names_the_option_that_gives_the_tidy_ratio(results, tidy, tmp
     "changes",
     [
         {"time": None, "fu_years": TABLE.time},
+        {"time": None, "time_mi": TABLE.time},
+        {"time": (365.2425 * 86_400 * TABLE.time).round().astype(int)},
         {"time": None, "days_to_stroke": (365.2425 * TABLE.time).round()},
         {"follow_up_months": 12 * TABLE.time, "years_smoked": NOISE, "time_to_stroke": NOISE},
         {"smoking": TABLE.smoking.where(EVERY_OTHER == 1, TABLE.smoking.str.upper() + ".")},
@@ -94,6 +96,7 @@ def test_what_is_known_at_the_ecg_is_adjusted_for(results, tmp_path):
         "family_history_of_sudden_death": EVERY_OTHER,
         "smoking_status": TABLE.smoking,
         "age_at_diagnosis": NOISE,
+        "vital_capacity": NOISE * 7 % 31,
         "n_drugs": NOISE % 5,
         "year": TABLE.taken.dt.year,
     }
@@ -126,6 +129,7 @@ def test_a_category_of_one_row_gives_a_warning(results, tmp_path):
         ({}, ("--end-date-column", "time"), "write a date like"),
         ({}, ("--end-date-column", "time", "--time-column", "time"), "leave out --time-column"),
         ({"event": None, "event_a": TABLE.event, "event_b": EVERY_OTHER, "time_b": NOISE}, (), "ambiguous"),
+        ({"time": None, "time_since_diagnosis": NOISE}, (), "ambiguous"),
         ({"patient_id": "1.97001E+11"}, (), "scientific notation"),
         ({}, ("--covariates", "weight"), "no column weight; give --covariates"),
         ({}, ("--categorical", "bmi"), "1 to 50 categories"),

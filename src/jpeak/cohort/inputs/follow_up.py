@@ -122,8 +122,9 @@ def _same_durations(rows: Sequence[Row], one: str, other: str) -> bool:
 
 def _durations(rows: Sequence[Row], column: str, unit: str | None) -> list[float | None]:
     advice = f"give --end-date-column {column}, or a --time-column of durations"
-    if dated := next((row for row in rows if looks_like_date(row.value(column))), None):
-        raise dated.error(column, f"this is a date, not a plain number for a duration; {advice}")
+    dated = [row for row in rows if looks_like_date(row.value(column))]
+    if dated and (2 * len(dated) > len(rows) or not dated[0].value(column).isdigit()):  # seconds can have 8 digits
+        raise dated[0].error(column, f"this is a date, not a plain number for a duration; {advice}")
     times = numbers(rows, column)
     for row, time in zip(rows, times, strict=True):
         if time is not None and time < 0:

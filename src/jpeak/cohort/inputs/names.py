@@ -13,12 +13,13 @@ _UNIT_WORDS = set().union(*UNITS.values())
 _TIME_STARTS = ("time", "follow_up", "followup", "duration", "years", "months", "days")
 _TIME_WORDS = {"time", "duration", "follow", "followup", "fu", "fup", "futime", "survival", "surv", "tte", *UNITS}
 _FILLERS = {"up", "in", "of", "to", "until", "from", "since", "at", "risk", "ecg", "total", "observed", "person"}
+_FILLERS |= {"study", "observation", "obs"}
 _ENDS = {"event", "end", "exit", "censoring", "censor", "last", "contact", "or"}
 _DEATH = {"death", "deaths", "dead", "died", "deceased", "mortality", "alive", "survived", "fatal", "scd", "dod"}
 _OUTCOME = {"event", "events", "outcome", "endpoint", "incident", "mace", "censored", "censor", "censoring", "exit"}
-_FOLLOW_UP = {"fu", "fup", "futime", "followup", "survival", "tte", "vital"}
+_FOLLOW_UP = {"fu", "fup", "futime", "followup", "survival", "tte"}
 _LATER = re.compile(
-    r"^status$|follow_up|at_end|(end|last)_(date|year|age|seen|visit|contact)|(date|year|age)_(end|last)"
+    r"^(vital_)?status$|follow_up|at_end|(end|last)_(date|year|age|seen|visit|contact)|(date|year|age)_(end|last)"
 )
 _EARLIER = {"prior", "previous", "prev", "past", "history", "hx", "baseline", "prevalent", "family", "fh", "parental"}
 _COUNTS = {"n", "num", "number", "count", "score", "per", "age", "points", *UNITS}
@@ -50,8 +51,10 @@ def is_time_of(name: str, events: Collection[str]) -> bool:
 
 
 def is_clearly_time(name: str, events: Collection[str]) -> bool:
-    """As `is_time_of`, and also `time_to_stroke` or `follow_up_cardiac`."""
-    return is_time_of(name, (*events, *_DEATH)) or bool(words(name) & {"to", "until", "follow", "followup", "fu"})
+    """As `is_time_of`, and also `days_to_stroke` or `time_cardiac`, but not `time_since_diagnosis`."""
+    is_plain = name.startswith("time") and not words(name) & {"since", "from", "in", "on", "of", "at"}
+    runs_forward = bool(words(name) & {"to", "until", "fu"}) or name.startswith("follow")
+    return is_plain or runs_forward or is_time_of(name, (*events, *_DEATH))
 
 
 def is_event(name: str) -> bool:
