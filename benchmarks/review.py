@@ -1,6 +1,6 @@
 """How long the review page takes to open, against the limit of 300 ms: `python benchmarks/review.py [RESULTS]`.
 
-A real service analyses 20 simulated ECGs. Their rows are then copied until the state holds 100,000 results, of which a
+A real service analyses 10 simulated ECGs. Their rows are then copied until the state holds 100,000 results, of which a
 fifth wait to be read and a tenth are signed. Each page is timed as the server's answer, and in chromium from the
 click to the load event. The peer is the same page, timed before the copying.
 """
@@ -11,6 +11,8 @@ import tempfile
 import time
 from pathlib import Path
 
+import psutil
+
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from jpeak.service.state import database
@@ -20,32 +22,34 @@ from tests.review.many import copy_results
 from tests.service.harness import make_ecg
 
 LIMIT_MS = 300
-REAL_ECGS = 20
-REPEATS = 15
+REAL_ECGS = 10
+REPEATS = 9
 _LOADED = "performance.getEntriesByType('navigation')[0].loadEventStart"
 
 
 def time_pages(hospital, new_tab, result_ids):
-    """By page: the median of the server's answer and of the browser's load, in ms."""
+    """By page: the medians of the service's CPU time, of its answer and of the browser's load, in ms."""
+    service = psutil.Process(hospital.service.process.pid)
     client, _ = logged_in(hospital.url, "first")
     page = hospital.log_in(new_tab(), "first")
     paths = {
         "worklist": ["/"] * REPEATS,
         "worklist, filtered": ["/?verdict=positive&flag=borderline&page=40"] * REPEATS,
         "ECG with a prior": [f"/ecg/{one}" for one in result_ids[-REPEATS:]],
+        "its overlays": [f"/ecg/{one}/overlays" for one in result_ids[-REPEATS:]],
         "next ECG": ["/next"] * REPEATS,
         "agreement": ["/agreement"] * REPEATS,
     }
     medians = {}
     for name, urls in paths.items():
-        server_ms, browser_ms = [], []
+        times_ms = []
         for url in urls:
-            start = time.perf_counter()
+            cpu_s, start_s = sum(service.cpu_times()[:2]), time.perf_counter()
             client.get(url).raise_for_status()
-            server_ms.append(1000 * (time.perf_counter() - start))
+            answer_s, cpu_s = time.perf_counter() - start_s, sum(service.cpu_times()[:2]) - cpu_s
             page.goto(hospital.url + url)
-            browser_ms.append(page.evaluate(_LOADED))
-        medians[name] = statistics.median(server_ms), statistics.median(browser_ms)
+            times_ms.append((1000 * cpu_s, 1000 * answer_s, page.evaluate(_LOADED)))
+        medians[name] = [statistics.median(column) for column in zip(*times_ms, strict=True)]
     return medians
 
 
@@ -64,11 +68,11 @@ def main(total):
             copy_results(state, total - REAL_ECGS)
             stored = state.rows("SELECT count(*) FROM results")[0][0]
         many = time_pages(hospital, new_tab, result_ids)
-    print(f"Median of {REPEATS}, in ms, as server / chromium")
-    print(f"{'':20}{REAL_ECGS:>9} results{stored:>9,} results")
+    print(f"Median of {REPEATS}, in ms, as the service's CPU / its answer / loaded in chromium")
+    print(f"{'':20}{REAL_ECGS:>14} results{stored:>14,} results")
     for name in many:
-        print(f"{name:20}" + "".join("{:11.0f} / {:3.0f}".format(*medians[name]) for medians in (few, many)))
-    met = all(many[name][1] < LIMIT_MS for name in ("worklist", "ECG with a prior"))
+        print(f"{name:20}" + "".join("{:8.0f} / {:4.0f} / {:4.0f}".format(*medians[name]) for medians in (few, many)))
+    met = all(many[name][-1] < LIMIT_MS for name in ("worklist", "ECG with a prior"))
     print(f"The limit of {LIMIT_MS} ms for the worklist and an ECG is {'met' if met else 'NOT met'}.")
 
 

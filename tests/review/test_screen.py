@@ -93,6 +93,7 @@ def test_overlays_and_views_are_a_key_or_a_click_away(new_tab, link):
     page.keyboard.press("b")
     page.keyboard.press("p")
     page.reload()
+    page.wait_for_selector(".prior-beat")
     assert page.locator(".prior-beat .trace:visible").count() == 8
     assert page.locator(".single-beats .trace:visible").count() >= 8 * 10
     page.get_by_role("button", name="Prior ECG").click()

@@ -228,4 +228,4 @@ def test_the_grid_grows_until_tall_beats_are_whole():
         heights.append(re.search(r'viewBox="0 0 26000 (\d+)"', found.svg)[1])
     assert heights == ["12500", "17000"]
     stacked = drawings.traces(plain, jpeak.analyze(plain), "II", stacked=True).svg
-    assert "M0 31000l 26000 0" in stacked  # the grid's last line
+    assert "M0 31000L26000 31000" in stacked  # the grid's last line

@@ -1,7 +1,8 @@
 """What the page asks of its host. A folder of ECGs and the service each implement `Desk`."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Literal, Protocol
 
 from jpeak.decision import Decision, Physician
@@ -57,6 +58,14 @@ class Entry:
 
 
 @dataclass(frozen=True)
+class Earlier:
+    """The same patient's prior ECG. It is analysed only if the reader asks to see it."""
+
+    acquired_at: datetime | None
+    load: Callable[[], tuple[Ecg, Result]]
+
+
+@dataclass(frozen=True)
 class Case:
     """One ECG, with jpeak's own result."""
 
@@ -66,7 +75,7 @@ class Case:
     result: Result
     decisions: Sequence[Decision] = ()  # the last one stands
     revision: Revision | None = None
-    prior: tuple[Ecg, Result] | None = None
+    prior: Earlier | None = None
     file: str = ""
     changed: bool = False  # as in `Entry`
 

@@ -29,8 +29,6 @@ class Traces:
 class Beats:
     svgs: dict[str, Markup]  # by lead
     caption: str
-    has_single_beats: bool
-    has_prior: bool
 
 
 def traces(ecg: Ecg, result: Result, rhythm_lead: str, *, stacked: bool = False) -> Traces:
@@ -45,25 +43,23 @@ def traces(ecg: Ecg, result: Result, rhythm_lead: str, *, stacked: bool = False)
     return Traces(sheet.element("The 12 leads", MM_PER_S, drawn.mm_per_mv), drawn)
 
 
-def beats(result: Result, prior: Result | None) -> Beats:
-    """Each lead's median beat, over its single beats and the prior ECG's median, all aligned at QRS onset."""
+def beats(result: Result, prior: Result | None = None, *, overlaid: bool = False) -> Beats:
+    """Each lead's median beat. If `overlaid`, with its single beats and the prior's median, aligned at QRS onset."""
     evidence, earlier = result.evidence, prior.evidence if prior else Evidence()
     axes = Axes(_PANEL, fitting_zoom(_PANEL, result))
     svgs = {}
     for name in J_LEADS:
         sheet = SvgSheet(_PANEL)
-        underlay = partial(_draw_underlay, sheet, axes, ROW[name], evidence, earlier)
+        underlay = partial(_draw_underlay, sheet, axes, ROW[name], evidence, earlier) if overlaid else None
         draw_panel(sheet, axes, name, result.leads.get(name, LeadFinding()), evidence, underlay)
         svgs[name] = sheet.element(f"Median beat of lead {name}", axes.zoom * MM_PER_S, axes.zoom * MM_PER_MV)
-    drawn = evidence.median_uv is not None
-    caption = panel_caption(axes.zoom, evidence)
-    return Beats(svgs, caption, drawn and evidence.beats_uv is not None, drawn and earlier.median_uv is not None)
+    return Beats(svgs, panel_caption(axes.zoom, evidence))
 
 
 def _draw_underlay(sheet: SvgSheet, axes: Axes, row: int, evidence: Evidence, earlier: Evidence) -> None:
-    if evidence.beats_uv is not None:
+    if (beats_uv := evidence.beats_uv) is not None:
         with sheet.layer("single-beats"):
-            for uv in evidence.beats_uv[:, row]:
+            for uv in beats_uv[:, row]:
                 draw_beat(sheet, axes, uv, evidence.median_start_ms, 0.14, _SINGLE_BEAT)
     if earlier.median_uv is not None:
         with sheet.layer("prior-beat"):

@@ -47,7 +47,8 @@ class SvgSheet(Sheet):
         self, segments: Iterable[tuple[Point, Point]], width: float, colour: Colour = INK, dash: Sequence[float] = ()
     ) -> None:
         dashes = f' stroke-dasharray="{" ".join(str(_units(length)) for length in dash)}"' if dash else ""
-        self._stroke("".join(_path(np.array(segment)) for segment in segments), width, colour, more=dashes)
+        ends = steps(np.array(list(segments)), _FARTHEST_MM)
+        self._stroke("M%d %dL%d %d" * len(ends) % tuple(ends.ravel().tolist()), width, colour, more=dashes)
 
     def curves(self, pieces: Sequence[Signal], width: float, colour: Colour) -> None:
         self._stroke("".join(map(_path, pieces)), width, colour, more=' class="trace"')

@@ -2,7 +2,10 @@
 
 import hashlib
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime
+from functools import partial
 
 from jpeak.analysis.same_patient import check_same_patient, is_before
 from jpeak.batch.options import Analysis
@@ -10,7 +13,7 @@ from jpeak.decision import Decision
 from jpeak.errors import ConfigError, PatientMismatchError, ReadError
 from jpeak.model import Ecg
 from jpeak.result import Result
-from jpeak.review.desk import Case, Entry, Pair, Query, RefusedError, User
+from jpeak.review.desk import Case, Earlier, Entry, Pair, Query, RefusedError, User
 from jpeak.review.folder import labels
 from jpeak.review.folder.index import Item, load_item
 from jpeak.review.folder.labels import Cells, LabelsFile
@@ -32,7 +35,7 @@ class FolderDesk:
         if (item := self._items.get(key)) is None:
             return None
         try:
-            ecg, result = self._examine(item)
+            ecg, result = self._examine(load_item(item, self._analysis))
         except ReadError as error:
             raise RefusedError(f"This file can no longer be read: {error}.") from error
         cells = self._rows().get((item.record, user.login))
@@ -83,29 +86,23 @@ class FolderDesk:
         found = item.verdict, item.priority, item.borderline
         return Entry(key, item.patient_id, item.patient_name, item.record, acquired_at, *found, signed)
 
-    def _examine(self, item: Item) -> tuple[Ecg, Result]:
-        ecg = load_item(item, self._analysis)
+    def _examine(self, ecg: Ecg) -> tuple[Ecg, Result]:
         result = self._analysis.run(ecg)[0]
         return ecg, _blinded(result) if self._blind else result
 
-    def _prior(self, item: Item, ecg: Ecg) -> tuple[Ecg, Result] | None:
+    def _prior(self, item: Item, ecg: Ecg) -> Earlier | None:
         """The same patient's latest earlier ECG. It is drawn only: the result stays the one that `validate` scores."""
         if not item.patient_id or item.acquired_at is None:
             return None
-        latest: Item | None = None
+        latest: tuple[datetime, Item] | None = None
         for other in self._items.values():
             time = other.acquired_at if other.patient_id == item.patient_id else None
-            if (
-                time
-                and is_before(time, item.acquired_at)
-                and (not latest or is_before(latest.acquired_at or time, time))
-            ):
-                latest = other
-        try:
-            prior = self._examine(latest) if latest else None
-            return prior if prior and check_same_patient(ecg, prior[0]) is None else None
-        except (ReadError, PatientMismatchError):
-            return None
+            if time and is_before(time, item.acquired_at) and (latest is None or is_before(latest[0], time)):
+                latest = time, other
+        with suppress(ReadError, PatientMismatchError):
+            if latest and check_same_patient(ecg, prior := load_item(latest[1], self._analysis)) is None:
+                return Earlier(latest[0], partial(self._examine, prior))
+        return None
 
 
 def _blinded(result: Result) -> Result:

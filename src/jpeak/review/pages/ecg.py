@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from typing import Any, get_args
 
 from starlette.exceptions import HTTPException
-from starlette.responses import Response
+from starlette.responses import JSONResponse, Response
 
 from jpeak.decision import Decision
 from jpeak.model import J_LEADS, TERRITORY_LEADS, Ecg
@@ -33,11 +33,18 @@ def show(visit: Visit) -> Response:
 def show_traces(visit: Visit) -> Response:
     """Another view of the leads, for the page to put in place of the first."""
     case, view = _case(visit), visit.request.query_params.get("view")
-    ecg, result = case.prior if view == "prior" and case.prior else (case.ecg, _as_signed(case))
+    ecg, result = case.prior.load() if view == "prior" and case.prior else (case.ecg, _as_signed(case))
     visit.audit("viewed", case.key, "the prior ECG" if ecg is not case.ecg else "the leads")
     return visit.page(
         "traces.html", 200, **_traces(visit, ecg, result, view == "stacked"), is_prior=ecg is not case.ecg
     )
+
+
+def show_overlays(visit: Visit) -> Response:
+    """The median beats again, with the layers that the page shows on request."""
+    case = _case(visit)
+    visit.audit("viewed", case.key, "the single beats" + " and the prior ECG" * bool(case.prior))
+    return JSONResponse(drawings.beats(case.result, case.prior.load()[1] if case.prior else None, overlaid=True).svgs)
 
 
 def show_report(visit: Visit) -> Response:
@@ -145,7 +152,7 @@ def _page(visit: Visit, case: Case, problem: str | None = None) -> Response:
         # A manual review, like a blind reading, offers no verdict to confirm.
         offered=signed.verdict if decision or result.verdict != "manual_review" else None,
         paragraphs=() if host.blind else _paragraphs(statements),
-        beats=drawings.beats(result, case.prior[1] if case.prior else None),
+        beats=drawings.beats(result),
         territories=TERRITORY_LEADS,
         findings={name: result.leads.get(name, LeadFinding()) for name in J_LEADS},
         why={name: lead_sentence(result, name, host.statements) for name in J_LEADS},
@@ -160,5 +167,6 @@ ROUTES = (
     Page("GET", "/ecg/{key}", show, "physician"),
     Page("POST", "/ecg/{key}", sign, "physician"),
     Page("GET", "/ecg/{key}/traces", show_traces, "physician"),
+    Page("GET", "/ecg/{key}/overlays", show_overlays, "physician"),
     Page("GET", "/ecg/{key}/report.pdf", show_report, "physician"),
 )

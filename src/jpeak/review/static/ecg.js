@@ -46,18 +46,33 @@ for (const button of all("[data-view]")) {
   });
 }
 
+const beats = document.querySelector("#beats");
+let overlays;
+
+async function loadOverlays() {
+  const response = await fetch(beats.dataset.overlays);
+  if (!response.ok || response.redirected) {
+    sessionStorage.clear(); // or the page would ask again, and reload without end
+    return location.reload();
+  }
+  const svgs = await response.json();
+  for (const lead of all("[data-beat]")) lead.querySelector(".paper").outerHTML = svgs[lead.dataset.beat];
+  document.dispatchEvent(new Event("rescaled"));
+}
+
 // A reader's choice of overlays holds from one ECG to the next.
 for (const button of all("[data-toggle]")) {
   const name = button.dataset.toggle;
   const show = (on) => {
-    document.querySelector("#beats").classList.toggle(name, on);
+    beats.classList.toggle(name, on);
+    if (on && button.matches(".swatch")) overlays ??= loadOverlays();
     button.setAttribute("aria-pressed", on);
     sessionStorage.setItem(name, on);
     document.dispatchEvent(new Event("rescaled"));
   };
   button.addEventListener("click", (event) => {
     show(button.getAttribute("aria-pressed") !== "true");
-    if (!event.pointerType) document.querySelector("#beats").scrollIntoView({ block: "nearest" }); // by its key
+    if (!event.pointerType) beats.scrollIntoView({ block: "nearest" }); // by its key
   });
   show(sessionStorage.getItem(name) === "true");
 }

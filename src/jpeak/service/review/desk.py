@@ -2,13 +2,14 @@
 
 import sqlite3
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import groupby
 
 from jpeak.decision import Decision
 from jpeak.errors import ReadError
 from jpeak.model import Ecg
 from jpeak.result import Result
-from jpeak.review.desk import Case, Entry, Pair, Query, RefusedError, User
+from jpeak.review.desk import Case, Earlier, Entry, Pair, Query, RefusedError, User
 from jpeak.service.charts import changes, results
 from jpeak.service.charts.stored import storable
 from jpeak.service.processing import examine
@@ -16,12 +17,15 @@ from jpeak.service.processing.jobs import Plan, Source
 from jpeak.service.state.database import State, audit
 
 _LIVE = "NOT training AND status != 'withdrawn'"
-# The index results_to_read has this condition, word for word.
+# The indexes results_to_read and results_to_read_again repeat these conditions and this order, word for word.
 _UNREAD = (
     f"{_LIVE} AND has_input AND signed_verdict IS NULL"
     " AND (priority IS NOT NULL OR verdict = 'manual_review' OR borderline OR sampled)"
 )
-_CHANGED = "signed_verdict IS NOT NULL AND id IN (SELECT result_id FROM flags WHERE kind = 'review')"
+_CHANGED = (
+    "status = 'amended' AND signed_verdict IS NOT NULL"
+    " AND EXISTS (SELECT 1 FROM flags WHERE result_id = results.id AND kind = 'review')"
+)
 _BY_URGENCY = (
     "CASE WHEN priority = 'urgent' THEN 0 WHEN priority = 'high' THEN 1"
     " WHEN verdict = 'manual_review' OR borderline OR signed_verdict IS NOT NULL THEN 2 ELSE 3 END, received_at"
@@ -34,7 +38,6 @@ _VIEWS = {
     "all": (("NOT training AND (patient_id = ?1 OR accession_number = ?1)",), "received_at DESC"),
 }
 _FILTERS = "(?2 IS NULL OR verdict = ?2) AND (?3 IS NULL OR priority = ?3 OR (?3 = 'borderline' AND borderline))"
-_SORTED_BY = "rowid AS place, priority, verdict, borderline, signed_verdict, received_at, changed_at"
 _LOTS = 1_000_000
 
 
@@ -45,10 +48,14 @@ class ServiceDesk:
     def entries(self, query: Query, user: User, offset: int, limit: int) -> list[Entry]:
         self.draw_sample()
         conditions, order = _VIEWS[query.view]
-        found = " UNION ALL ".join(f"SELECT {_SORTED_BY} FROM results WHERE {one} AND {_FILTERS}" for one in conditions)
+        # Each condition's own first rows come from an index, so only those few are sorted together.
+        firsts = " UNION ALL ".join(
+            f"SELECT * FROM (SELECT rowid FROM results WHERE {one} AND {_FILTERS} ORDER BY {order} LIMIT ?4 + ?5)"
+            for one in conditions
+        )
         rows = self._state.rows(
-            f"SELECT *, {_CHANGED} AS changed FROM results WHERE rowid IN"
-            f" (SELECT place FROM ({found}) ORDER BY {order}, place LIMIT ?4 OFFSET ?5) ORDER BY {order}, rowid",
+            f"SELECT *, {_CHANGED} AS changed FROM results WHERE rowid IN ({firsts})"
+            f" ORDER BY {order} LIMIT ?4 OFFSET ?5",
             *(*_values(query), limit, offset),
         )
         return list(map(_entry, rows))
@@ -78,12 +85,7 @@ class ServiceDesk:
             versions = results.versions(state, key)
             source = results.source(state, key)
             prior = results.source(state, row["prior_id"]) if row["prior_id"] else None
-        if source is None:
-            raise RefusedError("This ECG has passed the retention period. Have it sent again to read it.")
-        try:
-            ecg, result = examine.load(source, self._plan())
-        except (OSError, ReadError) as error:
-            raise RefusedError("The stored ECG cannot be read. Tell the operator.") from error
+        ecg, result = self._load(source)
         # An amendment carries the decision of the version before it.
         signed = [decision for decision, _ in groupby(version.decision for version in versions) if decision]
         status = row["status"]
@@ -94,7 +96,7 @@ class ServiceDesk:
             result,
             signed if versions[-1].decision else (),
             None if status in ("preliminary", "final") else status,
-            self._loaded(prior) if prior else None,
+            Earlier(prior.envelope.acquisition.time, partial(self._load, prior)) if prior else None,
             changed=bool(row["changed"]),
         )
 
@@ -120,11 +122,13 @@ class ServiceDesk:
         with self._state.transaction() as db:
             audit(db, event, number, storable(", ".join(filter(None, words))))
 
-    def _loaded(self, source: Source) -> tuple[Ecg, Result] | None:
+    def _load(self, source: Source | None) -> tuple[Ecg, Result]:
+        if source is None:
+            raise RefusedError("This ECG has passed the retention period. Have it sent again to read it.")
         try:
             return examine.load(source, self._plan())
-        except (OSError, ReadError):  # a prior may pass retention at any moment
-            return None
+        except (OSError, ReadError) as error:
+            raise RefusedError("The stored ECG cannot be read. Tell the operator.") from error
 
 
 def _values(query: Query) -> tuple[str | None, ...]:

@@ -19,7 +19,8 @@ class ServiceOperations:
         self._state, self._site = state, site
 
     def overview(self) -> Sequence[Table]:
-        return overview.overview(self._state, self._site)
+        with State(self._state.folder) as state:  # a connection of its own, so that counting holds up no arriving ECG
+            return overview.overview(state, self._site)
 
     def search(self, text: str) -> Table:
         return overview.found(self._state, text)

@@ -93,8 +93,12 @@ CREATE INDEX results_by_accession ON results (accession_number);
 CREATE INDEX results_by_prior ON results (prior_id) WHERE prior_id IS NOT NULL;
 CREATE INDEX results_by_change ON results (changed_at);
 CREATE INDEX results_to_draw ON results (sampled) WHERE sampled IS NULL;
-CREATE INDEX results_to_read ON results (received_at, priority, verdict, borderline, sampled, changed_at)
-    WHERE NOT training AND status != 'withdrawn' AND has_input AND signed_verdict IS NULL
+CREATE INDEX results_to_read_again ON results (status) WHERE status = 'amended' AND signed_verdict IS NOT NULL;
+CREATE INDEX results_to_read ON results (
+    CASE WHEN priority = 'urgent' THEN 0 WHEN priority = 'high' THEN 1
+    WHEN verdict = 'manual_review' OR borderline OR signed_verdict IS NOT NULL THEN 2 ELSE 3 END,
+    received_at, priority, verdict, borderline, sampled
+) WHERE NOT training AND status != 'withdrawn' AND has_input AND signed_verdict IS NULL
     AND (priority IS NOT NULL OR verdict = 'manual_review' OR borderline OR sampled);
 CREATE INDEX results_signed ON results (changed_at, priority, verdict, borderline, has_input, training, signed_verdict)
     WHERE signed_verdict IS NOT NULL;
