@@ -22,17 +22,14 @@ from jpeak_adapters._parts.fields import (
     timestamp,
     warn_unused_id,
 )
+from jpeak_adapters._parts.groups import chosen_strip, joined_in_time, median_beat, strip_or_beat
 from jpeak_adapters._parts.leads import (
     INT16_FILLERS,
     Group,
     Leads,
     add_lead,
-    chosen_strip,
-    joined_in_time,
     lead_of,
-    median_beat,
     rate_of_interval,
-    strip_or_beat,
     uv_per_count,
     with_gaps,
 )

@@ -9,15 +9,14 @@ from jpeak.wire import xml
 from jpeak.wire.input import Input
 from jpeak.wire.samples import from_text
 from jpeak_adapters._parts.fields import age_in_years, at_time, cart_findings, filter_settings, number, parse_date
+from jpeak_adapters._parts.groups import median_beat, strip_or_beat
 from jpeak_adapters._parts.leads import (
     Group,
     Leads,
     add_lead,
     check_declared,
     lead_of,
-    median_beat,
     stated_rate,
-    strip_or_beat,
     uv_per_count,
     with_gaps,
 )

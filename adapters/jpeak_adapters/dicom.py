@@ -22,18 +22,14 @@ from jpeak_adapters._parts.fields import (
     timestamp,
     warn_unused_id,
 )
+from jpeak_adapters._parts.groups import MAX_BEAT_S, check_starts, median_beat, simultaneous, strip_or_beat
 from jpeak_adapters._parts.leads import (
     LEAD_BY_NUMBER,
-    MAX_BEAT_S,
     Group,
     Leads,
     add_lead,
-    check_starts,
     lead_of,
-    median_beat,
-    simultaneous,
     stated_rate,
-    strip_or_beat,
     uv_per_count,
     with_gaps,
 )

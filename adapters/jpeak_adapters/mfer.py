@@ -9,17 +9,14 @@ from jpeak.errors import ReadError
 from jpeak.model import Acquisition, Cart, Ecg, Filters, Patient, Sex, Signal
 from jpeak.wire.input import Input, check_length
 from jpeak_adapters._parts.fields import age_in_years, at_time, calendar_day, filter_settings, number
+from jpeak_adapters._parts.groups import chosen_strip, joined_in_time, median_beat, strip_or_beat
 from jpeak_adapters._parts.leads import (
     LEAD_BY_NUMBER,
     Group,
     Leads,
     add_lead,
-    chosen_strip,
-    joined_in_time,
-    median_beat,
     rate_of_interval,
     stated_rate,
-    strip_or_beat,
     uv_per_count,
     with_gaps,
 )

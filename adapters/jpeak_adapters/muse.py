@@ -19,17 +19,8 @@ from jpeak_adapters._parts.fields import (
     parse_date,
     warn_unused_id,
 )
-from jpeak_adapters._parts.leads import (
-    Group,
-    add_counts,
-    check_declared,
-    check_starts,
-    lead_of,
-    median_beat,
-    stated_rate,
-    strip_or_beat,
-    uv_per_count,
-)
+from jpeak_adapters._parts.groups import check_starts, median_beat, strip_or_beat
+from jpeak_adapters._parts.leads import Group, add_counts, check_declared, lead_of, stated_rate, uv_per_count
 
 _MEASUREMENTS = {
     "hr_bpm": "VentricularRate",
@@ -69,7 +60,7 @@ def read(file: Input) -> Ecg:
     if not person.get("PatientID") and (person.get("SecondaryID") or test.get("SecondaryID")):
         warn_unused_id(file)
     born, taken = person.get("DateofBirth", ""), test.get("AcquisitionDate", "")
-    # MUSE writes MM-DD-YYYY. If one date cannot be that, the order of the other is in doubt too.
+    # MUSE writes MM-DD-YYYY. If one date cannot be that, the order of the other is uncertain too.
     month_first = not (_DAY_FIRST.match(born) or _DAY_FIRST.match(taken))
     return Ecg(
         uv,

@@ -19,6 +19,7 @@ from jpeak_adapters._parts.fields import (
     parse_date,
     warn_unused_id,
 )
+from jpeak_adapters._parts.groups import median_beat, strip_or_beat
 from jpeak_adapters._parts.leads import (
     INT16_FILLERS,
     NONSTANDARD_LEADS,
@@ -26,9 +27,7 @@ from jpeak_adapters._parts.leads import (
     Leads,
     add_lead,
     lead_of,
-    median_beat,
     stated_rate,
-    strip_or_beat,
     uv_per_count,
     warn_nonstandard,
     with_gaps,

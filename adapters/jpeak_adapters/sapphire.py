@@ -17,16 +17,14 @@ from jpeak_adapters._parts.fields import (
     parse_timestamp,
     warn_unused_id,
 )
+from jpeak_adapters._parts.groups import chosen_strip, median_beat, strip_or_beat
 from jpeak_adapters._parts.leads import (
     Group,
     Leads,
     add_lead,
     check_declared,
-    chosen_strip,
     lead_of,
-    median_beat,
     stated_rate,
-    strip_or_beat,
     uv_per_count,
     with_gaps,
 )

@@ -6,17 +6,15 @@ from jpeak.wire import xml
 from jpeak.wire.input import Input
 from jpeak.wire.samples import from_text
 from jpeak_adapters._parts.fields import at_time, cart_findings, filter_settings, number, parse_birth_date, parse_date
+from jpeak_adapters._parts.groups import chosen_strip, median_beat, strip_or_beat
 from jpeak_adapters._parts.leads import (
     NONSTANDARD_LEADS,
     Group,
     Leads,
     add_lead,
     check_declared,
-    chosen_strip,
     lead_of,
-    median_beat,
     stated_rate,
-    strip_or_beat,
     uv_per_count,
     warn_nonstandard,
     with_gaps,

@@ -13,13 +13,12 @@ from jpeak.wire.samples import NOT_SIMULTANEOUS, from_int16
 from jpeak.wire.text import decode
 from jpeak_adapters._parts import huffman
 from jpeak_adapters._parts.fields import age_in_years, at_time, calendar_day, cart_findings, filter_settings
+from jpeak_adapters._parts.groups import median_beat, strip_or_beat
 from jpeak_adapters._parts.leads import (
     INT16_FILLERS,
     LEAD_BY_NUMBER,
     Group,
-    median_beat,
     rate_of_interval,
-    strip_or_beat,
     uv_per_count,
     warn_nonstandard,
     with_gaps,

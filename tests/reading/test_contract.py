@@ -72,12 +72,12 @@ class TestEveryAdapter:
         shown = np.arange(12)[:, None] * columns // 12 == np.arange(1000) * columns // 1000
         assert "one after another" in refusal(save(adapter, with_samples(made().uv * shown)))
 
-    @pytest.mark.parametrize("share", [0.01, 0.3, 0.6, 0.9])
-    def test_refuses_a_cut_off_file(self, save, adapter, share):
+    @pytest.mark.parametrize("fraction", [0.01, 0.3, 0.6, 0.9])
+    def test_refuses_a_cut_off_file(self, save, adapter, fraction):
         path = save(adapter, made())
         victim = path.with_suffix(".dat") if adapter == "wfdb" else path
         data = victim.read_bytes()
-        end = round(share * len(data))
+        end = round(fraction * len(data))
         if adapter == "table":  # cut between two rows, a table is just a shorter one
             end = data.index(b"\n", end) + 9
         victim.write_bytes(data[:end])

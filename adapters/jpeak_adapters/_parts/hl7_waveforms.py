@@ -13,14 +13,10 @@ from jpeak.wire.hl7 import Segment
 from jpeak.wire.input import check_length
 from jpeak.wire.samples import from_text
 from jpeak_adapters._parts.fields import epoch_s, number, seconds_per, timestamp
+from jpeak_adapters._parts.groups import MAX_BEAT_S, MAX_COLUMN_S, check_starts, concatenated, follows
 from jpeak_adapters._parts.leads import (
     LEAD_BY_NUMBER,
-    MAX_BEAT_S,
-    MAX_COLUMN_S,
     Group,
-    check_starts,
-    concatenated,
-    follows,
     lead_of,
     rate_of_interval,
     stated_rate,

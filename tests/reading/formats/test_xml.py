@@ -105,7 +105,7 @@ def test_a_birth_date_is_read_or_left_out_but_never_swapped(written, expected, w
     assert [warning in line and "1987" not in line for line in ecg.warnings] == ([True] if warning else [])
 
 
-def test_one_day_first_date_puts_the_others_in_doubt():
+def test_one_day_first_date_makes_the_others_ambiguous():
     ecg = read(edited(write_muse(made()), b"06-05-1987", b"25-06-1987"))
     assert (ecg.patient.birth_date, ecg.acquisition.time) == (date(1987, 6, 25), None)
     assert "ambiguous" in ecg.warnings[0]
