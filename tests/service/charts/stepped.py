@@ -16,7 +16,7 @@ from jpeak.service.config.site import load_site
 from jpeak.service.metrics import Metrics
 from jpeak.service.outbound import sender
 from jpeak.service.outbound.link import BusyError, Link, RejectedError, UnansweredError, UnreachableError
-from jpeak.service.processing import dispatcher, worker
+from jpeak.service.processing import dispatcher, examine, worker
 from jpeak.service.processing.jobs import make_plan
 from jpeak.service.state import database, inbox, outbox, retention
 from tests.service.harness import LOOPBACK, jpeak, status_of, write_site
@@ -56,7 +56,7 @@ class Stepped:
         self.commits_to_live = None  # the service is killed just before or after that many more commits
         self._patches, self._running = ExitStack(), ExitStack()
         stubs = [
-            patch.object(worker, "analyse", self._analyse),
+            patch.object(examine, "analyse", self._analyse),
             patch.object(worker.Examiner, "_warm_up", lambda _: None),
             patch.object(dispatcher, "Worker", self._worker),
             patch.object(dispatcher, "POLL_S", 0),

@@ -13,10 +13,12 @@ from jpeak.decision import Decision, Physician
 from jpeak.model import Order
 from jpeak.service.charts import changes, results
 from jpeak.service.charts.copies import MAX_SKETCH_DISTANCE
+from jpeak.service.operator import actions
 from jpeak.service.processing.fingerprint import fingerprint, same_samples, sketch_distance
+from jpeak.service.state import inbox
 from samples.writers import write_dicom, write_hl7v2, write_hl7v2_embedded, write_muse
 from tests.export.peers import dciodvfy_complaints, fhir_resources
-from tests.service.charts.hospital import message, recording, with_fields
+from tests.service.charts.hospital import Hospital, message, recording, with_fields
 from tests.service.charts.stepped import EHR, FHIR, PACS
 
 FOLDER = {"name": "folder", "kind": "folder", "path": "out"}
@@ -271,3 +273,26 @@ class TestSigning:
         assert "after it was signed" in service.status()["manual_review"][0]["reason"]
         service.send(export(1, "B"))
         assert service.story[-2:] == [("A", "W"), ("B", "P")]
+
+
+@pytest.mark.parametrize("how", ["wrong", "cancelled order"])
+def test_a_retraction_that_a_later_copy_has_overtaken_changes_nothing(stepped, how):
+    service, hospital = stepped(), Hospital()
+    service.send(hospital.export(1, "A"))
+    slow = service.receive(hospital.retract(1, "A", how))
+    inbox.quarantine(service.state, slow, "its worker hung")
+    service.send(hospital.export(1, "A"))
+    service.command("retry")
+    assert service.story == [("A", "P")]
+
+
+def test_a_stored_version_that_cannot_be_read_holds_up_no_other(stepped, export, caplog):
+    service = stepped()
+    service.send(export(1, "A"))
+    actions.withdraw(service.state, service.site, "1", "why")
+    service.state.rows("UPDATE versions SET envelope = '{}'")
+    service.work()
+    service.send(export(2, "B"))
+    assert service.story == [("A", "P"), ("B", "P")]
+    assert service.status()["counts"]["waiting"] == 1
+    assert "ECG 1: its messages cannot be built" in caplog.text

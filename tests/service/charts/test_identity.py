@@ -2,11 +2,11 @@
 
 import json
 from dataclasses import replace
-from datetime import date
+from datetime import date, datetime
 
 import pytest
 
-from jpeak.model import Identifier, Patient
+from jpeak.model import Acquisition, Identifier, Patient
 from jpeak.service.charts import results
 from jpeak.service.charts.identity import IdRules
 from samples.writers import write_hl7v2, write_muse
@@ -225,3 +225,12 @@ class TestCommands:
         service.command("assign", 1, "--patient-id", "A", "--reason", "it was right")
         assert service.story[3:] == [("B", "W"), ("A", "P")]
         assert service.orus[4].field("OBR", 2) == "O1"
+
+
+def test_a_clock_from_before_time_zones_is_left_as_it_is(stepped, export):
+    service = stepped(time_zone="Europe/Helsinki")
+    service.send(write_muse(replace(recording(1, "A"), acquisition=Acquisition(datetime(1900, 1, 1)))), export(2, "A"))
+    assert ([oru.field("OBR", 7) for oru in service.orus], priors(service)) == (
+        ["19000101000000", "20250101000200+0200"],
+        [None, 1],
+    )

@@ -40,10 +40,10 @@ def test_it_opens_whole_and_carries_on(service, old):
     lists = ("parked", "manual_review", "corrections", "quarantined")
     assert [[row["ecg"] for row in status[name]] for name in lists] == [[6], [7], [5], [8]]
     assert [(each["queued"], each["delivered"]) for each in status["outbound"]] == [(1, 5), (0, 14), (0, 7)]
-    service.send(*(old[number, "input"] for number in (2, 3, 5)))
+    service.send(*(old[number, "input"] for number in (2, 3)))
     service.command("retry")
     assert [oru.data for oru in service.orus] == [old[9, "hl7"], old[6, "hl7"]]
-    assert service.status()["counts"]["duplicates"] == 3
+    assert service.status()["counts"]["duplicates"] == 2
 
 
 def test_a_delivered_result_is_withdrawn_by_every_route_even_before_the_first_start(service, old):

@@ -52,6 +52,14 @@ def lookalikes(state: State, ecg: Examined) -> list[Lookalike]:
     ]
 
 
+def is_overtaken(state: State, number: int, result_id: str) -> bool:
+    """Whether an input that arrived after this one has been filed on the result already, and so has the last word."""
+    query = (
+        "SELECT 1 FROM results r JOIN fingerprints f USING (recording) WHERE id = ? AND result_id = id AND f.ecg_id > ?"
+    )
+    return state.row(query, result_id, number) is not None
+
+
 def remember(db: sqlite3.Connection, number: int, recording: int, result_id: str, ecg: Described) -> None:
     """`result_id` is empty for a copy that is held."""
     values = vars(ecg.fingerprint) | {"details": json.dumps(ecg.fingerprint.details), "stored_at": time.time()}

@@ -83,8 +83,8 @@ class _Arrival:
 
     def _settled_already(self) -> sqlite3.Row | None:
         """The result that this copy must not undo, if there is one."""
-        if any(copy["ecg_id"] > self._number and copy["result_id"] for copy in self._copies):
-            return self._results[0]  # a later arrival has overtaken it
+        if self._results and copies.is_overtaken(self._state, self._number, self._results[0]["id"]):
+            return self._results[0]
         last = next((row for row in self._results if self._is_own(row)), None)
         if last is None or any(map(self._is_own, self._standing)):
             return None
@@ -143,6 +143,8 @@ class _Arrival:
         placer = self._ecg.envelope.order.placer_number
         withdrawn = []
         for row in filter(self._is_own, self._standing):
+            if copies.is_overtaken(self._state, self._number, row["id"]):
+                continue
             # An order that the ECG has left can be cancelled without harm to its result.
             if not placer or results.current(self._state, row["id"]).envelope.order.placer_number in ("", placer):
                 changes.withdraw(self._state, self._db, row["id"], "retracted", f"taken back by ECG {self._number}")

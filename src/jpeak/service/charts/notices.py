@@ -2,7 +2,7 @@
 
 import sqlite3
 
-from jpeak.service.charts import changes, merges, results
+from jpeak.service.charts import changes, copies, merges, results
 from jpeak.service.charts.envelope import Envelope, is_same_key
 from jpeak.service.processing.jobs import Notice
 from jpeak.service.state import inbox
@@ -33,9 +33,10 @@ def _retract(state: State, db: sqlite3.Connection, number: int, stated: Envelope
     named = [version for version in known if _names(stated, version)]
     # An order can have several ECGs. A message about one of them gives its time.
     at_that_time = [version for version in named if stated.clock == version.envelope.clock != ""]
-    for version in at_that_time or named:
-        changes.withdraw(state, db, version.result_id, "retracted", f"taken back by message {number}")
-    return [version.result_id for version in at_that_time or named]
+    meant = [each.result_id for each in at_that_time or named if not copies.is_overtaken(state, number, each.result_id)]
+    for result_id in meant:
+        changes.withdraw(state, db, result_id, "retracted", f"taken back by message {number}")
+    return meant
 
 
 def _names(stated: Envelope, version: results.Version) -> bool:

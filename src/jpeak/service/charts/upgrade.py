@@ -1,6 +1,7 @@
 """Completes the results of a version 1 state from their inputs, which only a worker may read."""
 
 import sqlite3
+from contextlib import suppress
 from io import BytesIO
 
 from jpeak.service.charts import changes, copies
@@ -40,11 +41,15 @@ def _study(state: State, number: int) -> str:
     from pydicom import dcmread
 
     content = inbox.document(state, number, "dicom-pdf") or inbox.document(state, number, "dicom-sr")
-    return str(dcmread(BytesIO(content)).StudyInstanceUID) if content else ""
+    with suppress(Exception):  # a damaged document must not stop the upgrade
+        return str(dcmread(BytesIO(content or b"")).StudyInstanceUID)
+    return ""
 
 
 def _observations(state: State, number: int) -> str | None:
     from jpeak.export.fhir import roles_in
 
     row = state.row("SELECT content FROM documents WHERE ecg_id = ? AND name LIKE 'fhir%'", number)
-    return " ".join(roles_in(row["content"])) if row else None
+    with suppress(ValueError, LookupError):
+        return " ".join(roles_in(row["content"])) if row else None
+    return None

@@ -92,7 +92,7 @@ class Pool:
                 self._upgrade(worker, old)
         elif not upgrading and (version := turns.take_version()) is not None:
             with _finally(turns.release_recording, version["recording"]):
-                self._build(worker, version)
+                self._build_or_skip(worker, version)
         elif not upgrading and (row := turns.take_input()) is not None:
             with _finally(turns.release_input, row["id"]):
                 self._take(worker, row)
@@ -111,7 +111,7 @@ class Pool:
         try:
             match answer := self._ask(worker, job, number):
                 case Examined():
-                    self._file(worker, row, answer)
+                    self._file(worker, row, job, answer)
                 case Batch() | Notice() if row["provisional"] and not answer.is_whole:
                     self._fail(row, Failed("unreadable", "the last message of the file is not whole"))
                 case Batch():
@@ -128,13 +128,13 @@ class Pool:
             else:
                 raise
 
-    def _file(self, worker: Worker, row: sqlite3.Row, ecg: Examined) -> None:
+    def _file(self, worker: Worker, row: sqlite3.Row, job: Job, ecg: Examined) -> None:
         state, number = self._state, row["id"]
         if not self._turns.await_turn(number, strictly=ecg.retracted):
             return
         recording = copies.recording_of(state, ecg)
         if recording is None and (lookalikes := copies.lookalikes(state, ecg)):
-            recording = self._ask(worker, Compare(tuple(lookalikes)), number)
+            recording = self._ask(worker, Compare(job, tuple(lookalikes)), number)
             if not worker.alive and not isinstance(recording, Failed):
                 return
         recording = recording if isinstance(recording, int) else number
@@ -144,7 +144,8 @@ class Pool:
             self._report(number, outcome, ecg)
             # This worker still has the analysis, which another would have to repeat.
             while worker.alive and (version := messages.next_version_of(state, recording)) is not None:
-                self._build(worker, version)
+                if not self._build_or_skip(worker, version):
+                    break
 
     def _note(self, row: sqlite3.Row, notice: Notice) -> None:
         number = row["id"]
@@ -157,6 +158,20 @@ class Pool:
             log.info("ECG %d: a message of type %s, with no waveform", number, notice.kind)
         else:
             self._fail(row, Failed("unreadable", notice.fault or ""))
+
+    def _build_or_skip(self, worker: Worker, version: sqlite3.Row) -> bool:
+        """A version that we cannot even hand to a worker must not stay at the head of the work. False if skipped."""
+        try:
+            self._build(worker, version)
+        except STORAGE_ERRORS:
+            raise
+        except Exception as error:
+            self._turns.skip(version["recording"])
+            log.error(
+                "ECG %d: its messages cannot be built, and wait for a restart: %s", version["ecg_id"], describe(error)
+            )
+            return False
+        return True
 
     def _build(self, worker: Worker, version: sqlite3.Row) -> None:
         build, number = messages.job(self._state, version), version["ecg_id"]

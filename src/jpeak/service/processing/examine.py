@@ -5,6 +5,7 @@ import hashlib
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from jpeak.analysis.pipeline import analyze
@@ -16,11 +17,31 @@ from jpeak.service.processing.jobs import Plan, Source
 from jpeak.wire import hl7
 
 
+class Loader:
+    """Keeps the last ECG and its result, since a worker's next question is mostly about them."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._read: tuple[Path, Ecg] | None = None
+        self._analysed: tuple[object, Result] | None = None
+
+    def read(self, path: Path, charset: str | None) -> Ecg:
+        if self._read is None or self._read[0] != path:
+            self._read = path, read_input(path.read_bytes(), charset)
+        return self._read[1]
+
+    def load(self, source: Source) -> tuple[Ecg, Result]:
+        ecg = in_site_zone(source.envelope.around(self.read(source.path, source.charset)), self._plan)
+        key = (source.path, ecg.patient, str(ecg.acquisition.time))
+        if self._analysed is None or self._analysed[0] != key:
+            self._analysed = key, analyse(ecg, self._plan)
+        result = self._analysed[1]
+        return ecg, compare(result, source.prior) if source.prior else result
+
+
 def load(source: Source, plan: Plan) -> tuple[Ecg, Result]:
     """A version's ECG and jpeak's own result, as they are rendered. Raises ReadError or OSError."""
-    ecg = in_site_zone(source.envelope.around(read_input(source.path.read_bytes(), source.charset)), plan)
-    result = analyse(ecg, plan)
-    return ecg, compare(result, source.prior) if source.prior else result
+    return Loader(plan).load(source)
 
 
 def read_input(data: bytes, charset: str | None) -> Ecg:
@@ -47,5 +68,7 @@ def site_time(time: datetime, plan: Plan) -> datetime:
     if plan.time_zone:
         zone = ZoneInfo(plan.time_zone)
         with suppress(OverflowError):  # a cart's clock at the very end of the calendar
-            return time.astimezone(zone) if time.tzinfo else time.replace(tzinfo=zone)
+            local = time.astimezone(zone) if time.tzinfo else time.replace(tzinfo=zone)
+            if len(f"{local:%z}") == len("+0000"):  # a date before time zones has an offset that no format can hold
+                return local
     return time

@@ -135,8 +135,9 @@ class Lookalike:
 
 @dataclass(frozen=True)
 class Compare:
-    """Asks which recording the last `Job` is a copy of. The answer is its number, or None."""
+    """Asks which recording an input is a copy of. The answer is its number, or None."""
 
+    job: Job
     lookalikes: tuple[Lookalike, ...]
 
 

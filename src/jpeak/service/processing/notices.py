@@ -55,7 +55,7 @@ def _merges(message: Message, rules: IdRules, retires: bool) -> Iterator[Merge]:
             patient = replace(hl7_context.patient(pid), birth_date=(born := _time(pid.get(7), 8)) and born.date())
             olds = rules.candidates(hl7_context.identifiers(segment, 1) or hl7_context.identifiers(segment, 4))
             for old, new in _paired(olds, rules.candidates(patient.identifiers)):
-                if not rules.is_placeholder(new.id):
+                if not rules.is_placeholder(new.id) and not rules.is_placeholder(old.id):
                     pairs += 1
                     yield Merge(rules.keyed(Patient(identifiers=(old,)), old), rules.keyed(patient, new), retires)
     if not pairs:

@@ -19,6 +19,7 @@ class Turns:
         self._changed = threading.Condition()
         self._inputs: dict[int, float | None] = {}  # taken and not filed yet: since when, or None once it is read
         self._recordings: set[int] = set()
+        self._skipped: set[int] = set()
 
     def take_upgrade(self) -> tuple[sqlite3.Row | None, bool]:
         """A version 1 result to complete, and whether any is left. Nothing else is done before those."""
@@ -28,7 +29,7 @@ class Turns:
 
     def take_version(self) -> sqlite3.Row | None:
         with self._changed:
-            if (row := messages.next_version(self._state, self._recordings)) is not None:
+            if (row := messages.next_version(self._state, self._recordings | self._skipped)) is not None:
                 self._recordings.add(row["recording"])
             return row
 
@@ -61,6 +62,11 @@ class Turns:
             yield
         finally:
             self.release_recording(recording)
+
+    def skip(self, recording: int) -> None:
+        """Offer none of a recording's versions again in this run."""
+        with self._changed:
+            self._skipped.add(recording)
 
     def release_input(self, number: int) -> None:
         with self._changed:

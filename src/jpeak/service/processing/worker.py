@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from jpeak.analysis.prior import as_prior, compare
+from jpeak.analysis.prior import as_prior
 from jpeak.analysis.same_patient import demographics
 from jpeak.errors import JpeakError, ReadError
 from jpeak.export.stamp import new_stamp
@@ -22,7 +22,7 @@ from jpeak.service.charts.envelope import Envelope
 from jpeak.service.charts.stored import storable
 from jpeak.service.faults import describe
 from jpeak.service.processing import routing
-from jpeak.service.processing.examine import analyse, in_site_zone, read_input, site_time
+from jpeak.service.processing.examine import Loader, analyse, in_site_zone, read_input, site_time
 from jpeak.service.processing.fingerprint import fingerprint, same_samples
 from jpeak.service.processing.jobs import (
     Batch,
@@ -47,12 +47,11 @@ _NO_SAMPLES = Ecg(np.zeros((len(LEADS), 1)), 500.0)  # a withdrawal shows none
 
 
 class Examiner:
-    """Answers the dispatcher. It keeps its last ECG and result, since the next question is mostly about them."""
+    """Answers the dispatcher."""
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        self._read: tuple[Path, Ecg] | None = None
-        self._analysed: tuple[object, Result] | None = None
+        self._loader = Loader(plan)
         _attempt(self._warm_up)
 
     def __call__(self, question: Job | Compare | Build | Describe) -> object:
@@ -60,28 +59,14 @@ class Examiner:
             case Job():
                 return _attempt(lambda: self._examine(question))
             case Compare():
-                return self._recording(question)
+                return _attempt(lambda: self._recording(question))
             case Build():
                 return _attempt(lambda: self._build(question))
         return _attempt(lambda: self._describe(question))
 
-    def _ecg(self, path: Path, charset: str | None) -> Ecg:
-        if self._read is None or self._read[0] != path:
-            self._read = path, read_input(path.read_bytes(), charset)
-        return self._read[1]
-
-    def _load(self, source: Source) -> tuple[Ecg, Result]:
-        """As `examine.load`."""
-        ecg = in_site_zone(source.envelope.around(self._ecg(source.path, source.charset)), self._plan)
-        key = (source.path, ecg.patient, str(ecg.acquisition.time))
-        if self._analysed is None or self._analysed[0] != key:
-            self._analysed = key, analyse(ecg, self._plan)
-        result = self._analysed[1]
-        return ecg, compare(result, source.prior) if source.prior else result
-
     def _examine(self, job: Job) -> Examined | Batch | Notice:
         try:
-            ecg = self._ecg(job.path, job.charset)
+            ecg = self._loader.read(job.path, job.charset)
         except ReadError as fault:
             if not job.expects_one_ecg and (other := _not_an_ecg(job, fault)):
                 return other
@@ -91,7 +76,7 @@ class Examiner:
         envelope = replace(Envelope.of(ecg), patient=patient)
         if job.assignment:
             envelope, hold = job.assignment.applied_to(envelope), None
-        ecg, result = self._load(Source(job.path, job.charset, envelope, None))
+        ecg, result = self._loader.load(Source(job.path, job.charset, envelope, None))
         return Examined(
             stated,
             envelope,
@@ -105,7 +90,7 @@ class Examiner:
         )
 
     def _describe(self, question: Describe) -> Described:
-        ecg = self._ecg(question.path, question.charset)
+        ecg = self._loader.read(question.path, question.charset)
         # The result is in the chart under the ID that was read then, whichever would be chosen now.
         key = next((each for each in ecg.patient.identifiers if each.id == question.patient_id), None)
         patient = replace(ecg.patient, id=question.patient_id, issuer=key.issuer if key else ecg.patient.issuer)
@@ -113,16 +98,13 @@ class Examiner:
         return Described(fingerprint(ecg), Envelope.of(ecg), demographics(patient, ecg.acquisition.time))
 
     def _recording(self, question: Compare) -> int | None:
-        """The recording of the first lookalike that the last ECG is a copy of."""
-        assert self._read is not None
+        """The recording of the first lookalike that the ECG is a copy of."""
+        ecg = self._loader.read(question.job.path, question.job.charset)
         for other in question.lookalikes:
             same = None
-            with suppress(ReadError, OSError):
-                same = (
-                    same_samples(self._read[1], read_input(other.path.read_bytes(), other.charset))
-                    if other.path
-                    else None
-                )
+            if other.path:
+                with suppress(ReadError, OSError):
+                    same = same_samples(ecg, read_input(other.path.read_bytes(), other.charset))
             if same or (same is None and other.same_patient_and_time):
                 return other.recording
         return None
@@ -130,7 +112,7 @@ class Examiner:
     def _build(self, build: Build) -> Rendered:
         if build.stamp.status == "withdrawn":
             return self._render(in_site_zone(build.source.envelope.around(_NO_SAMPLES), self._plan), BLANK, build)
-        return self._render(*self._load(build.source), build)
+        return self._render(*self._loader.load(build.source), build)
 
     def _render(self, ecg: Ecg, result: Result, build: Build) -> Rendered:
         from jpeak.export.dicom import study_uid
