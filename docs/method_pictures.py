@@ -10,6 +10,7 @@ from scipy.signal import resample_poly
 import jpeak
 from jpeak.analysis.beats.median import BEFORE, find_beats
 from jpeak.analysis.beats.ozel import RATE_HZ, ozel_response
+from jpeak.analysis.jwave.slur import MODEL
 from jpeak.analysis.measure.qrs import spatial_velocity
 from jpeak.model import ROW
 from jpeak.simulator import Scenario, simulate
@@ -67,7 +68,7 @@ def boundaries(figure):
     seen, t_ms = result.evidence, beat_ms(result)
     panels = {
         "12 leads, µV": seen.median_uv.T,
-        "Speed, µV/ms": spatial_velocity(seen.median_uv),
+        "Velocity, µV/ms": spatial_velocity(seen.median_uv),
         "Std-12, µV": seen.median_uv.std(axis=0),
     }
     for axes, (label, values) in zip(figure.subplots(3, sharex=True), panels.items(), strict=True):
@@ -85,11 +86,12 @@ def j_wave(axes, scenario, criteria, title):
     axes.plot(beat_ms(result), result.evidence.median_uv[II], INK, lw=1)
     axes.axhline(0, color=FAINT, lw=0.8)
     axes.axhline(100, color=FAINT, lw=0.8, ls="--")
-    points = {"Jo": (lead.jo_ms, lead.jo_uv)} if lead.shape == "notch" else {}
-    for name, point in (points | {"Jp": (lead.jp_ms, lead.jp_uv), "Jt": (lead.jt_ms, lead.jt_uv)}).items():
+    onset = {"Jo": (lead.jo_ms, lead.jo_uv)} if lead.shape == "notch" else {}
+    for name, point in (onset | {"Jp": (lead.jp_ms, lead.jp_uv), "Jt": (lead.jt_ms, lead.jt_uv)}).items():
         axes.plot(*point, "o", color=MARK, ms=4)
         axes.annotate(name, point, (-6, -14) if name == "Jo" else (4, 5), textcoords="offset points", color=MARK)
-    axes.plot([lead.jt_ms, lead.st_end_ms], [lead.jt_uv, lead.st_end_uv], ":", color=MARK, marker="s", markevery=[1])
+    st_start_uv = lead.st_end_uv - 2.5 * np.tan(np.radians(lead.st_slope_deg)) * (lead.st_end_ms - lead.jt_ms)
+    axes.plot([lead.jt_ms, lead.st_end_ms], [st_start_uv, lead.st_end_uv], ":", color=MARK, marker="s", markevery=[1])
     axes.set(title=f"{title}: {lead.st_type.replace('_', '/')} ST", xlim=(-20, 230), ylim=(-100, 600))
     axes.set_xlabel("ms from QRS onset")
 
@@ -100,12 +102,20 @@ def shapes(figure):
     j_wave(right, Scenario("slur", st="horizontal"), "consensus", "Slur")
 
 
+def points(figure):
+    for axes, (name, line) in zip(figure.subplots(2, 4, sharey=True).flat, MODEL.points.items(), strict=True):
+        axes.plot(*line, "o-", color=MARK, ms=3)
+        axes.set_xlabel(name)
+    figure.supylabel("points")
+    figure.suptitle(f"A corner is a slur from {-MODEL.intercept:.1f} points")
+
+
 def papers(figure):
     for axes, name in zip(figure.subplots(1, 2, sharey=True), ("moilanen-3", "glasgow"), strict=True):
         j_wave(axes, Scenario("slur"), name, name)
 
 
-def doubt(figure):
+def uncertainty(figure):
     results = [jpeak.analyze(simulate(Scenario("notch", "lateral", uv, noise_uv=12))) for uv in range(70, 145, 5)]
     axes = figure.subplots()
     for true_uv, result in zip(range(70, 145, 5), results, strict=True):
@@ -129,8 +139,8 @@ def bite(figure):
 
 
 def main():
-    for draw in (cleaning, beats, median, boundaries, shapes, doubt, bite, papers):
-        figure = Figure(figsize=(9, 4.4 if draw is boundaries else 3.2), layout="constrained")
+    for draw in (cleaning, beats, median, boundaries, shapes, points, uncertainty, bite, papers):
+        figure = Figure(figsize=(9, 4.4 if draw in (boundaries, points) else 3.2), layout="constrained")
         draw(figure)
         figure.savefig(IMAGES / f"method-{draw.__name__}.png", dpi=90)
 

@@ -21,6 +21,7 @@ Revision = Literal["amended", "corrected", "withdrawn"]
 
 FIRST_CAUTION = "st_elevation"  # stated before the verdict, so that no reader can take one for the other
 HIGH_JP_UV = 200.0  # the leads that the `high_jp` sentence names
+WIDE_QRS_MS = 120.0  # a reader who sees this duration beside a verdict needs to know why it was not excluded
 WHOLE_RECORDING_SLACK_S = 0.05  # resampling may drop a last sample, which is not worth a sentence
 
 _RESULT_PLACEHOLDERS = (
@@ -156,6 +157,8 @@ def _codes(result: Result) -> Iterator[tuple[str, str]]:
     yield from (("reason", code) for code in result.reasons)
     if result.borderline:
         yield "note", "borderline"
+    if result.verdict in ("positive", "negative") and _is_wide_by_its_j_wave(result):
+        yield "note", "qrs_without_j"
     if result.morphology_type:
         yield "morphology", result.morphology_type
     if result.st_type:
@@ -180,6 +183,11 @@ def _codes(result: Result) -> Iterator[tuple[str, str]]:
     if part and part[1] - part[0] < result.source.duration_s - WHOLE_RECORDING_SLACK_S:
         yield "note", "analysed_part"
     yield "note", "unconfirmed"
+
+
+def _is_wide_by_its_j_wave(result: Result) -> bool:
+    whole_ms, without_ms = result.measurements.qrs_ms, result.measurements.qrs_without_j_ms
+    return whole_ms is not None and without_ms is not None and without_ms < WIDE_QRS_MS <= whole_ms
 
 
 def _signed_codes(own: Result, decision: Decision) -> Iterator[tuple[str, str]]:

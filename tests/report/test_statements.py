@@ -117,6 +117,14 @@ def test_what_a_positive_says_of_its_weight(priority, cautions, incidental, scar
     assert ("High priority" in text) == bool(priority)
 
 
+@pytest.mark.parametrize(("whole_ms", "without_ms", "said"), [(120, 104, True), (119, 104, False), (124, 124, False)])
+def test_a_qrs_that_only_its_j_wave_makes_wide_is_explained(whole_ms, without_ms, said):
+    result = positive_result(ECG)
+    measurements = replace(result.measurements, qrs_ms=whole_ms, qrs_without_j_ms=without_ms)
+    sentence = sentences(replace(result, measurements=measurements)).get("qrs_without_j")
+    assert sentence == ("Without its J wave, the QRS lasts 104 ms." if said else None)
+
+
 def test_a_lone_lead_of_another_territory_is_not_named_as_the_pattern():
     result = positive_result(ECG)
     said = sentences(replace(result, leads={**result.leads, "V5": replace(NOTCH, jp_uv=400.0)}))

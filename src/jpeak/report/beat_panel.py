@@ -63,7 +63,8 @@ def panel_caption(zoom: int, evidence: Evidence) -> str:
         f"Median beats enlarged {zoom} times ({zoom * MM_PER_S:g} mm/s, {zoom * MM_PER_MV:g} mm/mV); "
         "a square is 40 ms by 0.1 mV. Solid line: baseline. "
         f"Dashed: the {evidence.jp_threshold_uv / 1000:g} mV threshold. "
-        "Dotted: ST slope. Jo, Jp, Jt: onset, peak and end of the J wave. D1: Jo to Jp. D2: Jo to Jt."
+        "Dotted: line fitted to ST. Jo, Jp, Jt: onset, peak and end of the J wave. D1: Jo to Jp. D2: Jo to Jt. "
+        "A slur counts by its score, from 0; a steep one has a small angle however much it slows."
     )
 
 
@@ -106,12 +107,18 @@ def draw_panel(
         sheet.text(box.right - 1.2, box.top + 3.4, f"R {number(lead.r_uv / 1000, 2)} mV", NOTE, "right")
 
 
+def _st_start(points: dict[str, Point], lead: LeadFinding) -> Point:
+    """The fitted line at the time of Jt, which it need not pass through. Both axes are enlarged alike."""
+    (start_x, _), (end_x, end_y) = points["Jt"], points["ST"]
+    return start_x, end_y + (end_x - start_x) * math.tan(math.radians(lead.st_slope_deg or 0))
+
+
 def _draw_points(sheet: Sheet, axes: Axes, lead: LeadFinding, threshold_y: float) -> None:
     """Each point is named at the end of a leader that stops short of the trace."""
     points = {name: axes.at(*point) for name, point in _points(lead).items()}
     colour = sheet.palette.accent if lead.qualifies else MUTED
     if "Jt" in points and "ST" in points:
-        sheet.line(points["Jt"], points["ST"], 0.35, colour, dash=(0.35, 0.5))
+        sheet.line(_st_start(points, lead), points["ST"], 0.35, colour, dash=(0.35, 0.5))
         sheet.circle(points["ST"], 0.35, colour, solid=True)
     # Jp is named above the threshold line, and Jo and Jt below the baseline, where no line crosses the name.
     baseline = axes.at(0, 0)[1]

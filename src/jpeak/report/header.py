@@ -16,7 +16,7 @@ SUMMARY_MM = 27.0  # the least height of the demographics and measurements
 INTERPRETATION_LEFT_MM = 106.0
 _INDENT_MM = 4.6  # room for a caution's sign
 _PARAGRAPH_GAP_MM = 0.9
-_BOLD_ROLES = ("alert", "verdict", "qualifier", "signature")
+_BOLD_ROLES = ("alert", "elevation", "verdict", "qualifier", "signature")
 
 
 @dataclass(frozen=True)
@@ -87,10 +87,15 @@ def set_lines(sheet: Sheet, statements: Sequence[Statement], width: float, size_
     lines: list[Line] = []
     for role, group in groupby(statements, key=labels.role):
         texts = [statement.text for statement in group]
-        signed = role in ("alert", "caution")
+        signed = role in ("alert", "elevation", "caution")
         indent = _INDENT_MM * signed
         # Large type gives way a little where that saves a line.
-        sizes_pt = {"alert": (11.0, 10.0), "verdict": (13.0, 12.0, 11.0), "small_print": (min(size_pt, 7.5),)}
+        sizes_pt = {
+            "alert": (11.0, 10.0),
+            "elevation": (10.0, 9.5),
+            "verdict": (13.0, 12.0, 11.0),
+            "small_print": (min(size_pt, 7.5),),
+        }
         colour = {"alert": sheet.palette.alert, "small_print": MUTED}.get(role, INK)
         styles = [Style(size, role in _BOLD_ROLES, colour) for size in sizes_pt.get(role, (size_pt,))]
         style = min(styles, key=lambda style: len(sheet.wrap(texts[0], style, width - indent)))

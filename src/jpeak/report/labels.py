@@ -49,8 +49,10 @@ def facts(ecg: Ecg) -> list[str]:
 
 def role(statement: Statement) -> str:
     """How prominently a sentence is set."""
-    if statement.code in (FIRST_CAUTION, "urgent", "withdrawn"):
+    if statement.code in ("urgent", "withdrawn"):
         return "alert"
+    if statement.code == FIRST_CAUTION:  # common in the healthy, so the alert's colour is kept for urgent results
+        return "elevation"
     if statement.kind in ("verdict", "signed_verdict"):
         return "verdict"
     if statement.kind in ("reason", "revision", "priority") or statement.code == "borderline":

@@ -16,7 +16,7 @@ _PANEL_MM = (WIDTH_MM - _LABELS_MM - _TERRITORY_GAP_MM - 7 * _GAP_MM) / len(J_LE
 _HEADS_MM = 10.5  # territory and lead names
 _ROW_MM = 3.7
 _WHY_MM = 7.6
-_CAPTION_MM = 4.5
+_CAPTION_MM = 7.4
 
 _ST_TYPES = {"ascending": "ascending", "horizontal_descending": "horizontal/descending", None: number(None)}
 
@@ -40,6 +40,7 @@ MEASUREMENT_ROWS: tuple[tuple[str, Callable[[LeadFinding], str]], ...] = (
     ("Jo / Jt, mV", lambda lead: _pair(_mv(lead.jo_uv), _mv(lead.jt_uv))),
     ("D1 / D2, ms", lambda lead: _pair(number(lead.d1_ms), number(lead.d2_ms))),
     ("Slur angle, deg", lambda lead: number(lead.slur_angle_deg)),
+    ("Slur score", lambda lead: number(lead.slur_score, 1)),
     ("ST segment", lambda lead: _ST_TYPES[lead.st_type]),
 )
 _TABLE_MM = len(MEASUREMENT_ROWS) * _ROW_MM + _WHY_MM + 1
@@ -63,7 +64,7 @@ def draw_leads(sheet: Sheet, area: Box, result: Result, statements: Statements |
             left += _PANEL_MM + _GAP_MM
         left += _TERRITORY_GAP_MM
     caption = panel_caption(zoom, result.evidence)
-    sheet.fitted(Box(0, area.bottom - _CAPTION_MM + 1, WIDTH_MM, 3.2), caption, NOTE)
+    sheet.fitted(Box(0, area.bottom - _CAPTION_MM + 1, WIDTH_MM, _CAPTION_MM - 1), caption, NOTE)
 
 
 def _draw_head(sheet: Sheet, panel: Box, name: str, lead: LeadFinding, in_pattern: bool) -> None:

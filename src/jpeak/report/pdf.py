@@ -25,7 +25,7 @@ _LEAST_GRID_MM = {9.0: 125.0, 8.0: 110.0, 7.0: 105.0}
 _PLOTS_MM = 44.0
 _NOTES_MM = 3.2
 _HEADLINE_MM = 26.0  # the most that the verdict may take of the evidence page
-_HEADLINE_CODES = (FIRST_CAUTION, "borderline", "overruled")
+_HEADLINE_CODES = (FIRST_CAUTION, "urgent", "high", "borderline", "overruled")
 _DRAWING = threading.Lock()  # reportlab's fonts and settings are shared by the whole process
 
 
@@ -149,9 +149,7 @@ def _draw_evidence_page(
     panels.draw_leads(sheet, Box(0, top, WIDTH_MM, plots_top - top - 2), result, statements)
     plots.draw_loop(sheet, Box(0, plots_top, 88, _PLOTS_MM), result)
     plots.draw_beats(sheet, Box(96, plots_top, 90, _PLOTS_MM), result)
-    plots.draw_intervals(
-        sheet, Box(194, plots_top, WIDTH_MM - 194, _PLOTS_MM), result.measurements, ecg.cart.measurements
-    )
+    plots.draw_intervals(sheet, Box(194, plots_top, WIDTH_MM - 194, _PLOTS_MM), result.measurements, ecg.cart)
     sheet.fitted(notes, _method(result), NOTE)
 
 

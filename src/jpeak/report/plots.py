@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jpeak.model import J_LEADS, Measurements, Signal
+from jpeak.model import J_LEADS, Cart, Measurements, Signal
 from jpeak.report.sheet import FAINT, HEADING, INK, MUTED, NOTE, RULE, SMALL, Box, Point, Sheet, number
 from jpeak.result import Result
 
@@ -20,6 +20,7 @@ _INTERVALS = (
     ("P duration, ms", "p_ms"),
     ("PR, ms", "pr_ms"),
     ("QRS, ms", "qrs_ms"),
+    ("QRS without J wave, ms", "qrs_without_j_ms"),
     ("QT, ms", "qt_ms"),
     ("QTc Bazett, ms", "qtc_bazett_ms"),
     ("QTc Fridericia, ms", "qtc_fridericia_ms"),
@@ -27,6 +28,7 @@ _INTERVALS = (
     ("QRS axis, deg", "qrs_axis_deg"),
     ("T axis, deg", "t_axis_deg"),
 )
+_AXES_FROM = -3
 
 
 @dataclass(frozen=True)
@@ -101,21 +103,23 @@ def draw_beats(sheet: Sheet, area: Box, result: Result) -> None:
     _caption(sheet, area, "Jp in mV against the RR interval before the beat, in ms.")
 
 
-def draw_intervals(sheet: Sheet, area: Box, ours: Measurements, carts: Measurements) -> None:
+def draw_intervals(sheet: Sheet, area: Box, ours: Measurements, cart: Cart) -> None:
     body = _titled(sheet, area, "Intervals")
     columns = (area.right - 30, area.right - 17, area.right)
     for x, head in zip(columns, ("jpeak", "cart", "difference"), strict=True):
         sheet.text(x, area.top + 3.2, head, NOTE, "right")
-    step = (area.bottom - body.top) / len(_INTERVALS)
-    for index, (label, key) in enumerate(_INTERVALS):
+    rows = [(label, key, getattr(ours, key), getattr(cart.measurements, key)) for label, key in _INTERVALS]
+    if cart.qtc_ms is not None:
+        rows.insert(_AXES_FROM, ("QTc, formula unstated, ms", "qtc_ms", None, cart.qtc_ms))
+    step = (area.bottom - body.top) / len(rows)
+    for index, (label, key, our, theirs) in enumerate(rows):
         top = body.top + index * step
-        our, cart = getattr(ours, key), getattr(carts, key)
-        difference = None if our is None or cart is None else round(our) - round(cart)
+        difference = None if our is None or theirs is None else round(our) - round(theirs)
         if difference is not None and key.endswith("_deg"):
             difference = (difference + 180) % 360 - 180
         sheet.line((area.left, top), (area.right, top), 0.1, FAINT if index else RULE)
         sheet.text(area.left, top + step / 2 + 0.9, label, NOTE)
-        for x, value in zip(columns, (our, cart, difference), strict=True):
+        for x, value in zip(columns, (our, theirs, difference), strict=True):
             sheet.text(x, top + step / 2 + 0.9, number(value), SMALL, "right")
 
 

@@ -87,7 +87,7 @@ def describe(trace: Trace, corner: int) -> tuple[float, float, SlurForm]:
     """The angle between the R downslope and the slur, the ratio of their slopes, and the slur's form."""
     uv = trace.uv[: corner + 15].tolist()
     steepest = _steepest_uv_per_ms(uv, trace.r_peak, corner)
-    flattest = max(0.0, min(uv[at] - uv[at + 4] for at in range(corner, corner + 7)) / 4)
+    flattest = max(0.0, min(uv[at] - uv[at + 6] for at in range(corner, corner + 5)) / 6)
     keeps_slope = (uv[corner + 6] - uv[corner + 14]) / 8 >= SHOULDER_FRACTION * (uv[corner + 1] - uv[corner + 6]) / 5
     fraction = flattest / steepest if steepest > 0 else 1.0
     return angle_deg(steepest) - angle_deg(flattest), fraction, "shoulder" if keeps_slope else "gentle"
