@@ -3,7 +3,7 @@ import pytest
 
 from jpeak.service.inbound import api
 from jpeak.service.state import retention
-from tests.service.harness import LOOPBACK
+from tests.service.harness import LOOPBACK, make_ecg
 
 
 @pytest.fixture(autouse=True)
@@ -66,3 +66,16 @@ def test_a_resend_of_a_result_past_its_retention_says_so(rig):
     response = call(service, "GET", "/v1/ecgs/2")
     assert response.status_code == 410
     assert "result R1" in response.json()["detail"]
+
+
+def test_any_id_of_a_result_gives_its_present_version_and_a_held_ecg_its_reason(rig):
+    service = rig({"kind": "http"}).listen()
+    service.add_result(1)
+    service.add_result(2, ecg=make_ecg(1, family_name="Other"), documents={"json": b'"amended"'})
+    service.add_result(3, ecg=make_ecg(3, patient_id="XXXX"))
+    control_id = call(service, "GET", "/v1/ecgs/2").headers["X-Result-Id"]
+    assert control_id != "R1"
+    for path in ("/v1/ecgs/1", "/v1/results/R1", f"/v1/results/{control_id}"):
+        assert call(service, "GET", path).json() == "amended"
+    held = call(service, "GET", "/v1/ecgs/3")
+    assert (held.status_code, held.json()["detail"]) == (422, "its patient ID is the placeholder XXXX")

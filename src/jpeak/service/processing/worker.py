@@ -111,7 +111,8 @@ class Examiner:
 
     def _build(self, build: Build) -> Rendered:
         if build.stamp.status == "withdrawn":
-            return self._render(in_site_zone(build.source.envelope.around(_NO_SAMPLES), self._plan), BLANK, build)
+            ecg = in_site_zone(build.source.envelope.around(_NO_SAMPLES), self._plan)
+            return self._render(ecg, replace(BLANK, criteria=self._plan.criteria.name), build)
         return self._render(*self._loader.load(build.source), build)
 
     def _render(self, ecg: Ecg, result: Result, build: Build) -> Rendered:

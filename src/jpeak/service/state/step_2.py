@@ -111,6 +111,7 @@ CREATE INDEX deliveries_by_result ON deliveries (result_id);
 CREATE INDEX deliveries_by_recording ON deliveries (recording);
 CREATE INDEX fingerprints_by_recording ON fingerprints (recording);
 CREATE INDEX fingerprints_by_clock ON fingerprints (clock);
+CREATE INDEX fingerprints_by_age ON fingerprints (stored_at);
 CREATE INDEX flags_by_result ON flags (result_id);
 CREATE INDEX merges_by_patient ON merges (patient_id)
 """
