@@ -71,7 +71,10 @@ def read(file: Input) -> Ecg:
         raise ReadError(_SEVERAL)
     for warning in holders[0].message.warnings:
         file.warn(warning)
-    return _in_context(_with_envelope(*embedded, file) if embedded else _from_rows(carriers, orders, file), holders)
+    ecg = _in_context(_with_envelope(*embedded, file) if embedded else _from_rows(carriers, orders, file), holders)
+    if ecg.retracted:
+        file.warn("its sender marks this ECG as wrong, deleted or cancelled", "questionable_data")
+    return ecg
 
 
 def _embedded(orders: list[_Order], file: Input) -> tuple[_Order, Ecg] | None:

@@ -61,6 +61,12 @@ def test_the_patient_the_visit_and_the_order_are_echoed():
     check_structure(oru)
 
 
+def test_a_retracted_ecg_is_read_with_a_warning():
+    ecg = from_hl7(OBX_11="W")
+    assert ecg.retracted
+    assert "marks this ECG as wrong" in ecg.warnings[0]
+
+
 def test_an_account_number_is_no_visit_number():
     ecg = from_hl7(PID_18="ACCT9")
     assert (ecg.order.account_number, ecg.order.visit_number, field(oru_of(ecg), "PV1_19")) == ("ACCT9", "", "")
