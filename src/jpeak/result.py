@@ -69,7 +69,7 @@ OBSERVATIONS = (
     "jp_change",  # since the prior ECG
 )
 # With ST elevation, each of these makes a result `urgent`.
-INJURY_SIGNS = ("reciprocal_depression", "q_waves", "convex_st", "inverted_t")
+INJURY_SIGNS = ("reciprocal_depression", "q_waves", "convex_st", "inverted_t", "marked_elevation")
 # Each of these gives the priority `high`.
 HIGH_PRIORITY_FINDINGS = ("brugada_type_1", "high_jp_flat_st", "jp_change", "pause_augmentation")
 # Why a lead does not qualify.

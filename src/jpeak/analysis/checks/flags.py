@@ -95,8 +95,9 @@ def _look_alikes(ecg: Ecg, beat: MeasuredMedian, unusable: frozenset[str], miswi
     raised = st_elevation_leads(beat, ecg.age_years, ecg.patient.sex, unusable)
     # Swapped limb leads make Q waves and inverted T waves of their own.
     infarct = infarct_signs(beat, unusable.union(LEADS[: ROW["V1"]]) if miswired else unusable)
-    found = {"st_elevation": raised, "brugada_type_1": brugada_leads(beat, unusable), "infarct_signs": infarct.leads}
-    signs = injury_signs(beat, raised, infarct, unusable) if raised else ()
+    coved = brugada_leads(beat, unusable)
+    found = {"st_elevation": raised, "brugada_type_1": coved, "infarct_signs": infarct.leads}
+    signs = injury_signs(beat, raised, infarct, coved, unusable) if raised else ()
     return Checked(cautions={code: leads for code, leads in found.items() if leads}, injury_signs=signs)
 
 

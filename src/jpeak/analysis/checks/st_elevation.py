@@ -20,7 +20,10 @@ DEPRESSION_SPAN = samples(60)  # the mean from the J point, so that a depressed 
 MIRRORS = {"III": "aVL", "aVF": "aVL", "aVL": "III"}  # a limb lead's mirror image counts on its own
 MIN_DOME_UV = 20.0  # above the line from the J point to the top of T; a normal ST segment sags under it
 PLATEAU_FRACTION = 0.6  # or the J point is this high against T, so that ST and T merge into one dome
-DOME_LEADS = 2
+MAX_PLATEAU_SAG_UV = 30.0  # a saddleback has a high J point too, but sags further
+MARKED_UV = 500.0  # twice the highest threshold: urgent whatever its shape,
+MARKED_FRACTION = 0.25  # unless it is this small against the QRS, peak to peak
+MIN_LEADS = 2  # with a convex or a marked elevation
 # Athletes often have a domed ST segment in the chest leads, under a large QRS, and an inverted T in V1 to V4.
 CHEST_LEADS = frozenset(LEADS[ROW["V1"] :])
 ATHLETIC_T_LEADS = frozenset({"V1", "V2", "V3", "V4"})
@@ -43,19 +46,24 @@ def st_elevation_leads(
 
 
 def injury_signs(
-    beat: MeasuredMedian, raised: tuple[str, ...], infarct: InfarctSigns, skip: frozenset[str]
+    beat: MeasuredMedian, raised: tuple[str, ...], infarct: InfarctSigns, coved: tuple[str, ...], skip: frozenset[str]
 ) -> tuple[str, ...]:
-    """The signs of injury in an ECG whose ST segment is elevated in the leads `raised`."""
+    """The signs of injury in an ECG whose ST segment is elevated in the leads `raised`.
+
+    In the leads `coved`, a convex ST segment and an inverted T wave belong to the Brugada shape.
+    """
     st_uv = beat.uv[:, beat.qrs.end : beat.qrs.end + DEPRESSION_SPAN].mean(axis=1)
     depressed = {name for name in LEADS if st_uv[ROW[name]] <= -DEPRESSION_UV} - skip
-    athletic = CHEST_LEADS.issuperset(raised) and all(
-        beat.st_j_uv[ROW[name]] <= ATHLETIC_ST_FRACTION * np.ptp(beat.qrs_uv[ROW[name]]) for name in raised
-    )
+    fractions = {name: beat.st_j_uv[ROW[name]] / max(1.0, np.ptp(beat.qrs_uv[ROW[name]])) for name in raised}
+    athletic = CHEST_LEADS.issuperset(raised) and max(fractions.values()) <= ATHLETIC_ST_FRACTION
+    uncoved = [name for name in raised if name not in coved]
+    marked = [name for name in uncoved if beat.st_j_uv[ROW[name]] >= MARKED_UV and fractions[name] >= MARKED_FRACTION]
     signs = {
         "reciprocal_depression": in_pairs(depressed) or any(MIRRORS.get(name) in depressed for name in raised),
         "q_waves": infarct.q_leads,
-        "convex_st": not athletic and sum(_is_convex(beat, ROW[name]) for name in raised) >= DOME_LEADS,
-        "inverted_t": set(infarct.t_leads) - (ATHLETIC_T_LEADS if athletic else set()),
+        "convex_st": not athletic and sum(_is_convex(beat, ROW[name]) for name in uncoved) >= MIN_LEADS,
+        "inverted_t": in_pairs(set(infarct.t_leads).difference(coved, ATHLETIC_T_LEADS if athletic else ())),
+        "marked_elevation": len(marked) >= MIN_LEADS,
     }
     return tuple(code for code, present in signs.items() if present)
 
@@ -66,4 +74,5 @@ def _is_convex(beat: MeasuredMedian, row: int) -> bool:
     st_t_uv = beat.uv[row, beat.qrs.end : beat.t_end]
     rise_uv = st_t_uv[: st_t_uv.argmax() + 1]
     dome_uv = (rise_uv - np.linspace(beat.st_j_uv[row], rise_uv[-1], len(rise_uv)))[len(rise_uv) // 3]
-    return bool(dome_uv >= MIN_DOME_UV or beat.st_j_uv[row] >= PLATEAU_FRACTION * rise_uv[-1])
+    is_plateau = beat.st_j_uv[row] >= PLATEAU_FRACTION * rise_uv[-1]
+    return bool(dome_uv >= (-MAX_PLATEAU_SAG_UV if is_plateau else MIN_DOME_UV))

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from jpeak.analysis.jwave import slur
-from jpeak.analysis.jwave.trace import Reversal, Trace, reversals, termination
+from jpeak.analysis.jwave.trace import READING_UV, Reversal, Trace, reversals, termination
 from jpeak.analysis.jwave.wave import MIN_R_UV, MIN_REPORTED_JP_UV, SMALLEST_WAVE_UV, JWave, limited, no_wave
 from jpeak.criteria import Criteria
 
@@ -12,7 +12,8 @@ HALF_R_UNCERTAINTY = 0.02  # of R: its height varies by about twice this with br
 S_WAVE_UV = 40.0  # a dip this far under both the baseline and the ST level is an S wave
 DEEP_S_WAVE_UV = 100.0  # and one this far under the baseline is, however depressed the ST segment
 TROUGH_TOLERANCE_UV = 20.0  # a notch's trough is still on the baseline: a fifth of a millimetre on paper
-CLEAR_NOTCH_FALL_UV = 25.0  # a smaller fall after Jp is a ripple on a raised ST segment
+MIN_FALL_UV = 25.0  # after Jp; with less, the R wave has only ended on a raised ST segment
+SLUR_FALL_MS = (3, 40)  # after a corner; before that the R wave itself is still falling
 SLUR_SETTLES_MS = 1  # a slur must be in the lower half this long after its corner, which is rounded
 ANGLE_UNCERTAINTY_DEG = 2.0
 NOT_A_J_WAVE = frozenset({"no_prominent_r", "s_wave", "high_on_r", "smooth_downslope"})  # no shape is reported
@@ -69,7 +70,7 @@ def _notch(trace: Trace, start: int, notch: Reversal, criteria: Criteria) -> JWa
     lowest_uv = float(trace.uv[min(start, notch.trough) : notch.top].min())
     wave = JWave("notch", {"high_on_r": _under_half(trace, notch.top)}, notch.trough, notch.top)
     margins_uv = {
-        "smooth_downslope": notch.fall_uv - CLEAR_NOTCH_FALL_UV,
+        "smooth_downslope": notch.fall_uv - MIN_FALL_UV,
         "below_baseline": lowest_uv + TROUGH_TOLERANCE_UV,
     }
     return limited(wave, margins_uv, trace, criteria)
@@ -78,8 +79,10 @@ def _notch(trace: Trace, start: int, notch: Reversal, criteria: Criteria) -> JWa
 def _slur(trace: Trace, corner: int, criteria: Criteria) -> JWave:
     score = slur.score(slur.features(trace, corner), slur.MODEL)
     angle_deg, fraction, form = slur.describe(trace, corner)
+    after_uv = trace.uv[corner + SLUR_FALL_MS[0] : corner + SLUR_FALL_MS[1]].tolist()
+    falls = (after_uv[0] - min(after_uv) - MIN_FALL_UV) / READING_UV
     margins = {
-        "smooth_downslope": score / slur.score_uncertainty(trace),
+        "smooth_downslope": min(score / slur.score_uncertainty(trace), falls),
         "high_on_r": _under_half(trace, corner + SLUR_SETTLES_MS),
     }
     if criteria.min_slur_angle_deg:

@@ -18,7 +18,7 @@ _ST_LINE = np.linalg.pinv(np.column_stack([np.ones(len(_ST_T)), _ST_T]))  # samp
 
 def j_points_ms(traces: list[Trace], waves: list[JWave]) -> list[tuple[int, int]]:
     """For each lead, the earlier and the later J point. They are equal where only one is well defined."""
-    end = max(traces[0].qrs_end, *(wave.jp for wave in waves))
+    end = max(traces[0].qrs_end, *(wave.jt - ST_TANGENT_MS[0] for wave in waves))
     uv = np.array([trace.uv[: end + ST_TANGENT_MS[1]] for trace in traces])
     level_uv, uv_per_ms = _ST_LINE @ uv[:, end + _ST_T].T
     t = np.arange(end + ST_TANGENT_MS[0] + 1)

@@ -10,7 +10,7 @@ from jpeak.model import Signal
 
 MM_PER_MS = 0.025  # angles are those of the standard printout: 25 mm/s
 MM_PER_UV = 0.01  # and 10 mm/mV
-TRACE_AFTER_QRS_MS = 160
+TRACE_AFTER_QRS_MS = 200
 SHAPE_SIGMA_MS = 1.0  # damps noise; a notch 15 ms wide keeps 95% of its height
 ST_LEVEL_MS = (4, 14)  # after the QRS end
 
@@ -19,7 +19,9 @@ NOISE_FACTOR = 1.5  # standard errors in the uncertainty of a level
 MIN_NOTCH_FALL_UV = 15.0  # after Jp; without it the trace has only risen into the ST segment
 NOTCH_FALL_WITHIN_MS = 30
 LATE_NOTCH_MS = 12  # a notch in few leads can peak this long after the global QRS end
-JT_SEARCH_MS = 20  # after the QRS end, or after Jp if that is later
+JT_SEARCH_MS = 20  # after the QRS end, or after the steep part of the J wave if that is later
+MAX_J_FALL_MS = 90  # a broad J wave in few leads can outlast the global QRS by far
+STEEP_J_UV_PER_MS = 3.0  # no ST segment descends this fast
 JT_UV_PER_MS = 1.2  # the J wave has ended when it falls no faster than a descending ST segment can
 
 
@@ -99,6 +101,11 @@ def reversals(trace: Trace, min_rise_uv: float, min_top_uv: float) -> list[Rever
 
 def termination(trace: Trace, jp: int, level_uv_per_ms: float = JT_UV_PER_MS) -> int:
     """Jt: where the fall from Jp levels out into the ST segment."""
-    fall = trace.uv[jp + 1 : max(jp, trace.qrs_end) + JT_SEARCH_MS]
+    steep_until = _levels_out(trace, jp, jp + MAX_J_FALL_MS, STEEP_J_UV_PER_MS)
+    return _levels_out(trace, jp, max(steep_until, trace.qrs_end) + JT_SEARCH_MS, level_uv_per_ms)
+
+
+def _levels_out(trace: Trace, start: int, stop: int, uv_per_ms: float) -> int:
+    fall = trace.uv[start + 1 : stop]
     # Take the minimum of the trace tilted by the limiting slope, so that a pause in the fall cannot end it early.
-    return jp + 1 + int((fall + level_uv_per_ms * np.arange(len(fall))).argmin())
+    return start + 1 + int((fall + uv_per_ms * np.arange(len(fall))).argmin())

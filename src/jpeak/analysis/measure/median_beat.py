@@ -74,8 +74,15 @@ def measure_median(
         qrs_uv=uv[:, qrs.onset : qrs.end + 1],
         st_j_uv=uv[:, qrs.end : qrs.end + J_LEVEL_SPAN].mean(axis=1).tolist(),
         t_high_uv=t_uv.max(axis=1).tolist(),
-        t_low_uv=t_uv.min(axis=1).tolist(),
+        t_low_uv=_t_low_uv(t_uv).tolist(),
     )
+
+
+def _t_low_uv(t_uv: Signal) -> Signal:
+    """A low stretch that leads up to a larger upright T wave is ST depression, and is left out."""
+    low_uv = t_uv.min(axis=1)
+    after_top_uv = np.where(np.arange(t_uv.shape[1]) >= t_uv.argmax(axis=1)[:, None], t_uv, np.inf).min(axis=1)
+    return np.where(t_uv.max(axis=1) > -low_uv, after_top_uv, low_uv)
 
 
 def _with_j_waves(qrs: Qrs, traces: list[Trace], waves: list[JWave]) -> Qrs:

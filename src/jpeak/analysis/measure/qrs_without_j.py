@@ -12,6 +12,7 @@ from jpeak.analysis.measure.qrs import SLOPE_SIGMA_MS
 from jpeak.model import ROW
 
 MIRRORED_FRACTION = 0.5  # of the J wave's slope may show in the other leads, taken together
+LATEST_J_ONSET_MS = 95  # a wave that starts later ends a QRS that is slow already, so nothing is taken off
 QRS_UV_PER_MS = 3.0  # what is left is QRS while it moves faster than this: the usual threshold of the QRS end
 MARGIN = samples(3 * SLOPE_SIGMA_MS)
 
@@ -25,6 +26,7 @@ def qrs_without_j_ms(beat: MeasuredMedian) -> float:
     neighbours = {ROW["V3"]} if ROW["V4"] in j_rows else set()  # a lateral J wave runs on into V3
     other_rows = [row for row in INDEPENDENT_ROWS.tolist() if row not in j_rows | neighbours]
     slopes = slope(beat.uv[:, beat.qrs.onset : beat.qrs.end + MARGIN], SLOPE_SIGMA_MS)[:, :-MARGIN]
-    own = magnitude(slopes[other_rows]) - MIRRORED_FRACTION * np.abs(slopes[list(j_rows)]).max(axis=0)
+    mirrored = MIRRORED_FRACTION if min(onset_ms for _, onset_ms in found) <= LATEST_J_ONSET_MS else 0.0
+    own = magnitude(slopes[other_rows]) - mirrored * np.abs(slopes[list(j_rows)]).max(axis=0)
     last = np.flatnonzero(own > QRS_UV_PER_MS).max(initial=0) + 1
     return min(beat.qrs.duration_ms, max(float(last) * SAMPLE_MS, *(onset_ms for _, onset_ms in found)))
