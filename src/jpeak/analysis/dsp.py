@@ -1,10 +1,14 @@
-"""Small signal tools that the analysis stages share. Signals run along the last axis, at 500 Hz."""
+"""Small signal tools that the analysis stages share. Signals run along the last axis, at 500 Hz.
 
+Most arrays in the analysis are so small that numpy's Python wrappers (`np.mean`, `np.diff`, `np.flatnonzero`) cost more
+than the arithmetic. Code that runs for every ECG therefore uses slices, array methods and the helpers here.
+"""
+
+import math
 from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from jpeak.model import ANALYSIS_HZ, INDEPENDENT_LEADS, J_LEADS, ROW, Signal
 
@@ -20,16 +24,25 @@ def samples(ms: float) -> int:
     return round(ms / SAMPLE_MS)
 
 
+def correlate(uv: Signal, kernel: Signal) -> Signal:
+    """Apply a centred FIR kernel of odd length. Past an end of the signal, the end value repeats.
+
+    This is scipy.ndimage.correlate1d, whose import would add a third of a second to the start of every worker.
+    """
+    reach = len(kernel) // 2
+    padded = uv.take(np.arange(-reach, uv.shape[-1] + reach), axis=-1, mode="clip")
+    # The padding keeps the rows apart, so all are filtered in one call.
+    return np.correlate(padded.ravel(), kernel, "same").reshape(padded.shape)[..., reach:-reach]
+
+
 def smooth(uv: Signal, sigma_ms: float) -> Signal:
     """Gaussian smoothing: no delay and no ringing that could pass for a notch."""
-    smoothed: Signal = ndimage.correlate1d(uv, _kernels(sigma_ms)[0], mode="nearest")
-    return smoothed
+    return correlate(uv, _kernels(sigma_ms)[0])
 
 
 def slope(uv: Signal, sigma_ms: float) -> Signal:
     """The smoothed first derivative, in microvolts per millisecond."""
-    uv_per_ms: Signal = ndimage.correlate1d(uv, _kernels(sigma_ms)[1], mode="nearest")
-    return uv_per_ms
+    return correlate(uv, _kernels(sigma_ms)[1])
 
 
 @cache
@@ -42,24 +55,32 @@ def _kernels(sigma_ms: float) -> tuple[Signal, Signal]:
 
 def magnitude(rows: Signal) -> Signal:
     """Root mean square over the leads."""
-    rms: Signal = np.sqrt(np.einsum("ij,ij->j", rows, rows) / len(rows))
+    rms: Signal = np.sqrt(np.add.reduce(rows * rows) / len(rows))
     return rms
+
+
+def mean(values: Signal) -> Signal:
+    """The mean along the last axis."""
+    means: Signal = np.add.reduce(values, axis=-1) / values.shape[-1]
+    return means
 
 
 def cosine(a: Signal, b: Signal) -> float:
     """The correlation of two signals about zero."""
-    return float(a @ b / (np.sqrt((a @ a) * (b @ b)) + 1e-9))
+    return float(a.dot(b)) / (math.sqrt(a.dot(a) * b.dot(b)) + 1e-9)
 
 
 def quantile(values: Signal | Indices, fraction: float) -> Signal:
     """The nearest-rank quantile along the last axis; several times quicker than numpy's on short rows."""
-    ranked: Signal = np.sort(values, axis=-1)[..., round(fraction * (values.shape[-1] - 1))].astype(np.float64)
-    return ranked
+    ranked = values.astype(np.float64)
+    ranked.sort()
+    return ranked[..., round(fraction * (values.shape[-1] - 1))]
 
 
 def peaks(values: Signal) -> Indices:
     """Positions of the local maxima; a flat top counts once, at its start."""
-    return np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])) + 1
+    rises = values[1:] > values[:-1]
+    return (rises[:-1] & ~rises[1:]).nonzero()[0] + 1
 
 
 def first(mask: Mask) -> int | None:
@@ -74,16 +95,16 @@ def windows(uv: Signal, centres: Indices, before: int, after: int) -> Signal:
     """A cut around each centre, as beats x leads x samples. Past an end of the signal, the end value repeats."""
     length = uv.shape[1]
     cuts = np.empty((len(centres), len(uv), before + after))
-    for cut, centre in zip(cuts, centres.tolist(), strict=True):
+    for beat, centre in enumerate(centres.tolist()):
         start, stop = centre - before, centre + after
         inside = start >= 0 and stop <= length
-        cut[:] = uv[:, start:stop] if inside else uv[:, np.arange(start, stop).clip(0, length - 1)]
+        cuts[beat] = uv[:, start:stop] if inside else uv.take(np.arange(start, stop), axis=1, mode="clip")
     return cuts
 
 
 def until_below(velocity: Signal, limit: float, hold: int) -> float:
     """Samples until the velocity falls under the limit and stays there; until its minimum if it never does."""
-    at = first(np.convolve(velocity < limit, np.ones(hold))[hold - 1 :] >= hold)
-    if at is None:
+    at = (velocity < limit).tobytes().find(bytes([True] * hold))  # the first run of `hold` true values
+    if at < 0:
         return float(velocity.argmin())
     return at - float((limit - velocity[at]) / (velocity[at - 1] - velocity[at])) if at else 0.0

@@ -1,9 +1,8 @@
 """The default QRS detector: slope in the QRS band, pooled over the eight independent leads."""
 
 import numpy as np
-from scipy import ndimage
 
-from jpeak.analysis.dsp import INDEPENDENT_ROWS, SAMPLE_MS, Indices, peaks, quantile
+from jpeak.analysis.dsp import INDEPENDENT_ROWS, SAMPLE_MS, Indices, correlate, peaks, quantile
 from jpeak.model import Signal
 
 DECIMATION = 4  # 125 Hz is enough to find a QRS; alignment restores the precision
@@ -11,7 +10,7 @@ STEP_MS = DECIMATION * SAMPLE_MS
 # A second difference of 24 ms means. It passes about 8 to 25 Hz: the QRS, but little of T waves, wander or hum.
 QRS_BAND = np.convolve([1, 2, 2, 1], [-1, 0, 0, 2, 0, 0, -1]) / 6
 ENVELOPE_MS = 88.0  # about one QRS, so that its three swings merge into one peak
-NOISE_FLOOR_UV = 6.0  # a lead quieter than this earns no further weight
+NOISE_FLOOR_UV = 6.0  # a lead with less noise than this gets no further weight
 REFRACTORY_MS = 200.0  # 300 bpm
 MIN_BEAT_FRACTION = 0.3  # of a typical beat's height above the floor
 T_WAVE_WITHIN_MS = 380.0  # a weak peak this soon after a beat is its T wave
@@ -27,9 +26,9 @@ def detect_multilead(uv: Signal) -> Indices:
     steps = uv.shape[1] // DECIMATION
     if steps < len(QRS_BAND):
         return np.empty(0, dtype=np.intp)
-    coarse = uv[INDEPENDENT_ROWS, : steps * DECIMATION].reshape(-1, DECIMATION) @ np.full(DECIMATION, 1 / DECIMATION)
-    band = np.abs(ndimage.correlate1d(coarse.reshape(-1, steps), QRS_BAND, mode="nearest"))
-    envelopes = ndimage.uniform_filter1d(band, round(ENVELOPE_MS / STEP_MS), mode="constant")
+    coarse = uv[:, : steps * DECIMATION].reshape(-1, DECIMATION) @ np.full(DECIMATION, 1 / DECIMATION)
+    band = np.abs(correlate(coarse.reshape(-1, steps)[INDEPENDENT_ROWS], QRS_BAND))
+    envelopes = _moving_average(band, round(ENVELOPE_MS / STEP_MS))
     ordered = np.sort(envelopes[:, ::2], axis=1)
     floors, tops = (ordered[:, int(fraction * (ordered.shape[1] - 1))] for fraction in (0.4, 0.96))
     # Quiet leads count most, and no artefact in one lead counts for more than that lead's own beats.
@@ -38,11 +37,18 @@ def detect_multilead(uv: Signal) -> Indices:
     return pick_beats(pooled, STEP_MS, MIN_QRS_UV) * DECIMATION + DECIMATION // 2
 
 
+def _moving_average(rows: Signal, width: int) -> Signal:
+    """Centred, and with zeros past the ends of each row."""
+    padded = np.zeros((len(rows), rows.shape[1] + width))
+    padded[:, :-width] = rows
+    return np.correlate(padded.ravel(), np.full(width, 1 / width), "same").reshape(padded.shape)[:, :-width]
+
+
 def pick_beats(envelope: Signal, step_ms: float, min_height: float) -> Indices:
     """The peaks of a detector's output that are beats."""
-    highest_near = ndimage.maximum_filter1d(envelope, 2 * round(REFRACTORY_MS / step_ms) - 1, mode="nearest")
-    tops = peaks(envelope)
-    found: Indices = tops[envelope[tops] >= highest_near[tops]]
+    tops, reach = peaks(envelope), round(REFRACTORY_MS / step_ms) - 1
+    highest_near = envelope.take(np.arange(-reach, reach + 1)[:, None] + tops, mode="clip").max(axis=0)
+    found: Indices = tops[envelope[tops] >= highest_near]
     if not found.size:
         return found
     floor = float(quantile(envelope, 0.2))
@@ -55,7 +61,7 @@ def pick_beats(envelope: Signal, step_ms: float, min_height: float) -> Indices:
         return found[:0]
     strong = heights >= MIN_BEAT_FRACTION * typical
     found, heights = found[strong], heights[strong]
-    gaps_ms = np.diff(found) * step_ms
+    gaps_ms = (found[1:] - found[:-1]) * step_ms
     # Beside a large ectopic beat an ordinary one is not weak.
     weak_below = WEAK_NEIGHBOUR_FRACTION * np.minimum(heights, 1.5 * typical)
     keep = np.ones(len(found), dtype=bool)

@@ -4,12 +4,11 @@ A notch filter rings after every QRS, just where J waves are. So the hum is fitt
 QRS complexes, and that sine is subtracted everywhere.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from jpeak.analysis.dsp import Indices, quantile, samples
 from jpeak.model import ANALYSIS_HZ, Signal
@@ -44,55 +43,78 @@ def remove_mains(uv: Signal, beats: Indices) -> tuple[Signal, float | None]:
     centres = (np.arange(count) + 0.5) * BLOCK
     near_beat = np.abs(centres[:, None] - beats) <= BLOCK / 2 + samples(QRS_REACH_MS)
     usable: Signal = np.where(near_beat.any(axis=1), 0.0, 1.0)
-    if usable.sum() < MIN_BLOCKS:
+    usable_blocks = float(usable.sum())
+    if usable_blocks < MIN_BLOCKS:
         return uv, None
 
-    def find(hz: float, harmonic: int) -> _Line | None:
+    def find(frequencies_hz: tuple[float, ...], harmonic: int) -> list[_Line]:
         blocks = uv[:, : count * BLOCK].reshape(-1, BLOCK)
-        phasors = (blocks @ _fit(hz * harmonic)).view(np.complex128).reshape(len(uv), count) * usable
-        peak = _spectral_peak(phasors, float(usable.sum()), MAX_DRIFT_HZ * harmonic)
-        return _Line(hz * harmonic, *peak, phasors) if peak else None
+        fitted = (blocks @ _fit(frequencies_hz)).view(np.complex128).T.reshape(-1, len(uv), count) * usable
+        return [
+            _Line(hz, *peak, phasors)
+            for hz, phasors in zip(frequencies_hz, fitted, strict=True)
+            if (peak := _spectral_peak(phasors, usable_blocks, MAX_DRIFT_HZ * harmonic))
+        ]
 
-    lines = sorted(filter(None, (find(hz, 1) for hz in MAINS_HZ)), key=lambda line: -line.size_uv)
+    lines = sorted(find(MAINS_HZ, 1), key=lambda line: -line.size_uv)
     if not lines:
         return uv, None
     uv = uv - _hum(lines[0], usable, uv.shape[1])
     # Strong hum leaks a little into the fit at the other frequency, so that one is looked for again without it.
     for hz, harmonic in [(line.hz, 1) for line in lines[1:]] + [(lines[0].hz, harmonic) for harmonic in HARMONICS]:
-        if line := find(hz, harmonic):
+        for line in find((hz * harmonic,), harmonic):
             uv -= _hum(line, usable, uv.shape[1])
     return uv, lines[0].hz
 
 
 @cache
-def _fit(hz: float) -> Signal:
-    """Least squares for one block: samples to the real and imaginary part of the sine's phasor at its centre."""
+def _fit(frequencies_hz: tuple[float, ...]) -> Signal:
+    """Least squares for one block: samples to the real and imaginary part of each sine's phasor at its centre."""
     t_s = (np.arange(BLOCK) - (BLOCK - 1) / 2) / ANALYSIS_HZ
     trend = np.vander(t_s / t_s[-1], TREND_DEGREE + 1)
-    design = np.column_stack([np.cos(2 * np.pi * hz * t_s), -np.sin(2 * np.pi * hz * t_s), trend])
-    return np.ascontiguousarray(np.linalg.pinv(design)[:2].T)
+    phases = (2 * np.pi * hz * t_s for hz in frequencies_hz)
+    designs = (np.column_stack([np.cos(phase), -np.sin(phase), trend]) for phase in phases)
+    return np.ascontiguousarray(np.hstack([np.linalg.pinv(design)[:2].T for design in designs]))
 
 
 def _spectral_peak(phasors: Phasors, blocks: float, max_drift_hz: float) -> tuple[float, float] | None:
     """How far from nominal the hum is, and its size, if any lead shows a clear spectral line."""
-    large = np.abs(phasors).sum(axis=1) >= MIN_HUM_UV * blocks  # no line can be higher than this sum
-    if not large.any():
+    # Most leads have no hum, so the few bins near nominal come first and the whole spectrum only where they are high.
+    offsets_hz, transform = _near_bins(phasors.shape[1], max_drift_hz)
+    lines_uv = np.abs(phasors @ transform) / blocks
+    heights_uv = lines_uv.max(axis=1)
+    large = (heights_uv >= MIN_HUM_UV).nonzero()[0]
+    if not large.size:
         return None
-    spectra_uv = np.abs(np.fft.fft(phasors[large], SPECTRUM_BINS)) / blocks
-    near = np.abs(OFFSETS_HZ) <= max_drift_hz
-    lines_uv = spectra_uv[:, near]
-    clear = lines_uv.max(axis=1) >= np.maximum(MIN_HUM_UV, MIN_PEAK_RATIO * quantile(spectra_uv[:, ::2], 0.5))
+    floors_uv = quantile(np.abs(np.fft.fft(phasors[large], SPECTRUM_BINS)[:, ::2]), 0.5) / blocks
+    clear = large[heights_uv[large] >= MIN_PEAK_RATIO * floors_uv]
+    if not clear.size:
+        return None
     pooled_uv = lines_uv[clear].sum(axis=0)
-    return (float(OFFSETS_HZ[near][pooled_uv.argmax()]), float(pooled_uv.max())) if clear.any() else None
+    return float(offsets_hz[pooled_uv.argmax()]), float(pooled_uv.max())
+
+
+@lru_cache(maxsize=12)
+def _near_bins(count: int, max_drift_hz: float) -> tuple[Signal, Phasors]:
+    """The bins of the spectrum within this drift, and the DFT matrix from `count` blocks to them."""
+    offsets_hz = OFFSETS_HZ[np.abs(OFFSETS_HZ) <= max_drift_hz]
+    return offsets_hz, np.exp(-2j * np.pi * np.arange(count)[:, None] * offsets_hz / BLOCK_HZ)
+
+
+@lru_cache(maxsize=4)
+def _smoothing(count: int) -> Signal:
+    """The matrix of a Gaussian moving average over `count` blocks, cut off at four standard deviations."""
+    distance = (np.arange(count)[:, None] - np.arange(count)) / (FOLLOW_S * BLOCK_HZ)
+    bell: Signal = np.exp(-0.5 * distance**2) * (np.abs(distance) <= 4) / (np.sqrt(2 * np.pi) * FOLLOW_S * BLOCK_HZ)
+    return bell
 
 
 def _hum(line: _Line, usable: Signal, length: int) -> Signal:
     hz, phasors = line.hz + line.drift_hz, line.phasors
     centres_s = (np.arange(len(usable)) * BLOCK + (BLOCK - 1) / 2) / ANALYSIS_HZ
     steady = phasors * np.exp(-2j * np.pi * hz * centres_s)
-    sigma = FOLLOW_S * BLOCK_HZ
-    weight = np.maximum(ndimage.gaussian_filter1d(usable, sigma, mode="constant"), 1e-6)
-    envelope = ndimage.gaussian_filter1d(steady, sigma, mode="constant") / weight
+    smoothing = _smoothing(len(usable))
+    envelope = (steady.real @ smoothing + 1j * (steady.imag @ smoothing)) / np.maximum(usable @ smoothing, 1e-6)
     envelope = np.concatenate([envelope, envelope[:, -1:]], axis=1)  # covers a last, partial block
     turn = 2j * np.pi * hz / ANALYSIS_HZ  # of the phase, each sample
     starts = envelope * np.exp(turn * BLOCK * np.arange(envelope.shape[1]))

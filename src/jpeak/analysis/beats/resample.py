@@ -18,6 +18,8 @@ SHORT_FILTER_BETA = 5.0
 def to_analysis_rate(uv: Signal, sampling_hz: float) -> Signal:
     """The signal at 500 Hz, with missing samples bridged by straight lines."""
     uv = _bridge_gaps(uv)
+    if sampling_hz == ANALYSIS_HZ:
+        return uv
     ratio = Fraction(ANALYSIS_HZ / sampling_hz).limit_denominator(MAX_RATE_DENOMINATOR)
     if ratio == 1 or uv.shape[1] < 2:
         return uv

@@ -1,12 +1,12 @@
 """Remove baseline wander with a spline through the PQ segments.
 
-A high-pass filter would bend the ST segment. The spline is drawn only through points where the heart is
-silent, so a beat's own shape cannot change it.
+A high-pass filter would bend the ST segment. The spline is drawn only through isoelectric
+points, so a beat's own shape cannot change it.
 """
 
 import numpy as np
 
-from jpeak.analysis.dsp import Indices, Mask, quantile, samples
+from jpeak.analysis.dsp import Indices, Mask, mean, quantile, samples
 from jpeak.model import Signal
 
 KNOT_SPAN = np.arange(-samples(10), samples(10))  # a knot is the mean of 20 ms: one cycle of any hum that is left
@@ -17,10 +17,12 @@ TP_AFTER_PQ = samples(520)  # at the least: after the T wave
 TP_BEFORE_PQ = samples(260)  # at the least: before the next P wave
 MIN_TP_KNOTS = 3
 
+_LINE_WEIGHTS = np.array([1 - np.arange(STEP) / STEP, np.arange(STEP) / STEP])  # a step's two ends to its samples
+
 
 def remove_wander(uv: Signal, knots: Indices, all_knots: Indices) -> Signal:
     """The strip with the level at each knot brought to zero. `all_knots` has those of ectopic beats too."""
-    knots = np.unique(knots[_inside(uv, knots)])
+    knots = np.array(sorted(set(knots[_inside(uv, knots)].tolist())))
     if not knots.size:
         return uv - np.median(uv, axis=1, keepdims=True)
     levels_uv = _levels_uv(uv, knots)
@@ -32,30 +34,29 @@ def remove_wander(uv: Signal, knots: Indices, all_knots: Indices) -> Signal:
         between_uv = _levels_uv(uv, between)
         offsets_uv = np.sort(between_uv - natural_spline(knots, levels_uv, between), axis=1)
         trim = between.size // 5
-        between_uv -= offsets_uv[:, trim : between.size - trim].mean(axis=1, keepdims=True)
+        between_uv -= mean(offsets_uv[:, trim : between.size - trim])[:, None]
         knots, order = np.unique(np.concatenate([knots, between]), return_index=True)
         levels_uv = np.concatenate([levels_uv, between_uv], axis=1)[:, order]
     coarse_uv = natural_spline(knots, levels_uv, np.arange(0, uv.shape[1] + STEP, STEP))
-    ramp = np.arange(STEP) / STEP
-    ends_uv = np.stack([coarse_uv[:, :-1], coarse_uv[:, 1:]], axis=2).reshape(-1, 2)
-    wander_uv: Signal = (ends_uv @ np.stack([1 - ramp, ramp])).reshape(len(uv), -1)[:, : uv.shape[1]]
-    return np.subtract(uv, wander_uv, out=wander_uv)
+    ends_uv = np.empty((len(uv), coarse_uv.shape[1] - 1, 2))
+    ends_uv[..., 0], ends_uv[..., 1] = coarse_uv[:, :-1], coarse_uv[:, 1:]
+    wander_uv: Signal = (ends_uv.reshape(-1, 2) @ _LINE_WEIGHTS).reshape(len(uv), -1)
+    return uv - wander_uv[:, : uv.shape[1]]
 
 
 def _inside(uv: Signal, knots: Indices) -> Mask:
-    inside: Mask = (knots + KNOT_SPAN[0] >= 0) & (knots + KNOT_SPAN[-1] < uv.shape[1])
+    inside: Mask = (knots >= -KNOT_SPAN[0]) & (knots < uv.shape[1] - KNOT_SPAN[-1])
     return inside
 
 
 def _levels_uv(uv: Signal, knots: Indices) -> Signal:
-    levels_uv: Signal = uv[:, knots[:, None] + KNOT_SPAN].sum(axis=2) / len(KNOT_SPAN)
-    return levels_uv
+    return mean(uv.take(knots[:, None] + KNOT_SPAN, axis=1))
 
 
 def _tp_knots(uv: Signal, knots: Indices, all_knots: Indices) -> Indices:
-    cycle = int(quantile(np.diff(all_knots), 0.5))
+    cycle = int(quantile(all_knots[1:] - all_knots[:-1], 0.5))
     lag = max(TP_AFTER_PQ, cycle // 2)
-    following = np.append(all_knots, all_knots[-1] + cycle)[np.searchsorted(all_knots, knots, side="right")]
+    following = np.concatenate([all_knots, all_knots[-1:] + cycle])[all_knots.searchsorted(knots, side="right")]
     between: Indices = knots[following - knots >= lag + TP_BEFORE_PQ] + lag
     return between[_inside(uv, between)]
 
@@ -64,7 +65,7 @@ def natural_spline(knots: Indices, levels: Signal, at: Indices) -> Signal:
     """The natural cubic spline of each row, continued in a straight line. Quicker than scipy for so few knots."""
     # In its radial form the spline is a line plus a weighted |distance|^3 from each knot.
     x = knots / 1000
-    t = at.clip(knots[0] - MAX_EXTRAPOLATION, knots[-1] + MAX_EXTRAPOLATION) / 1000
+    t = np.minimum(np.maximum(at, knots[0] - MAX_EXTRAPOLATION), knots[-1] + MAX_EXTRAPOLATION) / 1000
     system = np.zeros((len(x) + 2, len(x) + 2))
     system[:, :-2] = _basis(x, x)
     system[:-2, -2:] = system[-2:, :-2].T
@@ -74,4 +75,6 @@ def natural_spline(knots: Indices, levels: Signal, at: Indices) -> Signal:
 
 def _basis(x: Signal, t: Signal) -> Signal:
     distance = np.abs(x[:, None] - t)
-    return np.concatenate([distance * distance * distance, [np.ones_like(t), t]])
+    basis = np.empty((len(x) + 2, len(t)))
+    basis[:-2], basis[-2], basis[-1] = distance * distance * distance, 1, t
+    return basis

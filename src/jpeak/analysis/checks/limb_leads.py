@@ -10,6 +10,7 @@ from itertools import combinations
 import numpy as np
 
 from jpeak.analysis.checks.quality import LeadFaults
+from jpeak.analysis.dsp import mean
 from jpeak.model import LEADS, LIMB_WEIGHTS, Signal
 
 # The rms residual must pass all three limits. Clean ECGs reach 5% of the QRS, and swapped aVL and aVF start at 13%.
@@ -29,7 +30,7 @@ def inconsistent_leads(qrs_uv: Signal, noise_uv: Signal, faults: LeadFaults) -> 
 
     `qrs_uv` is the QRS of the median beat and `noise_uv` its standard error. A lead with a fault of its own keeps it.
     """
-    qrs_uv = qrs_uv - qrs_uv.mean(axis=1, keepdims=True)
+    qrs_uv = qrs_uv - mean(qrs_uv)[:, None]
     rows = tuple(row for row in range(_LIMB_COUNT) if LEADS[row] not in faults.lost)
     if len(rows) < MIN_LEADS:
         return LEADS[:_LIMB_COUNT] if _residual_uv(qrs_uv, tuple(range(_LIMB_COUNT))) > GARBLED_RESIDUAL_UV else ()
@@ -55,10 +56,13 @@ def inconsistent_leads(qrs_uv: Signal, noise_uv: Signal, faults: LeadFaults) -> 
 
 def is_normalised(strip_uv: Signal) -> bool:
     """Whether every lead was scaled to one range. The limb leads may then agree by chance, at wrong amplitudes."""
-    if not strip_uv.size:
-        return False
-    ranges_uv = np.fmax.reduce(strip_uv, axis=1) - np.fmin.reduce(strip_uv, axis=1)
-    return bool(np.ptp(ranges_uv) < EQUAL_RANGE_FRACTION * ranges_uv.max())
+    # Two leads nearly always settle it, at a sixth of the cost.
+    return bool(strip_uv.size) and _have_equal_ranges(strip_uv[:2]) and _have_equal_ranges(strip_uv)
+
+
+def _have_equal_ranges(uv: Signal) -> bool:
+    ranges_uv = np.fmax.reduce(uv, axis=1) - np.fmin.reduce(uv, axis=1)
+    return bool(ranges_uv.min() > (1 - EQUAL_RANGE_FRACTION) * ranges_uv.max())
 
 
 def _limb_leads_in_chest_rows(qrs_uv: Signal) -> set[int]:

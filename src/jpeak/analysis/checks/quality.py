@@ -19,14 +19,14 @@ MAX_LOST_BEATS = 0.25  # the fraction that the median beat trims away
 MAX_MISSING_FRACTION = 0.25
 CLIP_RUN = 3  # samples at the lead's very extreme
 CLIP_MS = 6.0
-CLIP_ENTRY_UV_PER_MS = 12.0  # a real peak is approached slowly; an amplifier's limit is hit at velocity
+CLIP_ENTRY_UV_PER_MS = 12.0  # a real peak is approached slowly; an amplifier's limit is hit on a steep slope
 CLIP_MIN_UV = 200.0  # from the lead's usual level
 NOISY_UV = 25.0  # standard error of a level in the median beat: a quarter of the Jp limit
 NOISY_RIPPLE_UV = 16.0  # rms; from trough to crest that is several times the smallest notch
 UNUSABLE_UV = 70.0  # standard error; the 95% interval is then wider than a J wave is high
 MIN_LARGEST_QRS_UV = 450.0  # low voltage means under 1 mV in the chest leads; under half of that is a wrong gain
 MAX_LARGEST_QRS_UV = 10_000.0
-MAX_TYPICAL_QRS_UV = 5_500.0  # of the middle lead
+MAX_TYPICAL_QRS_UV = 5_500.0  # the median over the leads
 AUGMENTED_LEADS = ("aVR", "aVL", "aVF")
 DERIVED_WITHIN_UV = 40.0  # a lead computed from I and II agrees with them this closely, even in a median beat
 
@@ -36,8 +36,8 @@ class LeadFaults:
     """Which leads are at fault, and how badly. A lead that is only somewhat noisy is still measured."""
 
     codes: Mapping[str, str] = field(default_factory=dict)  # by lead: flat_lead, clipped_lead or noise
-    unusable: frozenset[str] = frozenset()  # their shape says nothing
-    lost: frozenset[str] = frozenset()  # of those, the ones that hold no true QRS at all
+    unusable: frozenset[str] = frozenset()  # too faulty to measure
+    lost: frozenset[str] = frozenset()  # of those, the ones without a true QRS
 
 
 def lead_faults(
@@ -46,21 +46,22 @@ def lead_faults(
     """Check each lead, in the strip as recorded, in the single beats and in their median."""
     sizes_uv = _qrs_sizes_uv(beat)
     flat = (sizes_uv < FLAT_QRS_UV) | _drops_out(beats, beat)
-    # An augmented lead that follows from I and II is flat because it lies square to the heart, not by a fault.
+    # An augmented lead that follows from I and II is flat because it is perpendicular to the QRS axis, not by a fault.
     for name in AUGMENTED_LEADS:
         if flat[ROW[name]] and _follows_from_i_and_ii(beat, name):
             flat[ROW[name]] = False
     clipped = np.zeros(len(LEADS), dtype=bool)
     if recorded_uv.size:
-        flat |= np.isnan(recorded_uv).mean(axis=1) > MAX_MISSING_FRACTION
+        if (missing := np.isnan(recorded_uv)).any():
+            flat |= missing.mean(axis=1) > MAX_MISSING_FRACTION
         clipped = _clipped(recorded_uv, sampling_hz)
-    drowned = sizes_uv < FLAT_TO_NOISE * beat.noise_uv
-    drowned[[ROW[name] for name in LIMB_WEIGHTS]] = False  # these may be small by nature
-    noisy = drowned | (beat.noise_uv > NOISY_UV) | (ripple_uv(beat.uv, beat.qrs) > NOISY_RIPPLE_UV)
+    below_noise = sizes_uv < FLAT_TO_NOISE * beat.noise_uv
+    below_noise[[ROW[name] for name in LIMB_WEIGHTS]] = False  # these may be small by nature
+    noisy = below_noise | (beat.noise_uv > NOISY_UV) | (ripple_uv(beat.uv, beat.qrs) > NOISY_RIPPLE_UV)
 
     by_code = {"noise": noisy, "clipped_lead": clipped, "flat_lead": flat}  # the worst last
     codes = {name: code for code, leads in by_code.items() for name in _names(leads)}
-    lost = _names(flat | clipped | drowned)
+    lost = _names(flat | clipped | below_noise)
     if not lost.isdisjoint(("I", "II")):
         lost |= {name for name in LIMB_WEIGHTS if _follows_from_i_and_ii(beat, name)}
     return LeadFaults(codes, lost | _names(beat.noise_uv > UNUSABLE_UV), lost)
@@ -82,16 +83,18 @@ def implausible_gain(beat: MeasuredMedian) -> bool:
 
 
 def _qrs_sizes_uv(beat: MeasuredMedian) -> Signal:
-    sizes_uv: Signal = np.ptp(beat.uv[:, beat.qrs.onset : beat.qrs.end + 1], axis=1)
+    sizes_uv: Signal = beat.qrs_uv.max(axis=1) - beat.qrs_uv.min(axis=1)
     return sizes_uv
 
 
 def _drops_out(beats: AlignedBeats | None, beat: MeasuredMedian) -> Mask:
     if beats is None or not len(beats.cuts_uv):
         return np.zeros(len(LEADS), dtype=bool)
-    sizes_uv = np.ptp(beats.cuts_uv[:, :, beat.qrs.onset : beat.qrs.end + 1], axis=2).T
+    # As samples x leads x beats: numpy reduces a first axis much faster than a short last one.
+    qrs_uv = beats.cuts_uv[:, :, beat.qrs.onset : beat.qrs.end + 1].T.copy()
+    sizes_uv = qrs_uv.max(axis=0) - qrs_uv.min(axis=0)
     lost = sizes_uv < np.minimum(FLAT_QRS_UV, LOST_FRACTION * quantile(sizes_uv, 0.8))[:, None]
-    out: Mask = lost.mean(axis=1) > MAX_LOST_BEATS
+    out: Mask = lost.sum(axis=1) > MAX_LOST_BEATS * len(beats.cuts_uv)
     return out
 
 
@@ -101,7 +104,8 @@ def _clipped(recorded_uv: Signal, sampling_hz: float) -> Mask:
     clipped = np.zeros(len(LEADS), dtype=bool)
     for extremes_uv in (np.fmax.reduce(recorded_uv, axis=1), np.fmin.reduce(recorded_uv, axis=1)):
         at_limit = recorded_uv == extremes_uv[:, None]
-        for row in np.flatnonzero(np.count_nonzero(at_limit, axis=1) >= 2 * run):
+        counts = np.bincount(at_limit.ravel().nonzero()[0] // at_limit.shape[1])  # quicker than a sum along each row
+        for row in (counts >= 2 * run).nonzero()[0]:
             lead, held = recorded_uv[row], np.flatnonzero(at_limit[row])
             starts = held[: 1 - run][held[run - 1 :] - held[: 1 - run] == run - 1]
             starts = starts[starts >= 2]

@@ -5,7 +5,7 @@ chest leads. So when the arm cables are swapped, lead I turns into their mirror 
 right arm and left leg are swapped. A swap of left arm and left leg cannot be told from a single ECG.
 """
 
-from jpeak.analysis.dsp import cosine, samples
+from jpeak.analysis.dsp import cosine, mean, samples
 from jpeak.analysis.measure.median_beat import MeasuredMedian
 from jpeak.model import ROW, Signal
 
@@ -36,5 +36,5 @@ def _agreement(beat: MeasuredMedian, limb_uv: Signal, left_uv: Signal) -> float:
     if beat.p_wave is None:
         return votes
     p_uv = limb_uv[beat.p_wave[0] : beat.p_wave[1] + 1]
-    height_uv = float(p_uv.mean() - (p_uv[0] + p_uv[-1]) / 2)
+    height_uv = float(mean(p_uv) - (p_uv[0] + p_uv[-1]) / 2)
     return votes + P_WEIGHT * max(-1.0, min(1.0, height_uv / CLEAR_P_UV))

@@ -3,12 +3,12 @@
 import numpy as np
 
 from jpeak.analysis.beats.median import BEFORE, AlignedBeats
-from jpeak.analysis.dsp import SAMPLE_MS, quantile, samples, slope, smooth
+from jpeak.analysis.dsp import SAMPLE_MS, mean, quantile, samples, slope, smooth
 from jpeak.analysis.measure.qrs import Qrs
 from jpeak.model import ROW, Signal
 
 MIN_INTERVALS = 4
-IRREGULAR_FRACTION = 0.05  # mean change from one RR interval to the next, as a fraction of the usual one
+IRREGULAR_FRACTION = 0.05  # mean change from one RR interval to the next, as a fraction of the median RR
 # Sinus arrhythmia is irregular too, but repeats its P wave. In fibrillation the stretch before the QRS differs
 # from beat to beat: its correlation is about 0, against 0.8 or more in sinus rhythm.
 MAX_P_CORRELATION = 0.35
@@ -35,10 +35,10 @@ def is_irregular(beats: AlignedBeats, qrs: Qrs) -> bool:
     """Whether the rhythm is irregular and without a repeating P wave, as in atrial fibrillation."""
     rr_ms = beats.rr_ms
     ectopic = beats.whole & ~beats.dominant
-    between_ordinary = ~(ectopic[1:] | ectopic[:-1])
-    if between_ordinary.sum() >= MIN_INTERVALS:
-        rr_ms = rr_ms[between_ordinary]
-    if len(rr_ms) < MIN_INTERVALS or np.abs(np.diff(rr_ms)).mean() < IRREGULAR_FRACTION * quantile(rr_ms, 0.5):
+    normal_to_normal = ~(ectopic[1:] | ectopic[:-1])
+    if normal_to_normal.sum() >= MIN_INTERVALS:
+        rr_ms = rr_ms[normal_to_normal]
+    if len(rr_ms) < MIN_INTERVALS or mean(np.abs(rr_ms[1:] - rr_ms[:-1])) < IRREGULAR_FRACTION * quantile(rr_ms, 0.5):
         return False
     spans = [P_WINDOW, LONG_PR_WINDOW] if quantile(rr_ms, 0.25) >= LONG_PR_MIN_RR_MS else [P_WINDOW]
     stretches = (beats.cuts_uv[:, P_ROWS, max(0, qrs.onset - start) : qrs.onset - stop] for start, stop in spans)
@@ -46,10 +46,10 @@ def is_irregular(beats: AlignedBeats, qrs: Qrs) -> bool:
 
 
 def _correlation(cuts_uv: Signal) -> float:
-    """The usual correlation between the slopes of two beats."""
+    """The median correlation between the slopes of two beats."""
     slopes = slope(cuts_uv, P_SIGMA_MS)
-    shapes = (slopes - slopes.mean(axis=2, keepdims=True)).reshape(len(slopes), -1)
-    shapes /= np.linalg.norm(shapes, axis=1, keepdims=True) + 1e-9
+    shapes = (slopes - mean(slopes)[..., None]).reshape(len(slopes), -1)
+    shapes /= np.sqrt(np.vecdot(shapes, shapes))[:, None] + 1e-9
     return float(quantile((shapes @ shapes.T)[~np.eye(len(shapes), dtype=bool)], 0.5))
 
 
@@ -63,19 +63,23 @@ def has_flutter_waves(beats: AlignedBeats, qrs: Qrs, irregular: bool) -> bool:
         outside[max(0, (position + before) // FLUTTER_STEP) : max(0, (position + after) // FLUTTER_STEP + 1)] = 0
     pair_uv = beats.strip_uv[ROW["II"] : ROW["III"] + 1, : steps * FLUTTER_STEP].sum(axis=0)
     uv = pair_uv.reshape(steps, FLUTTER_STEP) @ np.full(FLUTTER_STEP, 0.5 / FLUTTER_STEP) * outside
-    trend_uv, weight = smooth(np.stack([uv, outside]), FLUTTER_TREND_SIGMA_MS / FLUTTER_STEP)
+    trend_uv, weight = smooth(np.array([uv, outside]), FLUTTER_TREND_SIGMA_MS / FLUTTER_STEP)
     uv = (uv - trend_uv / np.maximum(weight, 1e-3)) * outside
 
     shortest, longest = (round(ms / step_ms) for ms in FLUTTER_CYCLE_MS)
-    padded = 4 * steps  # fine enough to land on the line
-    line_uv = 2 * np.abs(np.fft.rfft(uv, padded)[padded // longest : padded // shortest + 1]).max()
-    if line_uv <= MIN_FLUTTER_UV * outside.sum():
+    lags = np.arange(shortest, longest + 1)
+
+    def lagged(later: Signal, earlier: Signal) -> Signal:
+        """The cross-correlation at each of the lags."""
+        return np.correlate(np.concatenate([later, np.zeros(longest)])[shortest:], earlier)
+
+    power = uv * uv
+    products, scales = lagged(uv, uv), np.sqrt(lagged(power, outside) * lagged(outside, power))
+    cycles = float(quantile(beats.rr_ms, 0.5)) / (lags * step_ms)
+    like_sinus = (cycles > SINUS_LIKE_CYCLES[0]) & (cycles < SINUS_LIKE_CYCLES[1]) & (not irregular)
+    repeats = products > np.where(like_sinus, SINUS_LIKE_CORRELATION, MIN_FLUTTER_CORRELATION) * scales
+    if not (repeats & (lagged(outside, outside) >= MIN_PAIRED_FRACTION * steps)).any():
         return False
-    power, usual_rr_ms = uv**2, float(quantile(beats.rr_ms, 0.5))
-    for lag in range(shortest, longest + 1):
-        if outside[lag:] @ outside[:-lag] >= MIN_PAIRED_FRACTION * steps:
-            like_sinus = not irregular and SINUS_LIKE_CYCLES[0] < usual_rr_ms / (lag * step_ms) < SINUS_LIKE_CYCLES[1]
-            scale = np.sqrt((power[lag:] @ outside[:-lag]) * (power[:-lag] @ outside[lag:]))
-            if uv[lag:] @ uv[:-lag] > (SINUS_LIKE_CORRELATION if like_sinus else MIN_FLUTTER_CORRELATION) * scale:
-                return True
-    return False
+    padded = 4 * steps  # zero padding, so that a bin falls on the flutter frequency
+    line_uv = 2 * np.abs(np.fft.rfft(uv, padded)[padded // longest : padded // shortest + 1]).max()
+    return bool(line_uv > MIN_FLUTTER_UV * outside.sum())

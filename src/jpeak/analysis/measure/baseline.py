@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jpeak.analysis.dsp import samples, smooth
+from jpeak.analysis.dsp import mean, samples, smooth
 from jpeak.model import Signal
 
 ONSET_LEVEL = (samples(12), samples(2))  # before the QRS onset: long enough to average noise, too short to reach P
@@ -18,8 +18,7 @@ NEXT_MOST_COMMON = 3
 def onset_level_uv(uv: Signal, onset: int) -> Signal:
     """The level at QRS onset, for each lead of a median beat or of every beat."""
     start = max(0, onset - ONSET_LEVEL[0])
-    level: Signal = uv[..., start : max(start + 1, onset - ONSET_LEVEL[1])].mean(axis=-1)
-    return level
+    return mean(uv[..., start : max(start + 1, onset - ONSET_LEVEL[1])])
 
 
 def histogram_level_uv(median_uv: Signal, p_end: int | None, onset: int) -> Signal:

@@ -3,7 +3,7 @@
 import math
 
 from jpeak.analysis.beats.median import AlignedBeats
-from jpeak.analysis.dsp import SAMPLE_MS
+from jpeak.analysis.dsp import SAMPLE_MS, mean
 from jpeak.analysis.measure.median_beat import MeasuredMedian
 from jpeak.analysis.measure.qrs import std12_duration_ms
 from jpeak.analysis.measure.qrs_without_j import qrs_without_j_ms
@@ -14,7 +14,7 @@ MIN_AXIS_UV = 3.0  # a wave whose mean frontal vector is shorter has no axis
 
 def global_measurements(beat: MeasuredMedian, beats: AlignedBeats | None) -> Measurements:
     median_uv, qrs, p_wave, t_end = beat.uv, beat.qrs, beat.p_wave, beat.t_end
-    rr_ms = float(beats.rr_ms.mean()) if beats and beats.rr_ms.size else None
+    rr_ms = float(mean(beats.rr_ms)) if beats and beats.rr_ms.size else None
     qt_ms = None if t_end is None else (t_end - qrs.onset) * SAMPLE_MS
     p_uv = None if p_wave is None else median_uv[:, p_wave[0] : p_wave[1] + 1]
     return Measurements(
@@ -35,8 +35,8 @@ def global_measurements(beat: MeasuredMedian, beats: AlignedBeats | None) -> Mea
 
 def axis_deg(wave_uv: Signal) -> float | None:
     """The frontal axis of a wave, from its net area in leads I and aVF."""
-    left_uv = float(wave_uv[ROW["I"]].mean())
-    down_uv = float(wave_uv[ROW["aVF"]].mean()) * 2 / math.sqrt(3)  # augmented leads see 87% of what bipolar ones do
+    left_uv = float(mean(wave_uv[ROW["I"]]))
+    down_uv = float(mean(wave_uv[ROW["aVF"]])) * 2 / math.sqrt(3)  # augmented leads see 87% of what bipolar ones do
     if math.hypot(left_uv, down_uv) < MIN_AXIS_UV:
         return None
     return float(round(math.degrees(math.atan2(down_uv, left_uv))))

@@ -25,7 +25,7 @@ NEXT_QRS_GAP_MS = 40.0
 MIN_T_UV = 15.0  # over the leads; a flatter T wave has no end to find
 T_FALL_WITHIN_MS = 110.0  # of the T peak lies the steepest point of its fall
 T_END_FRACTION = 0.2  # of that steepest fall
-T_VALLEY_FRACTION = 0.45  # a lull under this fraction ends the T wave, since a U or P wave is taking over
+T_VALLEY_FRACTION = 0.45  # a local minimum of the velocity under this fraction ends T: a U or P wave follows
 
 P_SIGMA_MS = 7.0
 P_GAP_MS = 16.0  # before the QRS onset, so that the smoothing does not reach into it
@@ -59,8 +59,8 @@ def find_t_end(median_uv: Signal, qrs: Qrs, rr_ms: float | None) -> int | None:
         return None
     steepest = peak + int(velocity[peak : peak + samples(T_FALL_WITHIN_MS * scale)].argmax())
     after = velocity[steepest:] / max(float(velocity[steepest]), 1e-9)
-    lull = (after[:-1] < T_VALLEY_FRACTION) & (after[1:] > after[:-1])
-    end = first((after[:-1] < T_END_FRACTION) | lull)
+    valley = (after[:-1] < T_VALLEY_FRACTION) & (after[1:] > after[:-1])
+    end = first((after[:-1] < T_END_FRACTION) | valley)
     return start + steepest + (int(after.argmin()) if end is None else end)
 
 
@@ -75,16 +75,16 @@ def find_p(
     if rows.shape[1] < samples(P_RANGE_MS[0]) + samples(P_GAP_MS):
         return None
     velocity = magnitude(slope(rows, P_SIGMA_MS))
-    # The P wave is the hump that stands furthest from its own surroundings; the tail of a T or U wave does not.
-    hump = magnitude(smooth(rows, 8.0) - smooth(rows, 30.0))
-    tops = peaks(hump[: -samples(P_GAP_MS)])
+    # The P wave is the highest peak of the band-passed leads; the slow tail of a T or U wave is filtered out.
+    band_uv = magnitude(smooth(rows, 8.0) - smooth(rows, 30.0))
+    tops = peaks(band_uv[: -samples(P_GAP_MS)])
     if not tops.size:
         return None
-    top = int(tops[hump[tops].argmax()])
+    top = int(tops[band_uv[tops].argmax()])
     near = max(0, top - samples(P_CORE_REACH_MS))
     around = velocity[near : min(top + samples(P_CORE_REACH_MS), len(velocity) - samples(P_GAP_MS) // 2)]
     peak, floor = float(around.max()), float(quantile(velocity, 0.1))
-    core = near + np.flatnonzero(around >= floor + P_CORE_FRACTION * (peak - floor))
+    core = near + (around >= floor + P_CORE_FRACTION * (peak - floor)).nonzero()[0]
     if not core.size:
         return None
     hold = samples(P_HOLD_MS)
@@ -93,7 +93,8 @@ def find_p(
     if not P_RANGE_MS[0] <= (end - onset) * SAMPLE_MS <= P_RANGE_MS[1]:
         return None
     wave = rows[:, onset : end + 1]
-    height_uv = float(magnitude(wave - np.linspace(wave[:, 0], wave[:, -1], wave.shape[1]).T).max())
+    chord = wave[:, :1] + (wave[:, -1:] - wave[:, :1]) / (wave.shape[1] - 1) * np.arange(wave.shape[1])
+    height_uv = float(magnitude(wave - chord).max())
     if height_uv < max(MIN_P_UV, P_TO_NOISE * float(quantile(noise_uv, 0.5))):
         return None
     return start + int(onset), start + int(end)

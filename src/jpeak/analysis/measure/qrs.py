@@ -9,6 +9,7 @@ from jpeak.analysis.dsp import (
     SAMPLE_MS,
     first,
     magnitude,
+    mean,
     quantile,
     samples,
     slope,
@@ -24,13 +25,13 @@ ONSET_UV_PER_MS = 1.7
 END_UV_PER_MS = 2.6
 END_PEAK_FRACTION = 0.01
 MAX_PEAK_FRACTION = 0.12  # a low-voltage QRS gets lower limits
-NOISE_FACTOR = 3.2  # over the velocity of the stillest quarter of the search: noise, or a steep ST segment
-MAX_NOISE_FRACTION = 0.12  # of the peak; in a fast rhythm no part of the beat is still
+NOISE_FACTOR = 3.2  # times the lower quartile of the velocity: noise, or a steep ST segment
+MAX_NOISE_FRACTION = 0.12  # of the peak; in a fast rhythm no part of the beat is isoelectric
 DELTA_WAVE_UV_PER_MS = 3.0  # a higher onset limit would cut off a delta wave, so only true noise may raise it:
 NOISE_ONLY_FACTOR = 2.5  # to this many times its own velocity
 ONSET_HOLD_MS = 6.0
 END_HOLD_MS = 10.0  # longer than the pause at the top of a notch, so the end falls after it
-PLATEAU_MS = 44.0  # the top of a broad J wave, or the terminal wave of a bundle branch block, is still this long
+PLATEAU_MS = 44.0  # the top of a broad J wave, or the terminal wave of a bundle branch block, is flat for this long
 PLATEAU_DROP_UV = 25.0  # the ST segment moves away from the baseline, not towards it by this much
 PLATEAU_DROP_FRACTION = 0.4
 CORE_FRACTION = 0.3  # of the peak velocity: certainly inside the QRS
@@ -67,7 +68,7 @@ def find_qrs(median_uv: Signal, middle: int, noise_uv: Signal | None) -> Qrs:
     core_start = max(0, middle - start - samples(CORE_REACH_MS))
     around = velocity[core_start : middle - start + samples(CORE_REACH_MS)]
     peak = float(around.max())
-    core = np.flatnonzero(around >= CORE_FRACTION * peak) + core_start
+    core = (around >= CORE_FRACTION * peak).nonzero()[0] + core_start
     noise = min(NOISE_FACTOR * float(quantile(velocity, 0.25)), MAX_NOISE_FRACTION * peak)
     floor = 0.0 if noise_uv is None else NOISE_ONLY_FACTOR * float(quantile(spatial_velocity(noise_uv[:, span]), 0.4))
     onset_limit = max(min(ONSET_UV_PER_MS, MAX_PEAK_FRACTION * peak), min(noise, max(DELTA_WAVE_UV_PER_MS, floor)))
@@ -78,7 +79,7 @@ def find_qrs(median_uv: Signal, middle: int, noise_uv: Signal | None) -> Qrs:
 
 
 def _end(size_uv: Signal, velocity: Signal, moving: int, limit: float) -> float:
-    """The first still point after `moving`, unless it is a plateau from which the leads then drop to the baseline."""
+    """Where the velocity falls under the limit after `moving`, unless that is a plateau above the baseline."""
     end = moving + until_below(velocity[moving:], limit, samples(END_HOLD_MS))
     later = velocity[round(end) : round(end) + samples(PLATEAU_MS)]
     if later.size and later.max() > limit:
@@ -93,7 +94,8 @@ def _end(size_uv: Signal, velocity: Signal, moving: int, limit: float) -> float:
 def std12_duration_ms(median_uv: Signal, qrs: Qrs) -> float | None:
     """Melgaard's QRS duration: between the minima either side of the peak of the 12 leads' standard deviation."""
     start = max(0, qrs.onset - samples(60))
-    spread_uv = smooth(median_uv[:, start : qrs.end + samples(60)].std(axis=0), STD12_SIGMA_MS)
+    rows = median_uv[:, start : qrs.end + samples(60)]
+    spread_uv = smooth(magnitude(rows - mean(rows.T)), STD12_SIGMA_MS)
     peak = qrs.onset - start + int(spread_uv[qrs.onset - start : qrs.end - start + 1].argmax())
     before, after = _first_valley(spread_uv[peak::-1]), _first_valley(spread_uv[peak:])
     return None if before is None or after is None else (before + after) * SAMPLE_MS

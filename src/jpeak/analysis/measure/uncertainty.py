@@ -1,10 +1,10 @@
 """What the spread of the single beats says about the median beat."""
 
 import math
+from functools import cache
 from statistics import median
 
 import numpy as np
-from scipy.special import stdtrit
 
 from jpeak.analysis.dsp import magnitude, quantile, samples
 from jpeak.analysis.measure.baseline import onset_level_uv
@@ -13,7 +13,7 @@ from jpeak.model import Signal
 
 NOISE_SPAN = samples(50)  # from the QRS end: the nearest stretch to a J wave where timing jitter does not show
 RIPPLE_SPAN = (samples(16), samples(140))  # after the QRS end
-INTERQUARTILE_MEAN_ERROR = 1.1  # its standard error, against the plain mean's
+INTERQUARTILE_MEAN_ERROR = 1.1  # its standard error over that of the plain mean
 CONFIDENCE = 0.95
 MIN_BEATS_FOR_INTERVAL = 3
 
@@ -23,8 +23,7 @@ def noise_alone_uv(cuts_uv: Signal) -> Signal | None:
     count = len(cuts_uv) // 2 * 2
     if not count:
         return None
-    signs = np.resize([1.0, -1.0], count)
-    noise_uv: Signal = (signs / count) @ cuts_uv[:count].reshape(count, -1)
+    noise_uv: Signal = np.array([1 / count, -1 / count] * (count // 2)) @ cuts_uv[:count].reshape(count, -1)
     return noise_uv.reshape(cuts_uv.shape[1:])
 
 
@@ -37,7 +36,7 @@ def standard_error_uv(cuts_uv: Signal, median_uv: Signal, qrs: Qrs) -> Signal:
     own_baselines_uv = onset_level_uv(cuts_uv, qrs.onset) - onset_level_uv(median_uv, qrs.onset)
     residuals = cuts_uv[:, :, span] - median_uv[:, span] - own_baselines_uv[..., None]
     # Use the 65th percentile of the per-beat residual: the few noisier beats are trimmed from the median beat too.
-    typical_uv = np.sqrt(quantile(np.einsum("blt,blt->lb", residuals, residuals), 0.65) / residuals.shape[2])
+    typical_uv = np.sqrt(quantile(np.vecdot(residuals, residuals).T, 0.65) / residuals.shape[2])
     error_uv: Signal = INTERQUARTILE_MEAN_ERROR * typical_uv / math.sqrt(count - 1)
     return error_uv
 
@@ -45,9 +44,9 @@ def standard_error_uv(cuts_uv: Signal, median_uv: Signal, qrs: Qrs) -> Signal:
 def ripple_uv(median_uv: Signal, qrs: Qrs) -> Signal:
     """For each lead, the rms of the fast noise that is left in the median beat's ST segment."""
     st_uv = median_uv[:, qrs.end + RIPPLE_SPAN[0] : qrs.end + RIPPLE_SPAN[1]]
-    # A second difference over 4 ms steps answers most to ripples as wide as the smallest notch.
-    bends_uv = st_uv[:, 4:] - 2 * st_uv[:, 2:-2] + st_uv[:, :-4]
-    return magnitude(bends_uv.T) / math.sqrt(6)
+    # A second difference over 4 ms steps is most sensitive to ripples as wide as the smallest notch.
+    curvature_uv = st_uv[:, 4:] - 2 * st_uv[:, 2:-2] + st_uv[:, :-4]
+    return magnitude(curvature_uv.T) / math.sqrt(6)
 
 
 def jp_in_each_beat_uv(lead_cuts_uv: Signal, qrs: Qrs, jp_ms: float, jp_uv: float) -> tuple[list[float], float | None]:
@@ -65,4 +64,13 @@ def jp_in_each_beat_uv(lead_cuts_uv: Signal, qrs: Qrs, jp_ms: float, jp_uv: floa
     if count < MIN_BEATS_FOR_INTERVAL:
         return each_uv, None
     error_uv = math.sqrt(sum((level_uv - mean_uv) ** 2 for level_uv in levels_uv) / (count * (count - 1)))
-    return each_uv, float(stdtrit(count - 1, (1 + CONFIDENCE) / 2)) * INTERQUARTILE_MEAN_ERROR * error_uv
+    return each_uv, critical_t(count - 1) * INTERQUARTILE_MEAN_ERROR * error_uv
+
+
+@cache
+def critical_t(degrees_of_freedom: int) -> float:
+    """Student's two-sided t for CONFIDENCE, to six digits. Importing scipy for it would slow every worker's start."""
+    # With t = sqrt(df) * tan(angle), the density of the angle is proportional to cos(angle) ** (df - 1).
+    edges = np.linspace(0, np.pi / 2, 10_001)
+    cumulative = (np.cos((edges[:-1] + edges[1:]) / 2) ** (degrees_of_freedom - 1)).cumsum()
+    return math.sqrt(degrees_of_freedom) * math.tan(np.interp(CONFIDENCE * cumulative[-1], cumulative, edges[1:]))

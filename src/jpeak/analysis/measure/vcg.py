@@ -4,6 +4,7 @@ A view of the loop is known by its normal. The cross product of two vectors as s
 in space times that normal, so one matrix product answers a question about turning, depth or area for all views.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -20,6 +21,7 @@ EARLIEST_END = 0.75  # the paper's "last quarter"
 MAX_UNMERGED_OVERLAP = 2  # samples; the paper combines bites that share more
 TURN_REACH = 2  # samples; turning is judged over 4 ms each way, where a bend stands four times higher above noise
 MAX_CURL_UV = np.pi * MIN_AMPLITUDE_UV  # once round a circle as wide as the smallest bite: noise, not a figure-of-eight
+FIRST_BATCH = 4  # stretches tested for a figure-of-eight before all the rest are
 MIN_OPEN_FRACTION = 0.5  # of the loop's largest area; seen more edge-on, any bend of its plane passes for a bite
 
 # Edenbrandt and Pahlm 1988. X points left, Y down and Z back.
@@ -62,21 +64,23 @@ def find_bite(qrs_uv: Signal) -> tuple[Bite | None, Loop]:
     points = xyz.T
     area = _area(points)
     seen_uv2 = _NORMALS @ area
-    views = np.flatnonzero(np.abs(seen_uv2) > max(MIN_OPEN_FRACTION * np.sqrt(area @ area), MIN_AMPLITUDE_UV**2))
+    views = (np.abs(seen_uv2) > max(MIN_OPEN_FRACTION * np.sqrt(area @ area), MIN_AMPLITUDE_UV**2)).nonzero()[0]
     # Each view is taken from the side on which the main rotation is anticlockwise.
     normals = _NORMALS[views] * np.sign(seen_uv2[views])[:, None]
 
     view, first, last = _reversed_stretches(points, normals)
     depth_uv = _depths(points, normals[view], first, last)
-    deep = np.flatnonzero(depth_uv >= MIN_AMPLITUDE_UV)
-    bites = deep[~_is_figure_of_eight(points, normals[view[deep]])] if deep.size else deep
-    if not bites.size:
+    deep = (depth_uv >= MIN_AMPLITUDE_UV).nonzero()[0]
+    if not deep.size:
+        return no_bite
+    first_bite = _bite_finder(points, normals[view])
+    best = first_bite(deep[(-depth_uv[deep]).argsort(kind="stable")])
+    if best is None:
         return no_bite
 
-    best = bites[depth_uv[bites].argmax()]
     span = int(first[best]), int(last[best])
     area_uv2 = abs(float(normals[view[best]] @ _area(points[span[0] : span[1] + 1])))
-    onset, end = _merged(span, first[bites], last[bites])
+    onset, end = _merged(span, deep, first, last, first_bite)
     bite = Bite(round(float(depth_uv[best]), 1), (end - onset) * 1000 / ANALYSIS_HZ, round(area_uv2, 0))
     return bite, Loop(_PLANES[views[view[best]]] @ xyz, span)
 
@@ -106,28 +110,49 @@ def _depths(points: Signal, normals: Signal, first: Indices, last: Indices) -> S
     return depth_uv
 
 
-def _is_figure_of_eight(points: Signal, normals: Signal) -> NDArray[np.bool_]:
-    """For each view, whether the loop, closed by a straight line, crosses itself in more than a small curl."""
+def _bite_finder(points: Signal, normals: Signal) -> Callable[[Indices], int | None]:
+    """A function that gives the first of some stretches in whose view the loop is no figure-of-eight.
+
+    A figure-of-eight is a loop that, closed by a straight line, crosses itself in more than a small curl.
+    The test is the costliest step, so a stretch is tested only when needed, and is rejected only once.
+    """
     closed = np.concatenate([points, points[:1]])
     sides = closed[1:] - points
-    # left[i, j, view] says that point j lies to the left of side i. One product for each side keeps them too small
-    # for BLAS to start threads, which would cost more than the work.
     turned = (sides @ _LEVI_CIVITA.reshape(3, 9)).reshape(-1, 3, 3)
     lines = np.concatenate([turned, -_cross(sides, points)[:, None]], axis=1).astype(np.float32)
     homogeneous = np.ones((len(closed), 4), dtype=np.float32)
     homogeneous[:, :3] = closed
-    left = homogeneous @ (lines @ np.ascontiguousarray(normals.T, dtype=np.float32)) > 0
-    straddles = (left[:, 1:] != left[:, :-1]).reshape(-1, len(normals))
+    one, other = _distant_sides(sides)
+    rejected = np.zeros(len(normals), dtype=bool)
 
+    def first_bite(stretches: Indices) -> int | None:
+        stretches = stretches[~rejected[stretches]]
+        for batch in (stretches[:FIRST_BATCH], stretches[FIRST_BATCH:]):
+            if not batch.size:
+                break
+            # left[i, j, view] says that point j lies to the left of side i. One product for each side keeps them too
+            # small for BLAS to start threads, which would cost more than the work.
+            left = homogeneous @ (lines @ normals[batch].T.astype(np.float32, order="C")) > 0
+            straddles = (left[:, 1:] != left[:, :-1]).reshape(-1, len(batch))
+            crossed = (straddles.take(one, axis=0) & straddles.take(other, axis=0)).any(axis=0)
+            rejected[batch] = crossed
+            if not crossed.all():
+                return int(batch[crossed.argmin()])
+        return None
+
+    return first_bite
+
+
+def _distant_sides(sides: Signal) -> tuple[Indices, Indices]:
+    """The pairs of sides that are more than a curl apart along the loop, as flat indices of [i, j] and of [j, i]."""
     lengths = np.sqrt((sides * sides).sum(axis=1))
     lengths[-1] = 0  # the closing line is no part of the path
-    middles = np.cumsum(lengths) - lengths / 2
+    middles = lengths.cumsum() - lengths / 2
     i, j = _sides_apart(len(sides))
     between = middles[j] - middles[i]
     far = np.minimum(between, middles[-1] - between) > MAX_CURL_UV
-    one, other = (straddles.take((a * len(sides) + b)[far], axis=0) for a, b in ((i, j), (j, i)))
-    crossed: NDArray[np.bool_] = (one & other).any(axis=0)
-    return crossed
+    i, j = i[far], j[far]
+    return i * len(sides) + j, j * len(sides) + i
 
 
 @lru_cache(maxsize=128)
@@ -138,14 +163,24 @@ def _sides_apart(count: int) -> tuple[Indices, Indices]:
     return i[apart], j[apart]
 
 
-def _merged(span: tuple[int, int], first: Indices, last: Indices) -> tuple[int, int]:
+def _merged(
+    span: tuple[int, int],
+    stretches: Indices,
+    first: Indices,
+    last: Indices,
+    first_bite: Callable[[Indices], int | None],
+) -> tuple[int, int]:
     """The samples covered by one bite and all that overlap it, directly or through others."""
+    onset, end = span
+    starts, stops = first[stretches], last[stretches]
     while True:
-        joins = np.minimum(last, span[1]) - np.maximum(first, span[0]) + 1 > MAX_UNMERGED_OVERLAP
-        wider = int(first[joins].min()), int(last[joins].max())
-        if wider == span:
-            return span
-        span = wider
+        overlap = np.minimum(stops, end) - np.maximum(starts, onset) + 1
+        outside = stops - starts + 1 - overlap
+        widening = ((overlap > MAX_UNMERGED_OVERLAP) & (outside > 0)).nonzero()[0]
+        bite = first_bite(stretches[widening[(-outside[widening]).argsort(kind="stable")]])
+        if bite is None:
+            return onset, end
+        onset, end = min(onset, int(first[bite])), max(end, int(last[bite]))
 
 
 def _area(points: Signal) -> Signal:
