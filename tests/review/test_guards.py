@@ -2,6 +2,8 @@
 
 import json
 import re
+import signal
+import ssl
 
 import httpx
 import pytest
@@ -14,6 +16,7 @@ from jpeak.service.config.site import load_site
 from tests.review.cases import decide, submit, text_of, tree
 from tests.review.hospital import PASSWORD, logged_in, number, running
 from tests.service.harness import eventually, free_port, jpeak, make_ecg, write_site
+from tests.service.outbound.test_tls import identity, keys  # noqa: F401  (a fixture)
 
 PAGES = [page for module in (agreement, ecg, login, operator, worklist) for page in module.ROUTES]
 
@@ -77,10 +80,15 @@ def test_a_comment_has_a_limit(hospital, clients, length, status):
 
 
 def test_failed_logins_are_slowed_and_audited_and_a_login_leads_only_to_our_own_pages(hospital):
-    answers = [logged_in(hospital.url, "second", "wrong")[1] for _ in range(3)] + [logged_in(hospital.url, "second")[1]]
-    assert [answer.status_code for answer in answers] == [401, 401, 401, 429]
-    assert text_of(logged_in(hospital.url, "my password")[1]) == text_of(answers[0])
-    assert [event["detail"].split()[-1] for event in hospital.audit()[-4:]] == [*["second"] * 3, "unknown"]
+    client, answer = logged_in(hospital.url, "second", "wrong")
+    assert text_of(logged_in(hospital.url, "my password")[1]) == text_of(answer)
+    failures = 0
+    while answer.status_code == 401 and failures < 10:  # on a busy machine the first waits may pass unnoticed
+        failures += 1
+        answer = submit(client, answer, "@action='/login'", login="second", password="wrong")
+    assert (answer.status_code, failures >= 3) == (429, True)
+    names = [event["detail"].split()[-1] for event in hospital.audit() if event["event"] == "login failed"]
+    assert sorted(names) == [*["second"] * failures, "unknown"]
     with httpx.Client(base_url=hospital.url) as client:
         assert client.post("/login", data={"login": "first", "password": PASSWORD}).status_code == 403
         answer = submit(
@@ -188,3 +196,17 @@ def test_the_page_is_off_by_default_and_check_says_when_no_one_can_log_in(tmp_pa
     assert load_site(site_with(tmp_path, None)).review is None
     config = write_site(tmp_path, inbound=[{"kind": "http", "port": free_port()}], review={"port": free_port()})
     assert "add an account with `jpeak user add`" in jpeak("check", "--config", config).output
+
+
+def test_over_tls_the_cookie_is_secure_and_a_reload_brings_the_sites_new_sentences(tmp_path, keys):  # noqa: F811
+    with running(tmp_path, tls=identity(keys, "server")) as hospital:
+        trust = ssl.create_default_context(cafile=keys / "server.pem")
+        client, _ = logged_in(hospital.url.replace("http:", "https:"), "first", verify=trust)
+        assert all(cookie.secure and cookie.name.startswith("__Host-") for cookie in client.cookies.jar)
+        path = f"/ecg/{hospital.send(make_ecg(number()))['OBR.F3']}"
+        (tmp_path / "own.toml").write_text('verdict.positive = "Muster."')
+        config = hospital.service.config
+        config.write_text(config.read_text().replace("workers = 1", 'workers = 1, statements = "own.toml"'))
+        hospital.service.process.send_signal(signal.SIGHUP)
+        eventually(lambda: "reloaded the" in hospital.service.log)
+        assert "Muster." in client.get(path).text

@@ -226,6 +226,6 @@ def test_the_grid_grows_until_tall_beats_are_whole():
         found = drawings.traces(ecg, jpeak.analyze(ecg), "II")
         assert (found.drawn.is_cut, found.drawn.mm_per_mv) == (False, 10)
         heights.append(re.search(r'viewBox="0 0 26000 (\d+)"', found.svg)[1])
-    assert heights == ["12500", "17000"]
+    assert heights == ["12500", "19000"]
     stacked = drawings.traces(plain, jpeak.analyze(plain), "II", stacked=True).svg
     assert "M0 31000L26000 31000" in stacked  # the grid's last line

@@ -174,7 +174,7 @@ def _baselines(rows: list[list[_Cell]], grid: Box) -> list[float]:
     """Baselines on bold lines, spaced by what each row needs, so that tall complexes overlap least."""
 
     def reach(cell: _Cell, sign: int, least_mm: float) -> float:
-        return float(min(np.fmax.reduce(sign * cell.rise_mm, initial=least_mm), _ROW_MM))
+        return float(min(np.fmax.reduce(sign * cell.rise_mm, initial=least_mm), max(_ROW_MM, grid.height / 4)))
 
     # Above a baseline stand the pulse and the label, whatever the trace does.
     ups = [np.array([reach(cell, 1, MM_PER_MV + 2) for cell in row]) for row in rows]

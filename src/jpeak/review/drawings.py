@@ -13,7 +13,7 @@ from jpeak.result import Evidence, LeadFinding, Result
 from jpeak.review.svg import SvgSheet
 
 # The grid's heights, by whether each lead has a row of its own. The second is for traces that the first would cut off.
-_HEIGHTS_MM = {False: (125.0, 170.0), True: (310.0, 400.0)}
+_HEIGHTS_MM = {False: (125.0, 190.0), True: (310.0, 400.0)}
 _PANEL = Box(0, 0, 29.0, 52.0)  # as wide as in the PDF
 _SINGLE_BEAT = (0.2, 0.55, 0.55)
 _PRIOR = (0.8, 0.36, 0.0)
