@@ -76,7 +76,7 @@ def test_a_file_that_stays_unreadable_is_quarantined_and_its_name_is_not_logged(
     path = tmp_path / "in" / "Secretname.xml"
     path.write_bytes(b"rubbish")
     finish(service, 1, "incomplete")
-    eventually(lambda: inbox.waiting(service.state, 1))
+    eventually(lambda: inbox.unfiled(service.state, 1))
     assert not inbox.find(service.state, 1)["provisional"]
     assert path.exists()
     finish(service, 1, "quarantined")

@@ -106,7 +106,7 @@ def test_inputs_are_replayed_in_order_of_arrival_with_their_link(rig, tmp_path):
     state.rows("DELETE FROM ecgs")
     service = rig()
     assert service.inputs() == [b"%d" % number for number in range(20)]
-    assert [row["inbound"] for row in inbox.waiting(service.state, 20)] == ["recovered"] * 10 + ["mllp"] * 10
+    assert [row["inbound"] for row in inbox.unfiled(service.state, 20)] == ["recovered"] * 10 + ["mllp"] * 10
 
 
 def test_a_receipt_counts_once_and_a_cut_line_spoils_no_other(rig):

@@ -41,7 +41,7 @@ def running(service, monkeypatch, ecgs, before_rendering, before_reading=lambda 
         loop.start()
     try:
         yield
-        eventually(lambda: not inbox.waiting(service.state, 1))
+        eventually(lambda: not service.state.row("SELECT 1 FROM ecgs WHERE state = 'waiting'"))
     finally:
         stopping.set()
         service.state.wake()

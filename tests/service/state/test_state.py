@@ -145,7 +145,7 @@ def test_a_start_takes_in_an_input_that_the_database_does_not_know(rig):
     (state.inputs / ".cut-off.part").write_bytes(b"ha")
     service = rig()
     assert service.inputs() == [b"whole"]
-    assert inbox.waiting(service.state, 1)[0]["charset"] == "8859/5"
+    assert inbox.unfiled(service.state, 1)[0]["charset"] == "8859/5"
     assert len(list(state.inputs.iterdir())) == 1
 
 

@@ -93,10 +93,6 @@ def find(state: State, number: int) -> sqlite3.Row | None:
     return state.row("SELECT * FROM ecgs WHERE id = ?", number)
 
 
-def waiting(state: State, limit: int) -> list[sqlite3.Row]:
-    return state.rows("SELECT * FROM ecgs WHERE state = 'waiting' ORDER BY id LIMIT ?", limit)
-
-
 def unfiled(state: State, limit: int) -> list[sqlite3.Row]:
     """The waiting ECGs that have no result yet. The others wait for their messages to be built."""
     return state.rows("SELECT * FROM ecgs WHERE state = 'waiting' AND result_id IS NULL ORDER BY id LIMIT ?", limit)
