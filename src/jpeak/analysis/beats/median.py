@@ -83,7 +83,7 @@ def interquartile_mean(cuts_uv: Signal) -> Signal:
     It ignores outliers as the plain median does, but is less noisy and has no steps from the cart's resolution.
     """
     trim = (len(cuts_uv) + 1) // 4
-    # A sorting network orders all samples at once, three times as fast as np.sort does along the beats.
+    # A sorting network orders all samples at once. For a dozen beats it is over twice as fast as np.sort.
     ordered = list(cuts_uv.astype(np.float32))
     spare = np.empty_like(ordered[0])
     for low, high in _sorting_network(len(ordered)):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from jpeak.analysis.jwave import slur
 from jpeak.analysis.jwave.trace import READING_UV, Reversal, Trace, reversals, termination
-from jpeak.analysis.jwave.wave import MIN_R_UV, MIN_REPORTED_JP_UV, SMALLEST_WAVE_UV, JWave, limited, no_wave
+from jpeak.analysis.jwave.wave import MIN_R_UV, MIN_REPORTED_JP_UV, SMALLEST_WAVE_UV, JWave, limit_margins, no_wave
 from jpeak.criteria import Criteria
 
 LOWER_HALF = 0.5  # of the R wave's height
@@ -21,8 +21,8 @@ NOT_A_J_WAVE = frozenset({"no_prominent_r", "s_wave", "high_on_r", "smooth_downs
 
 def find_j_wave(trace: Trace, criteria: Criteria) -> JWave:
     """The notch or slur at the end of this lead's QRS."""
-    lead_margins_uv, rejection = _lead_margins_uv(trace), lead_rejection(trace)
-    worst_uv = min(lead_margins_uv.values())
+    worst_uv = min(_lead_margins_uv(trace).values())
+    rejection = lead_rejection(trace) if worst_uv < 0 else None
     waves = candidates(trace, criteria) if worst_uv > -SMALLEST_WAVE_UV else []
     if not waves:
         short_by_uv = -worst_uv if worst_uv <= -SMALLEST_WAVE_UV else criteria.min_jp_uv
@@ -68,12 +68,13 @@ def _under_half(trace: Trace, at: int) -> float:
 
 def _notch(trace: Trace, start: int, notch: Reversal, criteria: Criteria) -> JWave:
     lowest_uv = float(trace.uv[min(start, notch.trough) : notch.top].min())
-    wave = JWave("notch", {"high_on_r": _under_half(trace, notch.top)}, notch.trough, notch.top)
     margins_uv = {
         "smooth_downslope": notch.fall_uv - MIN_FALL_UV,
         "below_baseline": lowest_uv + TROUGH_TOLERANCE_UV,
     }
-    return limited(wave, margins_uv, trace, criteria)
+    margins = {"high_on_r": _under_half(trace, notch.top)}
+    margins |= limit_margins("notch", notch.top, margins_uv, trace, criteria)
+    return JWave("notch", margins, notch.trough, notch.top)
 
 
 def _slur(trace: Trace, corner: int, criteria: Criteria) -> JWave:
@@ -87,4 +88,5 @@ def _slur(trace: Trace, corner: int, criteria: Criteria) -> JWave:
     }
     if criteria.min_slur_angle_deg:
         margins["outside_limits"] = (angle_deg - criteria.min_slur_angle_deg) / ANGLE_UNCERTAINTY_DEG
-    return limited(JWave("slur", margins, corner, corner, 0, angle_deg, form, score, fraction), {}, trace, criteria)
+    margins |= limit_margins("slur", corner, {}, trace, criteria)
+    return JWave("slur", margins, corner, corner, 0, angle_deg, form, score, fraction)

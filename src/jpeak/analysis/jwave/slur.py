@@ -10,6 +10,7 @@ from bisect import bisect
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.resources import files
+from operator import sub
 
 import numpy as np
 
@@ -23,7 +24,8 @@ CORNER_OFFSET_UV_PER_MS = 5.0  # added to both slopes, so that the corner is not
 SLOPE_OFFSET_UV_PER_MS = 2.0  # added to a slope before its logarithm; slower ones differ only by noise
 MAX_CORNER_FRACTION = 0.65  # of R; a higher corner is far outside the lower half
 MAX_REBOUND_UV = 15.0  # a corner this far above an earlier trough lies on a notch, not on the downslope
-MIN_SLOWING = 1.3  # the steepest fall before a corner, over the fall in the next 10 ms; under it nothing slows
+SLOWING_SPAN_MS = 10
+MIN_SLOWING = 1.3  # the steepest fall before a corner, over the fall in that span after it; under it nothing slows
 SHOULDER_FRACTION = 0.8  # a shoulder keeps this much of its first slope, or steepens; a gentle slur goes on slowing
 SCORE_UNCERTAINTY = 0.6  # log odds, without noise
 SCORE_UNCERTAINTY_PER_UV = 0.06  # more for each microvolt of standard error
@@ -45,12 +47,14 @@ def corners(trace: Trace, start: int) -> list[int]:
     span, first = CORNER_SPAN_MS, max(start, CORNER_SPAN_MS)
     stretch = trace.uv[first - span : trace.qrs_end + span + 2]
     falls = np.maximum(stretch[:-span] - stretch[span:], 0) + CORNER_OFFSET_UV_PER_MS * span
-    uv = trace.uv.tolist()
+    uv = trace.uv[: trace.qrs_end + SLOWING_SPAN_MS + 1].tolist()
     return [
         at
         for at in (first + peaks(falls[:-span] / falls[span:])).tolist()
-        if MIN_REPORTED_JP_UV <= uv[at] <= min(MAX_CORNER_FRACTION * trace.r_uv, min(uv[start:at]) + MAX_REBOUND_UV)
-        and _steepest_uv_per_ms(uv, trace.r_peak, at) > MIN_SLOWING * (uv[at] - uv[at + 10]) / 10
+        if MIN_REPORTED_JP_UV <= uv[at] <= MAX_CORNER_FRACTION * trace.r_uv
+        and uv[at] <= min(uv[start:at]) + MAX_REBOUND_UV
+        and _steepest_uv_per_ms(uv, trace.r_peak, at)
+        > MIN_SLOWING * (uv[at] - uv[at + SLOWING_SPAN_MS]) / SLOWING_SPAN_MS
     ]
 
 
@@ -62,12 +66,13 @@ def features(trace: Trace, corner: int) -> dict[str, float]:
         fall_uv = uv(max(0, corner + start_ms)) - uv(corner + stop_ms)
         return math.log(max(0.0, fall_uv) / (stop_ms - start_ms) + SLOPE_OFFSET_UV_PER_MS)
 
+    before, after = log_fall(-4, 0), log_fall(0, 10)
     return {
         # The smooth foot of an R wave slows by the same factor at every step. A slur slows once, and then runs on.
-        "abruptness": (log_fall(-4, 0) - log_fall(0, 10)) - (log_fall(0, 10) - log_fall(10, 20)),
+        "abruptness": (before - after) - (after - log_fall(10, 20)),
         "slowing": log_fall(-8, 0) - log_fall(0, 3),
-        "lasting_slowing": log_fall(-4, 0) - log_fall(0, 14),
-        "flatness": -log_fall(0, 10),
+        "lasting_slowing": before - log_fall(0, 14),
+        "flatness": -after,
         "bulge_uv": uv(corner + 8) - (uv(corner) + uv(corner + 16)) / 2,  # a shoulder is convex
         "height_uv": uv(corner + 6),
         "over_st_uv": uv(corner + 6) - trace.st_uv,  # a drop onto a raised ST segment has none
@@ -94,8 +99,10 @@ def describe(trace: Trace, corner: int) -> tuple[float, float, SlurForm]:
 
 
 def _steepest_uv_per_ms(uv: list[float], r_peak: int, corner: int) -> float:
-    span = CORNER_SPAN_MS
-    return max(uv[max(r_peak, at - span)] - uv[at] for at in range(r_peak, corner + 1)) / span
+    downslope = uv[r_peak : corner + 1]
+    span_earlier = downslope[:1] * CORNER_SPAN_MS + downslope  # but no earlier than the R peak
+    steepest_uv: float = max(map(sub, span_earlier, downslope))
+    return steepest_uv / CORNER_SPAN_MS
 
 
 def _interpolate(value: float, knots: list[float], points: list[float]) -> float:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jpeak.analysis.dsp import J_ROWS, SAMPLE_MS, peaks, samples, smooth
+from jpeak.analysis.dsp import J_ROWS, SAMPLE_MS, mean, peaks, samples, smooth
 from jpeak.model import Signal
 
 MM_PER_MS = 0.025  # angles are those of the standard printout: 25 mm/s
@@ -62,7 +62,7 @@ def j_lead_traces(median_uv: Signal, onset: int, end: int, noise_uv: Signal) -> 
     qrs_uv = shaped[:, : qrs_end + 1]
     r_peaks = qrs_uv.argmax(axis=1)
     lowest_uv = np.where(np.arange(qrs_end + 1) >= r_peaks[:, None], qrs_uv, np.inf).min(axis=1)
-    st_uv = shaped[:, qrs_end + ST_LEVEL_MS[0] : qrs_end + ST_LEVEL_MS[1]].mean(axis=1)
+    st_uv = mean(shaped[:, qrs_end + ST_LEVEL_MS[0] : qrs_end + ST_LEVEL_MS[1]])
     readings = zip(
         *(each.tolist() for each in (noise_uv[J_ROWS], r_peaks, qrs_uv.max(axis=1), lowest_uv, st_uv)), strict=True
     )
@@ -86,7 +86,9 @@ def reversals(trace: Trace, min_rise_uv: float, min_top_uv: float) -> list[Rever
     """Each rise of the R downslope that is followed by a fall."""
     since = trace.r_peak
     tops = (since + peaks(trace.uv[since : trace.qrs_end + LATE_NOTCH_MS + 2])).tolist()
-    uv, found = trace.uv.tolist(), []
+    if not tops:
+        return []
+    uv, found = trace.uv[: tops[-1] + NOTCH_FALL_WITHIN_MS].tolist(), []
     for top in (top for top in tops if uv[top] >= min_top_uv):
         trough = uv.index(min(uv[since:top]), since)
         rise_uv = max(uv[top] - uv[trough], trace.exact_uv[top] - trace.exact_uv[trough] - 2 * trace.noise_uv)

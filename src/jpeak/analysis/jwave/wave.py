@@ -47,15 +47,20 @@ def no_wave(trace: Trace, rejection: str, short_by_uv: float = SMALLEST_WAVE_UV)
 
 def level_uv(trace: Trace, shape: Shape, at: int) -> float:
     """The level to report. Smoothing would lower the peak of a narrow notch."""
-    return float(round((trace.exact_uv if shape == "notch" else trace.uv)[at]))
+    return float(round((trace.exact_uv if shape == "notch" else trace.uv).item(at)))
 
 
 def limited(wave: JWave, margins_uv: dict[str, float], trace: Trace, criteria: Criteria) -> JWave:
     """The wave with the margins of its method's own limits, and of those that every criteria set has."""
-    margins = wave.margins | {code: margin_uv / trace.uncertainty_uv for code, margin_uv in margins_uv.items()}
-    is_slur = wave.shape == "slur"
+    return replace(wave, margins=wave.margins | limit_margins(wave.shape, wave.jp, margins_uv, trace, criteria))
+
+
+def limit_margins(shape: Shape, jp: int, margins_uv: dict[str, float], trace: Trace, criteria: Criteria) -> Margins:
+    """The margins that `limited` adds."""
+    margins = {code: margin_uv / trace.uncertainty_uv for code, margin_uv in margins_uv.items()}
+    is_slur = shape == "slur"
     if is_slur and not criteria.count_slurs:
         margins["slurs_not_counted"] = -float("inf")
-    over_uv = level_uv(trace, wave.shape, wave.jp) - criteria.min_jp_uv
+    over_uv = level_uv(trace, shape, jp) - criteria.min_jp_uv
     margins["low_jp"] = over_uv / (trace.uncertainty_uv + SLUR_ONSET_UV * is_slur)
-    return replace(wave, margins=margins)
+    return margins

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jpeak.analysis.beats.median import AlignedBeats
-from jpeak.analysis.dsp import SAMPLE_MS, quantile, samples
+from jpeak.analysis.dsp import SAMPLE_MS, mean, quantile, samples
 from jpeak.analysis.jwave.trace import Trace, j_lead_traces, termination
 from jpeak.analysis.jwave.wave import JWave
 from jpeak.analysis.measure.baseline import onset_level_uv
@@ -57,6 +57,7 @@ def measure_median(
         noise_uv = standard_error_uv(beats.cuts_uv, beats.median_uv, qrs)
     rr_ms = float(quantile(beats.rr_ms, 0.5)) if beats and beats.rr_ms.size else None
     uv = median_uv - onset_level_uv(median_uv, qrs.onset)[:, None]
+    uv.flags.writeable = False  # so that the result shares it and makes no copy
     traces = j_lead_traces(uv, qrs.onset, qrs.end, noise_uv)
     waves = [find_j_wave(trace) for trace in traces]
     qrs = _with_j_waves(qrs, traces, waves)
@@ -72,7 +73,7 @@ def measure_median(
         traces,
         waves,
         qrs_uv=uv[:, qrs.onset : qrs.end + 1],
-        st_j_uv=uv[:, qrs.end : qrs.end + J_LEVEL_SPAN].mean(axis=1).tolist(),
+        st_j_uv=mean(uv[:, qrs.end : qrs.end + J_LEVEL_SPAN]).tolist(),
         t_high_uv=t_uv.max(axis=1).tolist(),
         t_low_uv=_t_low_uv(t_uv).tolist(),
     )
@@ -80,7 +81,7 @@ def measure_median(
 
 def _t_low_uv(t_uv: Signal) -> Signal:
     """A low stretch that leads up to a larger upright T wave is ST depression, and is left out."""
-    low_uv = t_uv.min(axis=1)
+    low_uv: Signal = t_uv.min(axis=1)
     after_top_uv = np.where(np.arange(t_uv.shape[1]) >= t_uv.argmax(axis=1)[:, None], t_uv, np.inf).min(axis=1)
     return np.where(t_uv.max(axis=1) > -low_uv, after_top_uv, low_uv)
 

@@ -47,6 +47,7 @@ def _planes() -> Signal:
 _PLANES = _planes()
 _NORMALS = np.cross(_PLANES[:, 0], _PLANES[:, 1])
 _LEVI_CIVITA = np.cross(np.eye(3)[:, None], np.eye(3))  # turns an outer product into a cross product
+_NEXT = np.roll(np.eye(3), 1, axis=0)  # (x, y, z) to (y, z, x); its transpose gives (z, x, y)
 
 
 def inverse_dower(uv: Signal) -> Signal:
@@ -69,17 +70,18 @@ def find_bite(qrs_uv: Signal) -> tuple[Bite | None, Loop]:
     normals = _NORMALS[views] * np.sign(seen_uv2[views])[:, None]
 
     view, first, last = _reversed_stretches(points, normals)
-    depth_uv = _depths(points, normals[view], first, last)
+    normals = normals.take(view, axis=0)  # from here on, one for each stretch
+    depth_uv = _depths(points, normals, first, last)
     deep = (depth_uv >= MIN_AMPLITUDE_UV).nonzero()[0]
     if not deep.size:
         return no_bite
-    first_bite = _bite_finder(points, normals[view])
+    first_bite = _bite_finder(points, normals)
     best = first_bite(deep[(-depth_uv[deep]).argsort(kind="stable")])
     if best is None:
         return no_bite
 
     span = int(first[best]), int(last[best])
-    area_uv2 = abs(float(normals[view[best]] @ _area(points[span[0] : span[1] + 1])))
+    area_uv2 = abs(float(normals[best] @ _area(points[span[0] : span[1] + 1])))
     onset, end = _merged(span, deep, first, last, first_bite)
     bite = Bite(round(float(depth_uv[best]), 1), (end - onset) * 1000 / ANALYSIS_HZ, round(area_uv2, 0))
     return bite, Loop(_PLANES[views[view[best]]] @ xyz, span)
@@ -91,7 +93,7 @@ def _reversed_stretches(points: Signal, normals: Signal) -> tuple[Indices, Indic
     # Column k + 1 is the turn that starts at point k. The outer columns stay false, so every run has two edges.
     clockwise = np.zeros((len(normals), len(points) - 2 * TURN_REACH + 2), dtype=bool)
     clockwise[:, 1:-1] = normals @ _cross(steps[:-TURN_REACH], steps[TURN_REACH:]).T < 0
-    view, edge = np.divmod(np.flatnonzero(clockwise[:, 1:] != clockwise[:, :-1]), clockwise.shape[1] - 1)
+    view, edge = np.divmod((clockwise[:, 1:] != clockwise[:, :-1]).ravel().nonzero()[0], clockwise.shape[1] - 1)
     view, first, last = view[::2], edge[::2], edge[1::2] + (2 * TURN_REACH - 1)
     end = len(points) - 1
     late = (first >= EARLIEST_ONSET * end) & (last >= EARLIEST_END * end)
@@ -100,13 +102,12 @@ def _reversed_stretches(points: Signal, normals: Signal) -> tuple[Indices, Indic
 
 def _depths(points: Signal, normals: Signal, first: Indices, last: Indices) -> Signal:
     """How far each stretch reaches into the loop from the chord between its ends."""
-    inward = _cross(normals, points[last] - points[first]).T
-    start = int(EARLIEST_ONSET * (len(points) - 1))
-    heights = points[start:] @ inward
-    sample = np.arange(start, len(points))[:, None]
-    on_chord = heights[first - start, np.arange(len(first))]
-    deepest = np.where((sample >= first) & (sample <= last), heights, on_chord).max(axis=0)
-    depth_uv: Signal = (deepest - on_chord) / np.maximum(np.sqrt((inward * inward).sum(axis=0)), 1e-9)
+    inward = _cross(normals, points.take(last, axis=0) - points.take(first, axis=0))
+    heights = (inward @ points.T).ravel()  # of every point, for one stretch after the other
+    offsets = np.arange(0, len(heights), len(points))
+    # Every other result is the maximum of a stretch. Its last point is on the chord, so it can be left out.
+    deepest = np.maximum.reduceat(heights, np.array([offsets + first, offsets + last]).T.ravel())[::2]
+    depth_uv: Signal = (deepest - heights[offsets + first]) / np.maximum(np.sqrt(np.vecdot(inward, inward)), 1e-9)
     return depth_uv
 
 
@@ -192,5 +193,5 @@ def _area(points: Signal) -> Signal:
 
 def _cross(a: Signal, b: Signal) -> Signal:
     """Row by row, like np.cross, which spends most of its time on checks when the arrays are this small."""
-    product: Signal = (a[:, :, None] * b[:, None]).reshape(-1, 9) @ _LEVI_CIVITA.reshape(9, 3)
+    product: Signal = (a @ _NEXT) * (b @ _NEXT.T) - (a @ _NEXT.T) * (b @ _NEXT)
     return product
