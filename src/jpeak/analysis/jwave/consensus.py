@@ -47,7 +47,7 @@ def candidates(trace: Trace, criteria: Criteria) -> list[JWave]:
     # A second peak in the upper half is part of the R wave. It stays a candidate, since it may lie near that limit.
     start = max([trace.r_peak] + [rise.top for rise in rises if trace.uv[rise.top] > LOWER_HALF * trace.r_uv])
     notches = [_notch(trace, start, rise, criteria) for rise in rises if rise.top >= start]
-    return notches + [_slur(trace, corner, criteria) for corner in slur.corners(trace, start)]
+    return notches + [_slur(trace, corner, rises, criteria) for corner in slur.corners(trace, start)]
 
 
 def _lead_margins_uv(trace: Trace) -> dict[str, float]:
@@ -77,14 +77,16 @@ def _notch(trace: Trace, start: int, notch: Reversal, criteria: Criteria) -> JWa
     return JWave("notch", margins, notch.trough, notch.top)
 
 
-def _slur(trace: Trace, corner: int, criteria: Criteria) -> JWave:
+def _slur(trace: Trace, corner: int, rises: list[Reversal], criteria: Criteria) -> JWave:
     score = slur.score(slur.features(trace, corner), slur.MODEL)
     angle_deg, fraction, form = slur.describe(trace, corner)
     after_uv = trace.uv[corner + SLUR_FALL_MS[0] : corner + SLUR_FALL_MS[1]].tolist()
     falls = (after_uv[0] - min(after_uv) - MIN_FALL_UV) / READING_UV
+    # A later peak that passed half of R would make this corner part of the R wave.
+    tops = (corner + SLUR_SETTLES_MS, *(rise.top for rise in rises if rise.top > corner))
     margins = {
         "smooth_downslope": min(score / slur.score_uncertainty(trace), falls),
-        "high_on_r": _under_half(trace, corner + SLUR_SETTLES_MS),
+        "high_on_r": min(_under_half(trace, top) for top in tops),
     }
     if criteria.min_slur_angle_deg:
         margins["outside_limits"] = (angle_deg - criteria.min_slur_angle_deg) / ANGLE_UNCERTAINTY_DEG
