@@ -8,7 +8,7 @@ from pathlib import Path
 from PIL import Image
 
 DOCS = Path(__file__).parent
-WINDOW = {"viewport": {"width": 1366, "height": 1066}, "device_scale_factor": 1.5}
+WINDOW = {"viewport": {"width": 1366, "height": 1059}, "device_scale_factor": 1.5}
 
 
 def main():
