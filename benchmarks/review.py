@@ -5,6 +5,7 @@ fifth wait to be read and a tenth are signed. Each page is timed as the server's
 click to the load event. The peer is the same page, timed before the copying.
 """
 
+import os
 import statistics
 import sys
 import tempfile
@@ -73,6 +74,7 @@ def main(total):
     for name in many:
         print(f"{name:20}" + "".join("{:8.0f} / {:4.0f} / {:4.0f}".format(*medians[name]) for medians in (few, many)))
     met = all(many[name][-1] < LIMIT_MS for name in ("worklist", "ECG with a prior"))
+    print(f"Load average {os.getloadavg()[0]:.1f} on {os.cpu_count()} cores")
     print(f"The limit of {LIMIT_MS} ms for the worklist and an ECG is {'met' if met else 'NOT met'}.")
 
 
