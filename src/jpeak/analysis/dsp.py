@@ -59,6 +59,14 @@ def slope(uv: Signal, sigma_ms: float) -> Signal:
     return correlate(uv, _kernels(sigma_ms)[1])
 
 
+def band_pass(uv: Signal, narrow_ms: float, wide_ms: float) -> Signal:
+    """The difference of two Gaussian smoothings, in one pass."""
+    narrow, kernel = _kernels(narrow_ms)[0], -_kernels(wide_ms)[0]
+    start = (len(kernel) - len(narrow)) // 2
+    kernel[start : start + len(narrow)] += narrow
+    return correlate(uv, kernel)
+
+
 @cache
 def _kernels(sigma_ms: float) -> tuple[Signal, Signal]:
     reach = max(1, samples(3 * sigma_ms))

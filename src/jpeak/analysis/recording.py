@@ -57,6 +57,8 @@ def provenance(ecg: Ecg, recorded_uv: Signal) -> Provenance:
 
 def _leading_fill(ecg: Ecg) -> int:
     """How many samples of zero or NaN padding come before the signal."""
-    if (abs(ecg.uv[:, :1]) > 0).any():  # nearly always, and much quicker to tell
+    if ecg.uv.size and any(
+        abs(first_uv) > 0 for first_uv in ecg.uv[:, 0].tolist()
+    ):  # nearly always, and much quicker to tell
         return 0
     return int(ecg.uv.shape[1] - without_fill(ecg.uv[:, ::-1], ecg.sampling_hz).shape[1])

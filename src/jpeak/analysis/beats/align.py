@@ -57,7 +57,8 @@ def _correlation(shapes: Signal) -> tuple[Signal, Signal]:
 
 
 def _most_typical(shapes: Signal) -> int:
-    return int((np.maximum(_correlation(shapes)[0], 0) ** 4).sum(axis=1).argmax())
+    squared = np.maximum(_correlation(shapes)[0], 0) ** 2
+    return int(np.vecdot(squared, squared).argmax())
 
 
 def _dominant_family(shapes: Signal) -> Mask:

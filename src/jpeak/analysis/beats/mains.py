@@ -40,9 +40,9 @@ class _Line(NamedTuple):
 def remove_mains(uv: Signal, beats: Indices) -> tuple[Signal, float | None]:
     """The strip without hum and the mains frequency; the strip itself and None when there is no hum."""
     count = uv.shape[1] // BLOCK
-    centres = (np.arange(count) + 0.5) * BLOCK
-    near_beat = np.abs(centres[:, None] - beats) <= BLOCK / 2 + samples(QRS_REACH_MS)
-    usable: Signal = np.where(near_beat.any(axis=1), 0.0, 1.0)
+    centres = np.arange(BLOCK // 2, count * BLOCK, BLOCK)
+    near_beat = np.abs(beats[:, None] - centres) <= BLOCK // 2 + samples(QRS_REACH_MS)
+    usable: Signal = np.where(near_beat.any(axis=0), 0.0, 1.0)
     usable_blocks = float(usable.sum())
     if usable_blocks < MIN_BLOCKS:
         return uv, None

@@ -91,14 +91,17 @@ def interquartile_mean(cuts_uv: Signal) -> Signal:
         np.maximum(ordered[low], ordered[high], out=ordered[high])
         ordered[low], spare = spare, ordered[low]
     middle = ordered[trim : len(ordered) - trim]
-    mean_uv: Signal = np.add.reduce(middle, dtype=np.float64) / len(middle)
-    return mean_uv
+    total_uv: Signal = middle[0].astype(np.float64)
+    for row_uv in middle[1:]:
+        total_uv += row_uv
+    total_uv *= 1 / len(middle)
+    return total_uv
 
 
 @cache
 def _sorting_network(count: int) -> list[tuple[int, int]]:
     """The pairs to compare and exchange, in order: Batcher's odd-even merge sort."""
-    powers = [2**exponent for exponent in range(count.bit_length())]
+    powers = [2**exponent for exponent in range((count - 1).bit_length())]
     return [
         (low, low + gap)
         for run in powers  # sorted runs of this length are merged in twos

@@ -35,8 +35,9 @@ def remove_wander(uv: Signal, knots: Indices, all_knots: Indices) -> Signal:
         offsets_uv = np.sort(between_uv - natural_spline(knots, levels_uv, between), axis=1)
         trim = between.size // 5
         between_uv -= mean(offsets_uv[:, trim : between.size - trim])[:, None]
-        knots, order = np.unique(np.concatenate([knots, between]), return_index=True)
-        levels_uv = np.concatenate([levels_uv, between_uv], axis=1)[:, order]
+        knots = np.concatenate([knots, between])  # a TP knot lies clear of every PQ knot, so none repeats
+        order = knots.argsort()
+        knots, levels_uv = knots[order], np.concatenate([levels_uv, between_uv], axis=1).take(order, axis=1)
     coarse_uv = natural_spline(knots, levels_uv, np.arange(0, uv.shape[1] + STEP, STEP))
     ends_uv = np.empty((len(uv), coarse_uv.shape[1] - 1, 2))
     ends_uv[..., 0], ends_uv[..., 1] = coarse_uv[:, :-1], coarse_uv[:, 1:]

@@ -50,7 +50,7 @@ def _pathological_q(qrs_uv: Signal) -> list[bool]:
     before_r = np.maximum.accumulate(qrs_uv, axis=1) <= MIN_R_UV
     q_uv = np.where(before_r, qrs_uv, 0)
     depths_uv = -q_uv.min(axis=1)
-    durations_ms = (np.count_nonzero(q_uv < -Q_EDGE_UV, axis=1) + 1) * SAMPLE_MS
+    durations_ms = ((q_uv < -Q_EDGE_UV).sum(axis=1) + 1) * SAMPLE_MS
     deep = (depths_uv >= np.maximum(DEEP_Q_UV, DEEP_Q_FRACTION * qrs_uv.max(axis=1))) & (durations_ms >= DEEP_Q_MS)
     found: list[bool] = (deep | ((depths_uv >= BROAD_Q_UV) & (durations_ms >= BROAD_Q_MS))).tolist()
     return found

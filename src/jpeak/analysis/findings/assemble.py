@@ -14,6 +14,7 @@ from jpeak.analysis.findings.verdict import SURE, by_fault, decide, is_borderlin
 from jpeak.analysis.measure.median_beat import MeasuredMedian
 from jpeak.analysis.recording import Flags
 from jpeak.criteria import Criteria
+from jpeak.frozen import FrozenDict
 from jpeak.model import ANALYSIS_HZ, TERRITORY_LEADS, Signal
 from jpeak.result import CAUTIONS, EXCLUSION_REASONS, REVIEW_REASONS, Beat, Evidence, Result
 
@@ -102,12 +103,14 @@ def _beats(exam: Examination, beat: MeasuredMedian, leads: Mapping[str, JudgedLe
     beats = exam.signals.beats
     if beats is None:
         return ()
-    columns = {name: iter(lead.each_jp_uv) for name, lead in leads.items() if lead.each_jp_uv}
+    columns = {name: lead.each_jp_uv for name, lead in leads.items() if lead.each_jp_uv}
+    # Frozen from the start, so that no beat has to copy its mapping.
+    each_jp_uv = (FrozenDict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+    none = FrozenDict()
     onsets_s = (beats.positions + beat.qrs.onset - BEFORE) / ANALYSIS_HZ
     rows = zip(onsets_s.tolist(), [None, *beats.rr_ms.tolist()], beats.dominant.tolist(), strict=False)
     return tuple(
-        Beat(round(onset_s, 3), rr_ms, used, {name: next(column) for name, column in columns.items()} if used else {})
-        for onset_s, rr_ms, used in rows
+        Beat(round(onset_s, 3), rr_ms, used, next(each_jp_uv, none) if used else none) for onset_s, rr_ms, used in rows
     )
 
 

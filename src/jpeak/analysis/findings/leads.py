@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 from jpeak.analysis.findings.examination import Examination
 from jpeak.analysis.findings.st_type import StSegment, consensus_st, glasgow_st
@@ -47,7 +48,8 @@ def judge_leads(exam: Examination, beat: MeasuredMedian, criteria: Criteria) -> 
             leads[name] = JudgedLead(LeadFinding(rejection="bad_signal"), -float("inf"))
             continue
         row = ROW[name]
-        finding = LeadFinding(
+        finding = partial(
+            LeadFinding,
             rejection=wave.rejection,
             r_uv=_uv(max(0, trace.r_uv)),
             st_j_uv=_uv(beat.st_j_uv[row] + uv.item(row, 0) - beat.uv.item(row, 0)),
@@ -55,7 +57,7 @@ def judge_leads(exam: Examination, beat: MeasuredMedian, criteria: Criteria) -> 
             j_late_ms=float(j_points[1]),
         )
         if wave.shape == "none":
-            leads[name] = JudgedLead(finding, wave.margin)
+            leads[name] = JudgedLead(finding(), wave.margin)
             continue
         is_glasgow = criteria.method == "glasgow"
         st = glasgow_st(trace, wave.jt, beat, uv[row]) if is_glasgow else consensus_st(trace, wave.jt, beat, row)
@@ -76,17 +78,16 @@ def _rounded(value: float | None, digits: int) -> float | None:
 
 
 def _with_wave(
-    finding: LeadFinding, trace: Trace, wave: JWave, st: StSegment | None, half_interval_uv: float | None
+    finding: partial[LeadFinding], trace: Trace, wave: JWave, st: StSegment | None, half_interval_uv: float | None
 ) -> LeadFinding:
     jp_uv = level_uv(trace, wave.shape, wave.jp)
     half_uv = None if half_interval_uv is None else max(1.0, half_interval_uv)
-    return replace(
-        finding,
+    return finding(
         shape=wave.shape,
-        qualifies=finding.rejection is None,
+        qualifies=wave.rejection is None,
         jo_uv=level_uv(trace, wave.shape, wave.jo),
         jp_uv=jp_uv,
-        jt_uv=_uv(trace.uv[wave.jt]),
+        jt_uv=_uv(trace.uv.item(wave.jt)),
         jp_interval_uv=None if half_uv is None else (_uv(jp_uv - half_uv), _uv(jp_uv + half_uv)),
         jo_ms=float(wave.jo),
         jp_ms=float(wave.jp),

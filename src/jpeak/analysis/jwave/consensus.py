@@ -27,7 +27,7 @@ def find_j_wave(trace: Trace, criteria: Criteria) -> JWave:
     if not waves:
         short_by_uv = -worst_uv if worst_uv <= -SMALLEST_WAVE_UV else criteria.min_jp_uv
         return no_wave(trace, rejection or "smooth_downslope", short_by_uv)
-    wave = max(waves, key=_preference)
+    wave = max(waves, key=_preference) if len(waves) > 1 else waves[0]
     rejection = rejection or wave.rejection
     # The lead is as safe as its best candidate, whichever one is reported.
     margins = {rejection or "low_jp": min(worst_uv / trace.uncertainty_uv, max(each.margin for each in waves))}

@@ -5,6 +5,7 @@ import numpy as np
 from jpeak.analysis.dsp import (
     INDEPENDENT_ROWS,
     SAMPLE_MS,
+    band_pass,
     first,
     magnitude,
     peaks,
@@ -76,7 +77,7 @@ def find_p(
         return None
     velocity = magnitude(slope(rows, P_SIGMA_MS))
     # The P wave is the highest peak of the band-passed leads; the slow tail of a T or U wave is filtered out.
-    band_uv = magnitude(smooth(rows, 8.0) - smooth(rows, 30.0))
+    band_uv = magnitude(band_pass(rows, 8.0, 30.0))
     tops = peaks(band_uv[: -samples(P_GAP_MS)])
     if not tops.size:
         return None
