@@ -1,5 +1,9 @@
 """The quick forms of standard operations give what numpy and scipy give."""
 
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import ndimage, stats
@@ -45,3 +49,9 @@ def test_until_below_waits_for_a_run_that_holds():
     assert dsp.until_below(velocity, 2, hold=2) == pytest.approx(0.875)
     assert dsp.until_below(velocity, 2, hold=3) == pytest.approx(4.5)
     assert dsp.until_below(velocity, 2, hold=5) == 8
+
+
+def test_an_ecg_at_500_hz_is_analysed_without_loading_scipy():
+    sample = Path(__file__).parents[2] / "samples/ecgs/notch-inferior.dcm"
+    code = "import sys, jpeak; jpeak.analyze(jpeak.read(sys.argv[1])); sys.exit('scipy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code, sample], check=False).returncode == 0

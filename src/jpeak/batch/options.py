@@ -23,7 +23,7 @@ class Analysis:
 
     def run(self, ecg: Ecg) -> list[Result]:
         """The ECG's result under each criteria set."""
-        from jpeak.analysis.pipeline import analyze_each  # only workers pay for scipy
+        from jpeak.analysis.pipeline import analyze_each  # only workers load the analysis
 
         return analyze_each(ecg, self.criteria, median=self.median, detector=self.detector, mains=self.mains)
 

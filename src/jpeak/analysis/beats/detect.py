@@ -31,7 +31,7 @@ def detect_multilead(uv: Signal) -> Indices:
     envelopes = _moving_average(band, round(ENVELOPE_MS / STEP_MS))
     ordered = np.sort(envelopes[:, ::2], axis=1)
     floors, tops = (ordered[:, int(fraction * (ordered.shape[1] - 1))] for fraction in (0.4, 0.96))
-    # Quiet leads count most, and no artefact in one lead counts for more than that lead's own beats.
+    # Weight each lead by its inverse noise floor, and cap its artefacts near the height of its own beats.
     weights = 1 / np.maximum(floors, NOISE_FLOOR_UV)
     pooled = weights @ np.minimum(envelopes, 1.5 * tops[:, None]) / weights.sum()
     return pick_beats(pooled, STEP_MS, MIN_QRS_UV) * DECIMATION + DECIMATION // 2

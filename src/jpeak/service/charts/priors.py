@@ -8,7 +8,7 @@ from jpeak.result import Prior
 from jpeak.service.charts.stored import decode, encode
 from jpeak.service.state.database import State
 
-_MEASURED = ("positive", "negative")  # as in jpeak.analysis.prior, which would load scipy into the service
+_MEASURED = ("positive", "negative")  # as in jpeak.analysis.prior, which would load the analysis
 
 
 def remember(db: sqlite3.Connection, result_id: str, prior: Prior, person: Demographics) -> None:
