@@ -155,6 +155,21 @@ def test_st_elevation_alone_is_not_the_pattern(uv):
     assert (result.verdict, result.affected_leads) == ("negative", {"st_elevation": ("V4", "V5", "V6")})
 
 
+@pytest.mark.parametrize(
+    ("leads", "uv", "paced", "priority"),
+    [
+        (("V1", "V2"), 200, False, "urgent"),
+        (("V1", "V2"), 200, True, None),
+        (("V1", "V2"), 250, True, "urgent"),
+        (("V5", "V6"), 150, True, "urgent"),
+    ],
+)
+def test_the_st_elevation_of_a_paced_beat_is_urgent_only_if_concordant_or_large(leads, uv, paced, priority):
+    ecg = bells.strip(lambda t: uv * np.interp(t, [35, 50, 120, 200, 330], [0, 1, 2, 2, 0]), leads)
+    result = jpeak.analyze(replace(ecg, cart=Cart(paced=paced)))
+    assert ("st_elevation" in result.cautions, result.priority) == (True, priority)
+
+
 def test_st_elevation_is_stated_first_beside_a_pattern():
     result = jpeak.analyze(bells.strip(lambda t: raised_st(150)(t) + bells.notch(150)(t), age=12))
     assert (result.verdict, result.cautions) == ("positive", ("st_elevation", "child"))

@@ -12,7 +12,7 @@ from jpeak.analysis.checks.brugada import brugada_leads
 from jpeak.analysis.checks.infarct import infarct_signs
 from jpeak.analysis.checks.limb_leads import inconsistent_leads
 from jpeak.analysis.checks.reversal import cables_swapped
-from jpeak.analysis.checks.st_elevation import injury_signs, st_elevation_leads
+from jpeak.analysis.checks.st_elevation import follows_from_pacing, injury_signs, st_elevation_leads
 from jpeak.analysis.measure.median_beat import MeasuredMedian
 from jpeak.analysis.measure.qrs import Qrs
 from jpeak.analysis.recording import Flags, recording_flags
@@ -88,16 +88,19 @@ def check_beat(ecg: Ecg, beats: AlignedBeats | None, beat: MeasuredMedian, fault
     if quality.implausible_gain(beat):
         return Checked(reviews | {"implausible_gain": ()}, cautions, exclusions)
     miswired = bool(suspects) or "lead_reversal" in cautions
-    return Checked(reviews, cautions, exclusions) | _look_alikes(ecg, beat, faults.unusable, miswired)
+    return Checked(reviews, cautions, exclusions) | _look_alikes(
+        ecg, beat, faults.unusable, miswired, "paced" in exclusions
+    )
 
 
-def _look_alikes(ecg: Ecg, beat: MeasuredMedian, unusable: frozenset[str], miswired: bool) -> Checked:
+def _look_alikes(ecg: Ecg, beat: MeasuredMedian, unusable: frozenset[str], miswired: bool, paced: bool) -> Checked:
     raised = st_elevation_leads(beat, ecg.age_years, ecg.patient.sex, unusable)
     # Swapped limb leads make Q waves and inverted T waves of their own.
     infarct = infarct_signs(beat, unusable.union(LEADS[: ROW["V1"]]) if miswired else unusable)
     coved = brugada_leads(beat, unusable)
     found = {"st_elevation": raised, "brugada_type_1": coved, "infarct_signs": infarct.leads}
-    signs = injury_signs(beat, raised, infarct, coved, unusable) if raised else ()
+    expected = not raised or (paced and follows_from_pacing(beat, raised))
+    signs = () if expected else injury_signs(beat, raised, infarct, coved, unusable)
     return Checked(cautions={code: leads for code, leads in found.items() if leads}, injury_signs=signs)
 
 

@@ -23,6 +23,7 @@ PLATEAU_FRACTION = 0.6  # or the J point is this high against T, so that ST and 
 MAX_PLATEAU_SAG_UV = 30.0  # a saddleback has a high J point too, but sags further
 MARKED_UV = 500.0  # twice the highest threshold: urgent whatever its shape,
 MARKED_FRACTION = 0.25  # unless it is this small against the QRS, peak to peak
+DISCORDANT_FRACTION = 0.25  # of the S wave, as in the modified Sgarbossa rule
 MIN_LEADS = 2  # with a convex or a marked elevation
 # Athletes often have a domed ST segment in the chest leads, under a large QRS, and an inverted T in V1 to V4.
 CHEST_LEADS = frozenset(LEADS[ROW["V1"] :])
@@ -66,6 +67,15 @@ def injury_signs(
         "marked_elevation": len(marked) >= MIN_LEADS,
     }
     return tuple(code for code, present in signs.items() if present)
+
+
+def follows_from_pacing(beat: MeasuredMedian, raised: tuple[str, ...]) -> bool:
+    """Whether the elevation is what any paced beat has: opposite to the QRS, and small against its S wave."""
+    for name in raised:
+        qrs_uv = beat.qrs_uv[ROW[name]]
+        if qrs_uv.max() > -qrs_uv.min() or beat.st_j_uv[ROW[name]] >= DISCORDANT_FRACTION * -qrs_uv.min():
+            return False
+    return True
 
 
 def _is_convex(beat: MeasuredMedian, row: int) -> bool:
