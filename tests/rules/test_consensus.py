@@ -7,7 +7,7 @@ from itertools import combinations
 import pytest
 
 from jpeak.criteria import load_criteria
-from tests.rules.drawn import analysed, inferior, lateral, lead, notch, plain, slur
+from tests.rules.drawn import analysed, inferior, lateral, lead, notch, plain, rs, slur
 
 
 def v5(corners, criteria="consensus"):
@@ -34,6 +34,10 @@ def test_the_points_of_a_slur():
     assert found.slur_score > 0
 
 
+def from_trough(level_uv):
+    return lead((40, 1200), (60, level_uv), (66, level_uv), (76, 150), (90, 0))
+
+
 def after_a_notch(lowest_uv, st_uv=0):
     return lead((40, 1200), (58, 60), (66, 160), (76, lowest_uv), (80, lowest_uv), (86, st_uv))
 
@@ -43,13 +47,13 @@ def after_a_notch(lowest_uv, st_uv=0):
     [
         pytest.param(notch(100), notch(99), "low_jp", id="Jp of 0.1 mV"),
         pytest.param(notch(570), notch(630), "high_on_r", id="in the lower half of R"),
-        pytest.param(notch(150, jo=-15), notch(150, jo=-50), "below_baseline", id="above the baseline"),
+        pytest.param(from_trough(-18), from_trough(-22), "below_baseline", id="above the baseline"),
         pytest.param(after_a_notch(-35), after_a_notch(-46), "s_wave", id="no S wave"),
         pytest.param(after_a_notch(-65, -30), after_a_notch(-76, -30), "s_wave", id="nor one under a depressed ST"),
         pytest.param(after_a_notch(-95, -90), after_a_notch(-106, -90), "s_wave", id="nor a deep one"),
         pytest.param(after_a_notch(-35, 40), after_a_notch(-52, 40), "s_wave", id="a raised ST makes none"),
-        pytest.param(notch(150, 60, 110), notch(150, 60, 124), "smooth_downslope", id="a fall after Jp"),
-        pytest.param(slur(250, 215), slur(250, 226), "smooth_downslope", id="and after a slur"),
+        pytest.param(notch(150, 60, 118), notch(150, 60, 124), "smooth_downslope", id="a fall after Jp"),
+        pytest.param(slur(250, 221), slur(250, 226), "smooth_downslope", id="and after a slur"),
         pytest.param(slur(112), slur(96), "low_jp", id="Jp of a slur"),
         pytest.param(slur(570, end=130), slur(610, end=130), "high_on_r", id="a slur in the lower half"),
         pytest.param(slur(130, end=80), slur(130, end=70), "smooth_downslope", id="a slur lasts"),
@@ -63,6 +67,8 @@ def test_each_limit_of_a_j_wave(counts, fails, rejection):
 def test_a_prominent_r_wave_is_two_millimetres_high():
     criteria = replace(load_criteria("consensus"), min_jp_uv=60)
     assert [v5(notch(80, r=r), criteria).rejection for r in (210, 195)] == [None, "no_prominent_r"]
+    assert v5(notch(80, r=195)).shape == "none"
+    assert [v5(each).rejection for each in (plain(100), rs(600))] == ["no_prominent_r", "s_wave"]
 
 
 @pytest.mark.parametrize(
@@ -81,7 +87,7 @@ def test_a_wave_that_does_not_count_is_reported_if_it_has_the_shape_and_half_a_m
     assert (found.shape, found.qualifies, found.jp_uv is None) == (shape, False, shape == "none")
 
 
-@pytest.mark.parametrize(("rise_uv", "shape"), [(11, "notch"), (8, "slur")])
+@pytest.mark.parametrize(("rise_uv", "shape"), [(10.5, "notch"), (8, "slur")])
 def test_a_notch_rises_10_uv(rise_uv, shape):
     level = lead((40, 1200), (58, 180), (64, 180), (72, 180 + rise_uv), (76, 180 + rise_uv), (92, 0))
     assert v5(level).shape == shape
@@ -90,6 +96,15 @@ def test_a_notch_rises_10_uv(rise_uv, shape):
 def test_a_notch_high_on_r_does_not_hide_a_j_wave_below_it():
     found = v5(lead((30, 1200), (42, 750), (50, 900), (66, 70), (76, 170), (90, 0)))
     assert (found.shape, found.jp_uv, found.qualifies) == ("notch", 170, True)
+
+
+def test_of_a_notch_and_a_slur_the_notch_is_reported_unless_only_the_slur_counts():
+    both = (lead((40, 1200), (54, 330), (76, 0.4 * jp_uv), (84, jp_uv), (96, 0)) for jp_uv in (104, 80))
+    assert [(each.shape, each.qualifies) for each in map(v5, both)] == [("notch", True), ("slur", True)]
+
+
+def test_a_dip_between_two_peaks_of_r_is_not_the_start_of_the_j_wave():
+    assert v5(lead((20, 1200), (36, -60), (50, 900), (66, 70), (76, 170), (90, 0))).qualifies
 
 
 def turning(angle_deg):
@@ -106,7 +121,7 @@ def test_only_the_strict_set_asks_a_slur_for_10_degrees():
 
 def test_a_sites_own_angle_binds(tmp_path):
     (path := tmp_path / "site.toml").write_text("min_slur_angle_deg = 20\n")
-    results = [analysed(str(path), **lateral(turning(deg))) for deg in (22.5, 21, 19, 17.5)]
+    results = [analysed(str(path), **lateral(turning(deg))) for deg in (22.4, 21.1, 18.1, 17.4)]
     assert [(each.verdict, each.borderline) for each in results] == [
         ("positive", False),
         ("positive", True),
@@ -127,9 +142,10 @@ def test_a_set_may_leave_out_slurs():
         (notch(94), "negative", True),
         (notch(105), "positive", True),
         (notch(106), "positive", False),
-        (slur(114), "positive", True),  # its Jp lies on a slope, and is less certain
-        (slur(120), "positive", False),
+        (slur(115), "positive", True),  # its Jp lies on a slope, and is less certain
+        (slur(116), "positive", False),
         (notch(560), "positive", False),
+        (notch(580), "positive", True),
         (notch(620), "negative", True),
         (notch(645), "negative", False),
         (after_a_notch(-43), "negative", True),

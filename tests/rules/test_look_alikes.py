@@ -7,7 +7,8 @@ import pytest
 
 import jpeak
 from jpeak.model import Patient
-from tests.rules.drawn import P_WAVE, analysed, beat, lead, plain, rs, scaled
+from tests.analysis import stress
+from tests.rules.drawn import P_WAVE, analysed, beat, lead, plain, rs, scaled, strip
 
 CHEST = ("V1", "V2", "V3", "V4", "V5", "V6")
 
@@ -43,6 +44,11 @@ def test_st_elevation_is_a_millimetre_at_the_j_point_in_two_leads(pair):
 )
 def test_st_elevation_in_the_limb_leads(in_i, in_ii, leads):
     assert elevated(analysed(I=raised(in_i, s=300), II=raised(in_ii, r=1000))) == leads
+
+
+def test_ii_and_iii_are_contiguous_when_avf_is_lost():
+    ecg = stress.with_lead(strip(II=raised(150, r=1000)), "aVF", 0)
+    assert elevated(jpeak.analyze(ecg)) == ("II", "III")
 
 
 @pytest.mark.parametrize("pair", list(combinations(CHEST, 2)))
@@ -82,8 +88,9 @@ def test_only_an_urgent_result_asks_for_prompt_review():
         ({"V5": plain(j=-51), "V6": plain(j=-51)}, True),
         ({"V5": plain(j=-51), "V6": plain(j=-49)}, False),
         ({"II": plain(1000, j=-60)}, True),
-        ({"V5": plain(j=-80, st=80), "V6": plain(j=-80, st=80)}, False),  # a depressed J point with a rising ST
-        ({"V5": plain(j=-80, st=20), "V6": plain(j=-80, st=20)}, True),
+        # A depressed J point with a rising ST segment counts by its mean over 60 ms.
+        (dict.fromkeys(("V5", "V6"), plain(j=-80, st=52)), False),
+        (dict.fromkeys(("V5", "V6"), plain(j=-80, st=34)), True),
     ],
 )
 def test_reciprocal_depression_is_half_a_millimetre_in_two_leads(leads, reciprocal):
@@ -106,12 +113,12 @@ def domed(bulge_uv, j=200, qrs_uv=1300, top_uv=500):
 @pytest.mark.parametrize(
     ("v3", "v4", "convex"),
     [
-        (domed(28), domed(28), True),
-        (domed(28), domed(16), False),
+        (domed(23), domed(23), True),
+        (domed(23), domed(19), False),
         (domed(0, top_uv=325), domed(0, top_uv=325), True),  # ST and T merge
         (domed(0, top_uv=345), domed(0, top_uv=345), False),
-        (domed(-24, top_uv=300), domed(-24, top_uv=300), True),
-        (domed(-36, top_uv=300), domed(-36, top_uv=300), False),  # a saddleback
+        (domed(-26, top_uv=300), domed(-26, top_uv=300), True),
+        (domed(-32, top_uv=300), domed(-32, top_uv=300), False),  # a saddleback
     ],
 )
 def test_a_convex_st_segment_in_two_leads(v3, v4, convex):
@@ -133,7 +140,7 @@ def test_a_dome_under_a_large_qrs_in_the_chest_leads_is_athletic():
 
 @pytest.mark.parametrize(
     ("qrs_uv", "inverted", "urgent"),
-    [(2800, CHEST[:5], False), (2800, ("V5", "V6"), True), (1300, ("V2", "V3"), True)],
+    [(2800, CHEST[:5], False), (2800, CHEST[1:3], False), (2800, ("V5", "V6"), True), (1300, ("V2", "V3"), True)],
 )
 def test_an_athletes_t_waves_may_be_inverted_up_to_v4(qrs_uv, inverted, urgent):
     leads = {
@@ -158,6 +165,10 @@ def infarcted(**leads):
     return analysed(**leads).affected_leads.get("infarct_signs", ())
 
 
+def after_dip(depth_uv):
+    return lead((2, -depth_uv), (22, -depth_uv), (32, -400), (42, 0), (58, 1000), (90, 0))
+
+
 def after_r(r_uv):
     return lead((8, r_uv), (12, 0), (40, -900), (84, 0))
 
@@ -170,6 +181,7 @@ def after_r(r_uv):
         pytest.param(with_q(300, 26), with_q(300, 24), id="and nearly 30 ms"),
         pytest.param(with_q(110, 36), with_q(110, 34), id="or nearly 40 ms"),
         pytest.param(with_q(101, 44), with_q(99, 44), id="and 0.1 mV"),
+        pytest.param(after_dip(17), after_dip(13), id="from where it is clear of the baseline"),
         pytest.param(after_r(38), after_r(43), id="a QS wave, unless an r comes first"),
         pytest.param(plain(t=-101), plain(t=-99), id="a T wave under -0.1 mV"),
     ],
@@ -186,10 +198,10 @@ def test_st_depression_before_a_larger_upright_t_wave_is_no_inverted_t():
 def test_the_leads_of_infarct_signs():
     q_wave, inverted = with_q(400, 44), plain(t=-200)
     assert infarcted(V1=q_wave, V2=q_wave) == ("V1", "V2")
+    assert infarcted(V1=q_wave, II=q_wave) == ("II", "III", "aVF")
     assert infarcted(V1=inverted, V2=inverted) == ()
     assert infarcted(V2=inverted, V3=inverted) == ("V2", "V3")
     assert infarcted(V4=q_wave, V5=inverted) == ()
-    assert infarcted(II=q_wave) == ("II", "III", "aVF")
     assert infarcted(I=plain(600, t=-150)) == ("I", "aVL")
 
 
@@ -210,6 +222,8 @@ def coved(top=300, at_40=None, at_80=None, t=-200):
         pytest.param(coved(201), coved(199), id="0.2 mV"),
         pytest.param(coved(t=-52), coved(t=-48), id="into a negative T wave"),
         pytest.param(coved(400, 205), coved(400, 195), id="slowly, unlike the R' of a bundle branch block"),
+        pytest.param(coved(204, 105), coved(204, 98), id="at the smallest height too"),
+        pytest.param(coved(), [*coved()[:-2], (220, 400), (300, -200), (390, 0)], id="without a second peak"),
         pytest.param(coved(300, 200, 190), coved(300, 200, 210), id="without a saddle"),
     ],
 )
@@ -219,6 +233,12 @@ def test_brugada_type_1_is_a_coved_elevation_in_v1_or_v2(name, type_1, other):
     assert (found.verdict, found.priority, found.priority_reasons) == ("negative", "high", ("brugada_type_1",))
     assert found.affected_leads["brugada_type_1"] == (name,)
     assert ("brugada_type_1" in not_found.cautions, not_found.priority) == (False, None)
+
+
+def test_a_brugada_shape_in_a_clipped_lead_is_not_believed():
+    ecg = strip(V1=coved())
+    result = jpeak.analyze(stress.with_lead(ecg, "V1", ecg.lead("V1").clip(min=-400)))
+    assert (result.cautions, result.priority) == (("clipped_lead",), None)
 
 
 def test_a_coved_v3_is_no_brugada_shape():

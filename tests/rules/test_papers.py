@@ -27,7 +27,7 @@ def turning(angle_deg):
 @pytest.mark.parametrize(
     ("counts", "fails", "rejection"),
     [
-        pytest.param(notch(jt=0), notch(jt=-8), "below_baseline", id="Jt above the baseline"),
+        pytest.param(notch(jt=-4.6), notch(jt=-5.8), "below_baseline", id="Jt above the baseline"),
         pytest.param(notch(jo=0), notch(jo=-25), "below_baseline", id="Jo above the baseline"),
         pytest.param(notch(570), notch(630), "high_on_r", id="under half of R"),
         pytest.param(notch(101, r=215), notch(80, r=195), "no_prominent_r", id="a prominent R"),
@@ -39,6 +39,16 @@ def turning(angle_deg):
 )
 def test_moilanens_limits(counts, fails, rejection):
     assert [v5(each, "moilanen-3").rejection for each in (counts, fails)] == [None, rejection]
+
+
+def test_moilanen_takes_the_higher_of_two_notches_and_no_slur_under_50_uv():
+    assert v5(lead((30, 1200), (50, 150), (58, 260), (70, 50), (78, 140), (90, 0)), "moilanen-3").jp_uv == 260
+    assert [v5(slur(uv), "moilanen-3").shape for uv in (56, 46)] == ["slur", "none"]
+
+
+def test_a_moilanen_slur_is_a_shoulder_if_the_fall_steepens_again():
+    slurs = (lead((40, 1200), (58, 250), (78, 170), (78 + 170 / uv_per_ms, 0)) for uv_per_ms in (6.8, 5.6))
+    assert [v5(each, "moilanen-3").slur_form for each in slurs] == ["shoulder", "gentle"]
 
 
 def test_only_moilanen_wants_jt_above_the_baseline():
@@ -87,7 +97,8 @@ def test_a_lone_lead_earns_its_territory_a_second_look_at_nine_tenths(criteria, 
     [
         (1000, 840, 400, True),
         (1000, 780, 400, False),
-        (1000, 1000, 925, True),
+        (1000, 880, 860, False),
+        (1000, 1000, 932, True),
         (1000, 1000, 950, False),
         (225, 225, 50, True),
         (195, 195, 50, False),
@@ -97,6 +108,11 @@ def test_three_peaks_almost_as_high_as_r_are_fragmented(first_uv, third_uv, dip_
     corners = lead((16, first_uv), (28, dip_uv), (40, first_uv), (52, dip_uv), (64, third_uv), (84, 0))
     assert analysed("moilanen-3", V6=corners).reasons == ("fragmented_qrs",) * fragmented
     assert analysed(V6=corners).reasons == ()
+
+
+def test_moilanen_accepts_no_empty_lead():
+    leads = {"V4": [(0, 0), (1, 0)], "V5": notch(), "V6": notch()}
+    assert [analysed(name, **leads).reasons for name in ("moilanen-3", "consensus")] == [("flat_lead",), ()]
 
 
 def test_moilanen_measures_from_the_pq_segment_and_the_consensus_from_the_qrs_onset():
@@ -119,7 +135,7 @@ def after_a_notch(lowest_uv):
         pytest.param(notch(490), notch(520), "outside_limits", id="at most 0.5 mV"),
         pytest.param(narrow(42), narrow(38), "outside_limits", id="an R wave over 40 ms"),
         pytest.param(after_a_notch(-26), after_a_notch(-35), "s_wave", id="no S wave"),
-        pytest.param(slur(130, 90, end=72), slur(130, 100, end=68), "outside_limits", id="over 10 ms before the end"),
+        pytest.param(slur(130, 90, end=72), slur(130, 85, end=69), "outside_limits", id="over 10 ms before the end"),
     ],
 )
 def test_glasgows_limits(counts, fails, rejection):
@@ -163,6 +179,8 @@ def j_points_ms(corners):
         pytest.param(notch(jt=40, st=240), 64, 88, id="notch on a rising ST segment"),
         pytest.param(slur(), 60, 90, id="slur"),
         pytest.param(lead((40, 1200), (58, 40), (66, 40), (76, 180), (90, 0)), 58, 90, id="before Jo"),
+        pytest.param(lead((40, 1200), (50, 190), (76, 40), (84, 180), (98, 0)), 76, 98, id="from a slow fall"),
+        pytest.param(lead((40, 1200), (50, 155), (76, 40), (84, 180), (98, 0)), 98, 98, id="from a slower one"),
         pytest.param(lead((40, 1200), (54, 90), (76, 40), (84, 180), (98, 0)), 98, 98, id="no distinct start"),
     ],
 )

@@ -79,11 +79,18 @@ def test_a_switch_of_label_between_like_traces_is_no_change(one, other):
         assert abs(result.prior.jp_change_uv["V5"]) < 50
 
 
-def test_a_jp_that_moves_to_another_corner_of_a_like_trace_is_no_change():
-    now, then = (lead((40, 1200), (56, 400), (66, uv), (74, 120), (82, 170), (94, 0)) for uv in (370, 300))
-    earlier = as_prior(analysed(**lateral(then)))
-    earlier = replace(earlier, jp_uv=dict.fromkeys(V4_TO_V6, 400.0), jp_ms=dict.fromkeys(V4_TO_V6, 60.0))
-    assert compare(analysed(**lateral(now)), earlier).prior.changed_leads == ()
+@pytest.mark.parametrize(("labelled_uv", "change_uv", "changed"), [(280, -130, True), (300, -70, False)])
+def test_the_traces_must_show_half_of_the_change_in_jp(labelled_uv, change_uv, changed):
+    # As when the Jp of a slur is put at a higher corner.
+    earlier = replace(as_prior(analysed(**lateral(wave(220)))), jp_uv={"V5": labelled_uv})
+    found = compare(analysed(**lateral(wave(150))), earlier).prior
+    assert (found.jp_change_uv["V5"], found.changed_leads) == (pytest.approx(change_uv, abs=3), ("V5",) * changed)
+
+
+def test_the_traces_are_compared_at_the_taller_j_wave():
+    late_and_tall = lead((40, 1200), (60, 30), (84, 30), (92, 280), (98, 278), (110, 0))
+    for now, then in ((wave(130), late_and_tall), (late_and_tall, wave(130))):
+        assert compared(lateral(now), lateral(then)).prior.changed_leads == V4_TO_V6
 
 
 @pytest.mark.parametrize("jp_uv", [130, 260])
@@ -125,8 +132,20 @@ def test_a_change_keeps_the_higher_score_and_the_other_reasons():
     assert compared(lateral(notch(280, t=-200)), lateral(notch(120))).shanghai_ecg_points is None
 
 
+def test_a_lead_that_was_lost_then_is_not_compared():
+    result = compared(lateral(wave(280)), lateral(wave(130)) | {"V4": [(0, 0), (1, 0)]})
+    assert (tuple(result.prior.jp_change_uv), result.prior.changed_leads) == (("V5", "V6"), ("V5", "V6"))
+
+
+def test_a_wave_that_goes_is_a_change_but_not_one_that_replaces_a_raised_st():
+    assert compared(lateral(plain(j=60, end=60)), lateral(wave(136))).prior.changed_leads == V4_TO_V6
+    notched, raised = lateral(wave(130)), lateral(plain(j=160, end=60, t=600))
+    assert compared(notched, raised).prior.changed_leads == compared(raised, notched).prior.changed_leads == ()
+
+
 def test_an_excluded_ecg_is_not_compared():
     wide = normal(end=140)
+    assert as_prior(analysed(**wide)).traces_uv == {}
     for result in (compared(wide, lateral(wave(280))), compared(lateral(wave(280)), wide)):
         assert (result.prior.jp_change_uv, result.prior.changed_leads) == ({}, ())
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jpeak
-from tests.rules.drawn import analysed, inferior, lateral, lead, notch, plain, rs, slur, strip
+from tests.rules.drawn import analysed, inferior, lateral, lead, normal, notch, plain, rs, scaled, slur, strip
 
 
 @pytest.mark.parametrize(
@@ -81,6 +81,11 @@ def test_the_t_r_ratio_is_the_lower_of_ii_and_v5(leads, ratio):
     assert analysed(**leads).t_r_ratio == pytest.approx(ratio, abs=0.006)
 
 
+def test_there_is_no_t_r_ratio_without_a_prominent_r_or_a_t_wave():
+    assert analysed(II=plain(150), V5=plain(150)).t_r_ratio is None
+    assert analysed(**normal(t=0)).t_r_ratio is None
+
+
 def grows(jp_uv, after_pause_uv, pause_ms=1500, scatter_uv=0, beats=10):
     rr_ms = [400, 900, 900, 900, 900, 900, 900, 900, 900, 900][:beats]
     rr_ms[2] = pause_ms
@@ -96,7 +101,7 @@ def grows(jp_uv, after_pause_uv, pause_ms=1500, scatter_uv=0, beats=10):
     [
         pytest.param((130, 162), (130, 158), id="by 30 uV"),
         pytest.param((400, 463), (400, 457), id="and by 15%"),
-        pytest.param((150, 220, 1500, 20), (150, 205, 1500, 20), id="and by three SDs of the other beats"),
+        pytest.param((150, 213, 1500, 20), (150, 205, 1500, 20), id="and by three SDs of the other beats"),
         pytest.param((150, 250, 1090), (150, 250, 1070), id="after a fifth more than the usual RR"),
         pytest.param((150, 250, 1500, 0, 5), (150, 250, 1500, 0, 4), id="against three other beats"),
     ],
@@ -105,6 +110,14 @@ def test_a_j_wave_that_grows_after_a_pause_is_high(does, does_not):
     grown, steady = grows(*does), grows(*does_not)
     assert (grown.priority, grown.priority_reasons) == ("high", ("pause_augmentation",))
     assert (steady.verdict, steady.priority, "pause_augmentation" in steady.observations) == ("positive", None, False)
+
+
+def test_an_ectopic_beat_is_left_out_of_the_growth_after_its_pause():
+    ectopic = {name: scaled(corners, -1.5) for name, corners in normal(end=150, p=[]).items()}
+    onsets_ms = np.cumsum([400, 900, 900, 600, 1200, 900, 900, 900, 900, 900, 900])
+    ecg = strip(onsets_ms=onsets_ms, odd_beats={3: ectopic, 4: lateral(notch(260))}, **lateral(notch()))
+    result = jpeak.analyze(ecg)
+    assert (result.cautions, result.priority_reasons) == (("ectopic_beats",), ("pause_augmentation",))
 
 
 def test_infarct_signs_withhold_the_shanghai_points_but_not_the_verdict():

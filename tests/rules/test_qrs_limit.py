@@ -1,11 +1,12 @@
 """The 120 ms rule, read without the J wave; pre-excitation; and the intervals and axes."""
 
 import math
+from dataclasses import replace
 
 import pytest
 
 import jpeak
-from tests.rules.drawn import analysed, inferior, lateral, lead, normal, notch, plain, rs, scaled, strip
+from tests.rules.drawn import analysed, beat, inferior, lateral, lead, normal, notch, plain, rs, scaled, strip
 
 
 def by_duration(**leads):
@@ -53,9 +54,15 @@ def test_a_big_j_wave_widens_the_qrs_but_stays_positive(place, jp):
 
 def test_a_lateral_j_wave_may_run_on_into_v3_and_show_faintly_upside_down_in_v1():
     mirror = lead((20, 200), (50, -1000), (66, -100), (84, -150), (136, 0))
-    result = analysed(**lateral(big_j_wave()), V3=big_j_wave(700), V1=mirror, V2=mirror)
+    result = analysed(**lateral(big_j_wave()), V3=scaled(big_j_wave(600), 2), V1=mirror, V2=mirror)
     assert result.verdict == "positive"
     assert result.measurements.qrs_without_j_ms < 100
+
+
+@pytest.mark.parametrize(("mirror_uv", "verdict"), [(-520, "positive"), (-620, "excluded")])
+def test_a_last_wave_that_is_larger_in_v1_and_v2_is_no_j_wave(mirror_uv, verdict):
+    mirror = lead((20, 200), (50, -1000), (84, mirror_uv), (136, 0))
+    assert analysed(**lateral(big_j_wave()), V1=mirror, V2=mirror).verdict == verdict
 
 
 def test_the_qrs_lasts_at_least_to_the_onset_of_the_j_wave():
@@ -106,10 +113,12 @@ def with_onset(pr_ms=100, delta=((44, 260),), rest_ms=(20, 60)):
         pytest.param(with_onset(134), False, id="PR 134"),
         pytest.param(with_onset(None), False, id="no P wave"),
         pytest.param(with_onset(delta=[(40, 240)]), True, id="delta wave of 40 ms"),
-        pytest.param(with_onset(delta=[(26, 160)], rest_ms=(20, 78)), False, id="of 26 ms"),
+        pytest.param(with_onset(delta=[(32, 190)], rest_ms=(20, 72)), False, id="of 32 ms"),
         pytest.param(with_onset(rest_ms=(20, 52)), True, id="QRS just over 100"),
         pytest.param(with_onset(rest_ms=(20, 42)), False, id="QRS under 100"),
         pytest.param(with_onset(delta=[(18, -120), (44, 260)]), False, id="a septal Q is no delta wave"),
+        pytest.param(with_onset(delta=[(10, -30), (24, 10), (44, 260)]), False, id="nor is a ripple before the QRS"),
+        pytest.param(with_onset(delta=[(3, 20), (8, 0), (44, 0)]), False, id="nor is a flat stretch"),
         pytest.param(normal(end=100, p=[(-100, 0), (-60, 100), (-20, 0)]), False, id="short PR alone"),
     ],
 )
@@ -137,10 +146,16 @@ def test_bazett_divides_by_the_square_root_of_rr_and_fridericia_by_the_cube_root
     assert found.qtc_fridericia_ms == pytest.approx(found.qt_ms / cube_root, abs=0.6)
 
 
-def test_a_median_beat_alone_has_a_qt_but_no_rate_to_correct_it_by():
-    found = analysed().measurements
+@pytest.mark.parametrize("strip_ms", [0, 1200])
+def test_a_single_beat_has_a_qt_but_no_rate_to_correct_it_by(strip_ms):
+    found = jpeak.analyze(replace(beat(), uv=strip().uv[:, : strip_ms // 2]), median="cart").measurements
     assert (found.hr_bpm, found.qtc_bazett_ms, found.qtc_fridericia_ms) == (None, None, None)
     assert found.qt_ms == pytest.approx(390, abs=25)
+
+
+def test_flat_t_waves_have_no_qt():
+    found = jpeak.analyze(strip(**normal(t=0))).measurements
+    assert (found.qt_ms, found.qtc_bazett_ms, found.t_axis_deg) == (None, None, None)
 
 
 @pytest.mark.parametrize(("p_deg", "qrs_deg", "t_deg"), [(60, 0, 45), (30, -45, 90), (75, 110, -20), (0, -150, 170)])
@@ -153,6 +168,6 @@ def test_each_wave_has_its_own_axis(p_deg, qrs_deg, t_deg):
     assert (found.p_axis_deg, found.qrs_axis_deg, found.t_axis_deg) == pytest.approx((p_deg, qrs_deg, t_deg), abs=1)
 
 
-@pytest.mark.parametrize(("t_uv", "axis_deg"), [(8, None), (12, 30)])
+@pytest.mark.parametrize(("t_uv", "axis_deg"), [(8, None), (10, 30)])
 def test_a_wave_that_is_flat_in_the_limb_leads_has_no_axis(t_uv, axis_deg):
     assert analysed(I=plain(600, t=t_uv), II=plain(1000, t=t_uv)).measurements.t_axis_deg == axis_deg

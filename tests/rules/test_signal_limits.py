@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import signal
 
 import jpeak
-from jpeak.model import INDEPENDENT_LEADS, Filters, stack_leads
+from jpeak.model import INDEPENDENT_LEADS, Cart, Filters, stack_leads
 from tests.analysis import bells, stress
-from tests.rules.drawn import analysed, beat, lateral, normal, notch, plain, rs, strip
+from tests.rules.drawn import analysed, beat, lateral, normal, notch, plain, rs, scaled, strip
 
 FLAT = [(0, 0), (1, 0)]
 
@@ -62,6 +63,13 @@ def test_a_smooth_qrs_alone_proves_no_filter(rms_uv):
     assert "low_bandwidth" not in jpeak.analyze(noisy(bells.strip(), rms_uv)).cautions
 
 
+@pytest.mark.parametrize(("rms_uv", "low"), [(2, True), (0.7, False)])
+def test_noise_under_a_microvolt_shows_no_filter(rms_uv, low):
+    ecg = noisy(bells.strip(), rms_uv)
+    filtered_uv = signal.sosfilt(signal.butter(4, 45, fs=500, output="sos"), ecg.uv)
+    assert ("low_bandwidth" in jpeak.analyze(replace(ecg, uv=filtered_uv)).cautions) == low
+
+
 def test_slow_noise_alone_proves_no_filter():
     sharp = strip(**normal(end=60))
     noise = stress.lowpassed(noisy(replace(sharp, uv=0 * sharp.uv), 10), 40)
@@ -74,12 +82,13 @@ def test_slow_noise_alone_proves_no_filter():
         pytest.param({"V4": FLAT, "V5": notch(), "V6": notch()}, "positive", id="beside a pattern"),
         pytest.param({"V4": notch(), "V5": FLAT, "V6": notch()}, "manual_review", id="within what may be one"),
         pytest.param({"V5": FLAT}, "manual_review", id="a negative needs all eight leads"),
+        pytest.param({"V4": FLAT, "V5": notch(102), "V6": notch()}, "positive", id="beside a faint pattern"),
         pytest.param({"V2": FLAT}, "negative", id="but no other"),
     ],
 )
 def test_a_flat_lead_withholds_a_verdict_that_it_could_change(leads, verdict):
     result = analysed(**leads)
-    assert (result.verdict, result.borderline) == (verdict, False)
+    assert result.verdict == verdict
     assert ("flat_lead" in result.reasons, "flat_lead" in result.cautions) == (
         verdict == "manual_review",
         verdict != "manual_review",
@@ -103,6 +112,51 @@ def test_a_noisy_lead_withholds_a_verdict_that_rests_on_it(leads, verdict):
 def test_a_wide_qrs_excludes_while_at_most_four_leads_are_lost(lost, verdict):
     leads = normal(end=150) | dict.fromkeys(("V1", "V3", "V4", "V5", "V6")[:lost], FLAT)
     assert analysed(**leads).verdict == verdict
+
+
+@pytest.mark.parametrize(("end", "reasons"), [(84, ("too_few_beats",)), (150, ("flat_lead", "too_few_beats"))])
+def test_any_faulty_lead_is_a_reason_when_a_wide_qrs_cannot_be_confirmed(end, reasons):
+    ecg = strip(**normal(end=end) | {"V2": FLAT})
+    assert jpeak.analyze(replace(ecg, uv=ecg.uv[:, :1100])).reasons == reasons
+
+
+@pytest.mark.parametrize(
+    ("spoil", "reason"),
+    [
+        (lambda ecg: stress.with_lead(ecg, "III", -ecg.lead("III")), "inconsistent_leads"),
+        (lambda ecg: replace(ecg, flags={"invalid_signal": ()}), "invalid_signal"),
+        (lambda ecg: replace(ecg, uv=10 * ecg.uv), "implausible_gain"),
+        (lambda ecg: replace(ecg, uv=ecg.uv[:, :1100]), "too_few_beats"),
+    ],
+)
+def test_a_wide_qrs_in_a_faulty_recording_goes_to_review(spoil, reason):
+    result = jpeak.analyze(spoil(strip(**normal(end=150))))
+    assert (result.verdict, result.reasons) == ("manual_review", (reason,))
+
+
+@pytest.mark.parametrize(("count", "verdict"), [(2, "excluded"), (3, "manual_review")])
+def test_a_wide_qrs_excludes_while_at_most_eight_leads_are_noisy(count, verdict):
+    ecg = strip(**normal(end=150))
+    noisy_uv = noisy(ecg, 100, ("I", "II", "V4", "V5", "V6")[: 2 + count]).uv
+    assert jpeak.analyze(replace(ecg, uv=noisy_uv)).verdict == verdict
+
+
+def test_wide_beats_of_many_shapes_go_to_review():
+    gains = np.random.default_rng(3).choice([-1, 1], (10, 8))
+    leads = normal(end=150)
+    beats = [{name: scaled(leads[name], gain) for name, gain in zip(leads, row, strict=True)} for row in gains]
+    result = jpeak.analyze(strip(odd_beats=dict(enumerate(beats))))
+    assert (result.verdict, "no_dominant_beat" in result.reasons) == ("manual_review", True)
+
+
+def test_pacing_excludes_even_if_the_qrs_cannot_be_measured():
+    ecg = strip()
+    assert jpeak.analyze(replace(ecg, uv=10 * ecg.uv, cart=Cart(paced=True))).reasons == ("paced",)
+
+
+def test_a_review_is_never_borderline():
+    result = jpeak.analyze(replace(beat(**lateral(notch(102))), flags={"invalid_signal": ()}))
+    assert (result.verdict, result.borderline) == ("manual_review", False)
 
 
 def test_a_lost_lead_shows_no_look_alike():

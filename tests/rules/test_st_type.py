@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.rules.drawn import P_WAVE, analysed, inferior, lateral, notch
+import jpeak
+from tests.rules.drawn import P_WAVE, analysed, inferior, lateral, notch, strip
 
 UP, FLAT = "ascending", "horizontal_descending"
 
@@ -41,8 +42,8 @@ def test_a_ripple_at_the_end_of_the_interval_does_not_decide():
 @pytest.mark.parametrize(
     ("t_wave", "st_type", "borderline"),
     [
-        ([(310, 38)], UP, False),
-        ([(310, 34)], UP, True),
+        ([(310, 37)], UP, False),
+        ([(310, 35.5)], UP, True),
         ([(310, 28)], FLAT, True),
         ([(310, -200)], FLAT, False),
         ([(270, 120), (330, -100)], UP, False),
@@ -87,3 +88,15 @@ def test_a_lead_near_the_jp_limit_that_would_turn_the_vote_makes_it_borderline(v
 def test_a_borderline_pattern_may_have_a_sure_st_type_and_a_negative_has_none():
     results = [analysed(**lateral(rising(60, jp))) for jp in (102, 98)]
     assert [(each.st_type, each.st_type_borderline) for each in results] == [(UP, False), (None, False)]
+
+
+@pytest.mark.parametrize(("rise_uv", "st_type"), [(26, UP), (24, FLAT)])
+def test_leads_near_the_limit_cast_part_of_a_vote(rise_uv, st_type):
+    assert analysed(V4=rising(-80), V5=rising(rise_uv), V6=rising(rise_uv)).st_type == st_type
+
+
+def test_noise_widens_the_borderline():
+    ecg = strip(**lateral(rising(17, 300)))
+    # Jt is alternately higher and lower, which leaves the median beat as it is.
+    beats = {at: lateral(rising(17, 300, jt=30 * (-1) ** at)) for at in range(10)}
+    assert [jpeak.analyze(each).st_type_borderline for each in (ecg, strip(odd_beats=beats))] == [False, True]
