@@ -211,7 +211,8 @@ class _Service:
         site = self._site
         interval_s = EXPIRE_EVERY_S if has_room(site, self._state) else EXPIRE_WHEN_FULL_EVERY_S
         if time.monotonic() - self._expired_at >= interval_s:
-            if deleted := retention.expire(self._state, site.retention_days, site.history_days):
+            can_sign = site.review is not None
+            if deleted := retention.expire(self._state, site.retention_days, site.history_days, keep_unread=can_sign):
                 log.info("deleted %d ECGs that had passed the retention period", deleted)
             self._expired_at = time.monotonic()
         self._refill_reserve()

@@ -119,7 +119,8 @@ class Stepped:
         return number
 
     def age(self, days):
-        retention.expire(self.state, self.site.retention_days, self.site.history_days, time.time() + days * DAY_S)
+        site, now = self.site, time.time() + days * DAY_S
+        retention.expire(self.state, site.retention_days, site.history_days, now, keep_unread=site.review is not None)
 
     def command(self, *arguments):
         done = jpeak(*arguments, "--config", self.config)

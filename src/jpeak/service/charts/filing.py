@@ -48,7 +48,7 @@ class _Arrival:
         wrong = [row for row in self._standing if not self._is_own(row)]
         for row in wrong:
             why = f"the same waveform came under another patient ID, as ECG {self._number}"
-            changes.withdraw(self._state, self._db, row["id"], "wrong_patient", why)
+            changes.withdraw(self._state, self._db, row["id"], "operator" if ecg.assigned else "wrong_patient", why)
         self._release_held()
         if own is not None:
             return self._amend(own)

@@ -26,14 +26,14 @@ def take(state: State, number: int, notice: Notice) -> bool:
 def _retract(state: State, db: sqlite3.Connection, number: int, stated: Envelope) -> list[str]:
     patient = merges.followed(state, stated).patient
     rows = state.rows(
-        "SELECT id, issuer FROM results WHERE patient_id = ? AND training = ? AND status != 'withdrawn'",
-        *(patient.id, stated.is_training),
+        "SELECT id, issuer FROM results WHERE patient_id = ? AND training = ?", patient.id, stated.is_training
     )
     known = [results.current(state, row["id"]) for row in rows if is_same_key(patient, patient.id, row["issuer"])]
     named = [version for version in known if _names(stated, version)]
-    # An order can have several ECGs. A message about one of them gives its time.
+    # An order can have several ECGs. A message about one of them gives its time, and may come twice.
     at_that_time = [version for version in named if stated.clock == version.envelope.clock != ""]
-    meant = [each.result_id for each in at_that_time or named if not copies.is_overtaken(state, number, each.result_id)]
+    standing = [version.result_id for version in at_that_time or named if version.status != "withdrawn"]
+    meant = [result_id for result_id in standing if not copies.is_overtaken(state, number, result_id)]
     for result_id in meant:
         changes.withdraw(state, db, result_id, "retracted", f"taken back by message {number}")
     return meant

@@ -19,21 +19,27 @@ AND NOT EXISTS (SELECT 1 FROM flags WHERE ecg_id = ecgs.id)
 AND NOT EXISTS (SELECT 1 FROM deliveries d WHERE ecg_id = ecgs.id AND +d.state IN ('queued', 'parked', 'rebuilding'))
 AND NOT EXISTS (SELECT 1 FROM versions WHERE ecg_id = ecgs.id AND NOT built)
 AND id NOT IN (SELECT ecg_id FROM upgrades)
+AND NOT (? AND EXISTS (
+    SELECT 1 FROM results WHERE ecg_id = ecgs.id AND has_input
+    AND priority IS NOT NULL AND signed_verdict IS NULL AND status != 'withdrawn' AND NOT training
+))
 LIMIT ?
 """
 
 
-def expire(state: State, retention_days: float, history_days: float, now: float | None = None) -> int:
-    """Returns how many ECGs were deleted."""
+def expire(
+    state: State, retention_days: float, history_days: float, now: float | None = None, *, keep_unread: bool = False
+) -> int:
+    """Returns how many ECGs were deleted. `keep_unread` spares unsigned results that have a priority."""
     now = time.time() if now is None else now
     deleted = 0
     cutoff = now - max(retention_days * SECONDS_PER_DAY, MIN_AGE_S)
-    while state.rows(_EXPIRED, cutoff, 1):
+    while state.rows(_EXPIRED, cutoff, keep_unread, 1):
         # Deleted documents are overwritten, by way of the write-ahead log, so deleting them takes their size in room.
         batch = BATCH if reserve.free_bytes(state.folder) > BATCH * ROOM_TO_DELETE_BYTES else 1
         state.make_room(ROOM_TO_DELETE_BYTES)
         with state.transaction() as db:
-            for row in state.rows(_EXPIRED, cutoff, batch):
+            for row in state.rows(_EXPIRED, cutoff, keep_unread, batch):
                 _delete(state, db, row)
                 deleted += 1
         if batch == 1:
