@@ -57,3 +57,46 @@ def test_an_unread_priority_outlasts_retention_only_where_it_can_be_signed(stepp
         sign_last(service)
         service.age(31)
         assert list(service.state.inputs.iterdir()) == []
+
+
+class TestAResendAfterRetention:
+    @pytest.mark.parametrize("form", [None, "hl7", "muse"])
+    def test_it_sends_nothing_and_can_be_signed_until_it_expires_too(self, stepped, export, form):
+        service, first = stepped(), export(1, "A")
+        service.send(first)
+        service.age(31)
+        service.send(export(1, "A", form) if form else first)
+        service.restart()
+        service.settle()
+        assert service.story == [("A", "P")]
+        actions.resend(service.state, service.site, "1", "why")
+        service.settle()
+        actions.reprocess(service.state, service.site, "1", "why")
+        sign_last(service)
+        assert service.story == [("A", "P")] * 3 + [("A", "F")]
+        assert len({(oru.field("OBR", 3), oru.field("PID", 5), oru.field("PID", 7)) for oru in service.orus}) == 1
+        service.age(31)
+        assert list(service.state.inputs.iterdir()) == []
+        assert "Secretname" not in "".join(row[0] for row in service.state.rows("SELECT envelope FROM versions"))
+        with pytest.raises(changes.ChangeError, match="retention"):
+            sign_last(service)
+
+    @pytest.mark.parametrize("withdrawn", [False, True])
+    def test_it_can_be_assigned(self, stepped, export, withdrawn):
+        service = stepped()
+        service.send(export(1, "A"))
+        service.age(31)
+        if withdrawn:
+            actions.withdraw(service.state, service.site, "1", "why")
+        actions.assign(service.state, service.site, service.send(export(1, "A")), Patient("B"), "why")
+        service.settle()
+        assert service.story == [("A", "P"), ("A", "W"), ("B", "P")]
+
+    def test_a_copy_from_before_an_amendment_does_not_bring_the_old_name_back(self, stepped, export):
+        service, old, new = stepped(), export(1, "A"), export(1, "A", family_name="Jones")
+        service.send(old, new)
+        service.age(31)
+        service.send(old, old, new)
+        sign_last(service)
+        assert service.story == [("A", "P"), ("A", "P"), ("A", "F")]
+        assert service.orus[-1].field("PID", 5) == "Jones"

@@ -66,6 +66,7 @@ def test_a_resend_of_a_result_past_its_retention_says_so(rig):
     response = call(service, "GET", "/v1/ecgs/2")
     assert response.status_code == 410
     assert "result R1" in response.json()["detail"]
+    assert call(service, "GET", "/v1/ecgs/1").status_code == 410
 
 
 def test_any_id_of_a_result_gives_its_present_version_and_a_held_ecg_its_reason(rig):

@@ -116,6 +116,16 @@ def require_input(result: sqlite3.Row) -> None:
         raise ChangeError(f"the ECG of result {result['id']} has passed the retention period; have it sent again")
 
 
+def restore_input(db: sqlite3.Connection, last: Version, number: int, stated: Envelope) -> None:
+    """Put a resend in the place of the input that retention deleted. That makes no version, so nothing is sent."""
+    inbox.hand_over(db, number, last.ecg_id)
+    envelope = last.envelope.updated(stated)
+    db.execute("UPDATE versions SET envelope = ? WHERE control_id = ?", (encode(envelope), last.control_id))
+    db.execute("UPDATE results SET has_input = 1 WHERE id = ?", (last.result_id,))
+    describe(db, last.result_id, envelope)
+    audit(db, "input restored", last.ecg_id, f"result {last.result_id}, from ECG {number}")
+
+
 def describe(db: sqlite3.Connection, result_id: str, envelope: Envelope) -> None:
     """Set the columns by which a result is found and listed."""
     patient = envelope.patient

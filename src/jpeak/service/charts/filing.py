@@ -9,7 +9,7 @@ from typing import Literal
 
 from jpeak.analysis.same_patient import demographics
 from jpeak.service.charts import changes, copies, merges, results
-from jpeak.service.charts.envelope import is_same_key
+from jpeak.service.charts.envelope import Envelope, is_same_key
 from jpeak.service.charts.identity import NO_ID
 from jpeak.service.processing.jobs import Examined
 from jpeak.service.state import inbox
@@ -95,9 +95,7 @@ class _Arrival:
         ecg, last = self._ecg, results.current(self._state, result["id"])
         if not self._has_key(result):
             return self._resend(result)
-        new = ecg.envelope
-        if self._stated.id != result["patient_id"]:  # a retired ID comes with the retired record's name
-            new = replace(new, patient=last.envelope.patient)
+        new = self._envelope_for(result, last)
         own = list(filter(self._is_own, self._standing))  # several, if version 1 of the state doubled the result
         known = [copy for row in own for copy in self._copies_of(row)]
         if any(map(self._is_replay, own)):
@@ -121,6 +119,17 @@ class _Arrival:
         self._link(result["id"])
         return "amendment"
 
+    def _envelope_for(self, result: sqlite3.Row, last: results.Version) -> Envelope:
+        if self._stated.id != result["patient_id"]:  # a retired ID comes with the retired record's name
+            return replace(self._ecg.envelope, patient=last.envelope.patient)
+        return self._ecg.envelope
+
+    def _is_outdated(self, result: sqlite3.Row) -> bool:
+        """Whether these bytes first came before the copy that the result was last amended from."""
+        content = self._ecg.fingerprint.content
+        earlier = [copy["ecg_id"] for copy in self._copies_of(result) if content and copy["content"] == content]
+        return bool(min([self._number, *earlier]) < result["ecg_id"])
+
     def _resend(self, result: sqlite3.Row) -> Outcome:
         reason = f"a resend of ECG {result['ecg_id']} (result {result['id']})"
         inbox.settle(self._db, self._number, "duplicate", reason)
@@ -128,6 +137,9 @@ class _Arrival:
         audit(self._db, "duplicate", self._number, reason)
         if self._has_key(result):
             copies.remember(self._db, self._number, self._recording, result["id"], self._ecg)
+            if not (result["has_input"] or self._ecg.hold or self._is_outdated(result)):
+                last = results.current(self._state, result["id"])
+                changes.restore_input(self._db, last, self._number, self._envelope_for(result, last))
         return "duplicate"
 
     def _hold(self, reason: str) -> Outcome:

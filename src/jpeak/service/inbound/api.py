@@ -148,8 +148,9 @@ def _answer(state: State, number: int, name: str, peer: str, result_id: str | No
     result = results.get(state, result_id) if result_id else None
     found = results.document(state, result["id"], name) if result else None
     if result is None or found is None:
-        if row["state"] == "duplicate" and not (result and inbox.find(state, result["ecg_id"])):
-            raise HTTPException(410, f"{row['reason']}, which has passed the retention period", headers)
+        if inbox.has_lost_documents(state, result["ecg_id"]) if result else row["state"] == "duplicate":
+            what = row["reason"] or f"result {result_id}"
+            raise HTTPException(410, f"{what}, which has passed the retention period", headers)
         if row["state"] == "done" and row["reason"]:
             raise HTTPException(422, row["reason"], headers)
         return JSONResponse({"detail": "stored, and not analysed yet"}, 202, headers | {"Retry-After": "1"})

@@ -137,6 +137,24 @@ def reopen(db: sqlite3.Connection, number: int) -> None:
     )
 
 
+def hand_over(db: sqlite3.Connection, copy: int, number: int) -> None:
+    """Give a copy's file to an ECG that retention has deleted. Its retention period starts again."""
+    reopen(db, number)
+    columns = "inbound, origin, file, charset, changed_at"
+    db.execute(f"UPDATE ecgs SET ({columns}) = (SELECT {columns} FROM ecgs WHERE id = ?) WHERE id = ?", (copy, number))
+    db.execute("UPDATE ecgs SET file = '' WHERE id = ?", (copy,))
+
+
+def has_lost_documents(state: State, number: int) -> bool:
+    """Whether retention has deleted an ECG's documents, and none are being built."""
+    return not state.row(
+        "SELECT 1 FROM ecgs WHERE id = ?1 AND (state != 'done' OR reason IS NOT NULL"
+        " OR EXISTS (SELECT 1 FROM documents WHERE ecg_id = ?1)"
+        " OR EXISTS (SELECT 1 FROM versions WHERE ecg_id = ?1 AND NOT built))",
+        number,
+    )
+
+
 def quarantine(state: State, number: int, reason: str) -> None:
     with state.transaction() as db:
         settle(db, number, "quarantined", reason)
