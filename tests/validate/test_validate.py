@@ -35,7 +35,7 @@ def test_only_the_record_column_is_needed_and_no_origin_is_claimed(archive):
     (archive / "labels.csv").write_text("record\npositive\nmanual_review\n")
     figures = json.loads(run("validate", archive, "--json", "--criteria", "all", "-j", 1).stdout)
     assert figures["labelled_by"] is None
-    assert len(figures["criteria"]) == 8
+    assert len(figures["criteria"]) == 9
     consensus = figures["criteria"]["consensus"]
     assert consensus["pattern"]["sensitivity"]["value"] is None
     assert consensus["conditions"]["(all)"]["verdicts"]["manual_review"] == 1
