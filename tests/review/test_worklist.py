@@ -87,6 +87,21 @@ def test_the_agreement_keeps_the_sample_apart(client):
     assert "Specificity 0 of 0" in others
 
 
+def test_a_result_that_is_no_longer_the_reported_one_has_a_warning_and_no_verdict_to_confirm(hospital, client):
+    key = hospital.send(make_ecg(4))["OBR.F3"]
+    page = client.get(f"/ecg/{key}")
+    assert "differs from" not in text_of(page)
+    assert tree(page).xpath("//input[@name='verdict'][@checked]")
+    with database.visit(hospital.out.with_name("state")) as state:  # as if other criteria had been in force
+        state.rows("UPDATE results SET verdict = 'excluded' WHERE id = ?", key)
+    page = client.get(f"/ecg/{key}")
+    assert re.search("Reported: Criteria do not apply.* as shown here: Pattern present", text_of(page))
+    assert "Choose a verdict" in text_of(decide(client, page))
+    decide(client, page, verdict="positive")
+    hospital.oru("P4", 2)
+    assert "differs from" not in text_of(client.get(f"/ecg/{key}"))
+
+
 def test_the_prior_is_overlaid_and_a_signed_result_returns_when_its_comparison_goes(hospital, client):
     prior = hospital.send(make_ecg(2, jp_uv=400, day=1))["OBR.F3"]
     later = hospital.send(replace(make_ecg(3), patient=make_ecg(2).patient), 2)["OBR.F3"]

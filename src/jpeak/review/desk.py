@@ -66,6 +66,15 @@ class Earlier:
 
 
 @dataclass(frozen=True)
+class Reported:
+    """What the chart and the worklist have of jpeak's own result."""
+
+    verdict: Verdict
+    priority: Priority | None
+    st_type: StType | None
+
+
+@dataclass(frozen=True)
 class Case:
     """One ECG, with jpeak's own result."""
 
@@ -78,6 +87,7 @@ class Case:
     prior: Earlier | None = None
     file: str = ""
     changed: bool = False  # as in `Entry`
+    reported: Reported | None = None  # only if `result`, which is analysed afresh, differs from it
 
     @property
     def decision(self) -> Decision | None:

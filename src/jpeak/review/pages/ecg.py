@@ -149,8 +149,8 @@ def _page(visit: Visit, case: Case, problem: str | None = None) -> Response:
         labels=labels,
         signed=signed,
         counted_shape=counted_shape,
-        # A manual review, like a blind reading, offers no verdict to confirm.
-        offered=signed.verdict if decision or result.verdict != "manual_review" else None,
+        # A manual review, like a blind reading, offers no verdict to confirm. Nor does one that the chart lacks.
+        offered=signed.verdict if decision or not (result.verdict == "manual_review" or case.reported) else None,
         paragraphs=() if host.blind else _paragraphs(statements),
         beats=drawings.beats(result),
         territories=TERRITORY_LEADS,

@@ -9,7 +9,7 @@ from jpeak.decision import Decision
 from jpeak.errors import ReadError
 from jpeak.model import Ecg
 from jpeak.result import Result
-from jpeak.review.desk import Case, Earlier, Entry, Pair, Query, RefusedError, User
+from jpeak.review.desk import Case, Earlier, Entry, Pair, Query, RefusedError, Reported, User
 from jpeak.service.charts import changes, results
 from jpeak.service.charts.stored import storable
 from jpeak.service.processing import examine
@@ -38,6 +38,10 @@ _VIEWS = {
     "all": (("NOT training AND (patient_id = ?1 OR accession_number = ?1)",), "received_at DESC"),
 }
 _FILTERS = "(?2 IS NULL OR verdict = ?2) AND (?3 IS NULL OR priority = ?3 OR (?3 = 'borderline' AND borderline))"
+_LAST_ST_TYPE = (
+    "SELECT json_extract(findings, '$.st_type') FROM versions WHERE result_id = ? AND findings IS NOT NULL"
+    " ORDER BY number DESC LIMIT 1"
+)
 _LOTS = 1_000_000
 
 
@@ -85,7 +89,11 @@ class ServiceDesk:
             versions = results.versions(state, key)
             source = results.source(state, key)
             prior = results.source(state, row["prior_id"]) if row["prior_id"] else None
+            (st_type,) = state.row(_LAST_ST_TYPE, key) or (None,)
         ecg, result = self._load(source)
+        reported = Reported(row["verdict"], row["priority"], st_type)
+        # Release 0.1.0 stored no ST type, so a missing one is no difference.
+        differs = reported != Reported(result.verdict, result.priority, st_type and result.st_type)
         # An amendment carries the decision of the version before it.
         signed = [decision for decision, _ in groupby(version.decision for version in versions) if decision]
         status = row["status"]
@@ -98,6 +106,7 @@ class ServiceDesk:
             None if status in ("preliminary", "final") else status,
             Earlier(prior.envelope.acquisition.time, partial(self._load, prior)) if prior else None,
             changed=bool(row["changed"]),
+            reported=reported if differs and status != "withdrawn" else None,
         )
 
     def sign(self, case: Case, decision: Decision, user: User) -> None:
