@@ -53,10 +53,11 @@ def test_two_destinations_that_swap_names_keep_their_own_queues(rig):
 
 def test_a_removed_destinations_queue_is_shown_and_goes_to_no_one_until_it_is_moved(rig):
     first, second = Ehr().settings, Ehr().settings
-    rig(None, [first, second]).add_result(1)
+    rig(None, [first]).add_result(1)
+    rig(None, [first, second]).add_result(2)  # the move must not double this one
     service = rig(None, [second, {"kind": "folder", "path": "out"}])
     removed = f"mllp-127.0.0.1-{first['port']}"
-    assert queues(service) == [("mllp", True, 1), ("folder", True, 0), (removed, False, 1)]
+    assert queues(service) == [("mllp", True, 1), ("folder", True, 0), (removed, False, 2)]
     assert "not in the settings" in jpeak("status", "--config", service.config).output
     move = ("retry", "--config", service.config, "--destination", removed, "--to")
     assert jpeak(*move, "folder").exit_code == 2

@@ -49,10 +49,9 @@ def _move(state: State, db: sqlite3.Connection, result: sqlite3.Row, new: Patien
         envelope = envelope if row["file"] else envelope.stripped()
         db.execute("UPDATE versions SET envelope = ? WHERE id = ?", (encode(envelope), row["id"]))
         changes.describe(db, result["id"], envelope)
-    db.execute(
-        "UPDATE deliveries SET state = 'rebuilding' WHERE result_id = ? AND state IN ('queued', 'parked')",
-        (result["id"],),
-    )
+    db.execute("UPDATE deliveries SET state = 'rebuilding' WHERE result_id = ? AND +state = 'queued'", (result["id"],))
+    # Only an operator releases a parked message. With no document, it is built again then.
+    db.execute("UPDATE deliveries SET document = NULL WHERE result_id = ? AND +state = 'parked'", (result["id"],))
 
 
 def _survivor(state: State, patient: Patient) -> Patient:

@@ -15,14 +15,24 @@ from jpeak.service.charts.envelope import is_same_key
 from jpeak.service.charts.identity import Assignment, IdRules
 from jpeak.service.charts.stored import decode, encode, storable
 from jpeak.service.config.settings import Site
-from jpeak.service.state import inbox
+from jpeak.service.state import inbox, replay
 from jpeak.service.state.database import State, audit
 
 _CHOSEN = "(:all OR {} IN (SELECT value FROM json_each(:numbers)))"
 _DELIVERIES = (
     f"SELECT * FROM deliveries WHERE {_CHOSEN.format('ecg_id')}"
     " AND (:destination IS NULL OR destination = :destination)"
-    " AND (state = 'parked' OR (:queued AND state = 'queued'))"
+    " AND (state = 'parked' OR (:queued AND state = 'queued')) ORDER BY id"
+)
+# A later version does not stand in for a message that takes an earlier one back.
+_TARGET_HAS = """
+SELECT 1 FROM deliveries WHERE result_id = :result_id AND destination = :to AND address = :to_address
+AND state != 'cancelled' AND (state != 'dismissed' OR exposures)
+AND (version > :version AND NOT :takes_back OR (version, format, takes_back) = (:version, :format, :takes_back))
+"""
+_AWAITS_PHYSICIAN = (
+    "kind = 'review' AND EXISTS"
+    " (SELECT 1 FROM results WHERE id = flags.result_id AND signed_verdict IS NOT NULL AND has_input)"
 )
 _INPUTS = f"SELECT id FROM ecgs WHERE state = :list AND {_CHOSEN.format('id')}"
 _LIST_NAMES = {"quarantined": "the quarantine", "held": "the held list"}
@@ -41,31 +51,36 @@ def requeue(
     """Requeue parked messages, and quarantined and held ECGs: all, or those named. Returns how many of each.
 
     `to` moves the queue of `destination` to another. `rebuild` renders the messages again, under their control IDs.
-    Both take in the messages that are still queued.
+    Both take in the messages that are still queued. A move cancels the versions that the target has, or is past.
     """
     target = next((link for link in site.outbound if link.name == to), None)
     if to is not None and target is None:
         raise ConfigError(f"--to {to}: the destinations are {', '.join(link.name for link in site.outbound)}")
     with state.transaction() as db:
         choice = _choice(db, site, numbers, destination) | {"queued": rebuild or to is not None}
-        rows = db.execute(_DELIVERIES, choice).fetchall()
-        for row in rows:
+        count = 0
+        for row in db.execute(_DELIVERIES, choice).fetchall():
             name, address = (target.name, target.address) if target else (row["destination"], row["address"])
             if target and target.kind != row["kind"]:
                 raise ConfigError(f"--to {to} is of kind {target.kind}, but these messages were made for {row['kind']}")
+            values = dict(row) | {"to": name, "to_address": address}
+            is_needless = name != row["destination"] and db.execute(_TARGET_HAS, values).fetchone()
             anew = rebuild or row["document"] is None
             db.execute(
                 "UPDATE deliveries SET state = ?, destination = ?, address = ?, failures = 0, not_before = 0,"
                 " reason = NULL WHERE id = ?",
-                ("rebuilding" if anew else "queued", name, address, row["id"]),
+                ("cancelled" if is_needless else "rebuilding" if anew else "queued", name, address, row["id"]),
             )
-            audit(db, "requeued", row["ecg_id"], f"{row['format']} to {name}, by {by or operator_name()}")
+            replay.release(db, row)
+            event = "cancelled" if is_needless else "requeued"
+            audit(db, event, row["ecg_id"], f"{row['format']} to {name}, by {by or operator_name()}")
+            count += not is_needless
         lists = () if destination or rebuild else ("quarantined", "held")
         inputs = [(name, number) for name in lists for (number,) in db.execute(_INPUTS, choice | {"list": name})]
         for name, number in inputs:
             inbox.settle(db, number, "waiting")
             audit(db, "requeued", number, f"from {_LIST_NAMES[name]}, by {by or operator_name()}")
-    return len(rows), len(inputs)
+    return count, len(inputs)
 
 
 def dismiss(
@@ -79,7 +94,8 @@ def dismiss(
 ) -> int:
     """Take entries off one of the operator's lists, so that retention can delete them. Returns how many.
 
-    A message that is still queued is given up only when its destination is named.
+    A message that is still queued is given up only when its destination is named. A signed result whose findings
+    changed stays on the review list, since that entry is what returns it to the physician.
     """
     with state.transaction() as db:
         choice = _choice(db, site, numbers, destination) | {"queued": destination is not None, "list": what}
@@ -91,7 +107,7 @@ def dismiss(
             entries = [(number, _LIST_NAMES[what]) for (number,) in db.execute(_INPUTS, choice).fetchall()]
             db.execute(f"UPDATE ecgs SET state = 'dismissed' WHERE id IN ({_INPUTS})", choice)
         else:
-            flags = f"FROM flags WHERE kind = :list AND {_CHOSEN.format('ecg_id')}"
+            flags = f"FROM flags WHERE kind = :list AND {_CHOSEN.format('ecg_id')} AND NOT ({_AWAITS_PHYSICIAN})"
             entries = [(number, f"the {what} flag") for (number,) in db.execute(f"SELECT ecg_id {flags}", choice)]
             db.execute(f"DELETE {flags}", choice)
         for number, entry in entries:

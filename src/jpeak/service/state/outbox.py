@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from jpeak.service.config.settings import Outbound
-from jpeak.service.state import destinations, receipts
+from jpeak.service.state import destinations, receipts, replay
 from jpeak.service.state.database import State, audit
 
 TRIES_AT_THE_HEAD = 3  # after this many failures of its own, a message lets those behind it go first
@@ -29,6 +29,7 @@ _OUTDATED = """
 SELECT 1 FROM deliveries d JOIN versions v USING (result_id)
 WHERE d.id = ? AND NOT takes_back AND number > version AND (built OR status = 'withdrawn')
 """
+_IS_WITHDRAWAL = "SELECT 1 FROM versions WHERE result_id = ? AND number = ? AND status = 'withdrawn'"
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,11 @@ def next_due(state: State, link: Outbound) -> Delivery | None:
     """The message to send now. Unless `not_taken` follows, the destination is taken to hold it from here on."""
     while (row := _head(state, link)) is not None:
         with state.transaction() as db:
-            needless = row["takes_back"] and state.rows(_NEVER_EXPOSED, row["id"])[0][0]
+            in_doubt = replay.has_lost_version(state, row["result_id"])
+            if in_doubt and not state.row(_IS_WITHDRAWAL, row["result_id"], row["version"]):
+                _hold(state, db, row, link)
+                continue
+            needless = row["takes_back"] and not in_doubt and state.rows(_NEVER_EXPOSED, row["id"])[0][0]
             change = "state = 'cancelled'" if needless else "exposures = exposures + 1"
             taken = db.execute(f"UPDATE deliveries SET {change} WHERE id = ? AND state = 'queued'", (row["id"],))
             if taken.rowcount and not needless:
@@ -67,12 +72,20 @@ def next_due(state: State, link: Outbound) -> Delivery | None:
     return None
 
 
+def _hold(state: State, db: sqlite3.Connection, row: sqlite3.Row, link: Outbound) -> None:
+    """Park a message that could undo a version which the destination has and the database has lost."""
+    outcome = "cancelled" if state.row(_OUTDATED, row["id"]) else "parked"
+    query = "UPDATE deliveries SET state = ?, reason = ?, exposures = 1 WHERE id = ? AND state = 'queued'"
+    if db.execute(query, (outcome, replay.LOST_VERSION, row["id"])).rowcount:
+        audit(db, outcome, row["ecg_id"], f"{row['format']} to {link.name}: a delivered version was not restored")
+
+
 def _head(state: State, link: Outbound) -> sqlite3.Row | None:
     now = time.time()
     for turn in ("failures < ? ORDER BY d.id", "failures >= ? ORDER BY not_before"):
         # A time further off than the longest wait means that the clock was set back.
         row = state.row(
-            "SELECT id, takes_back FROM deliveries d WHERE state = 'queued' AND destination = ? AND kind = ?"
+            "SELECT * FROM deliveries d WHERE state = 'queued' AND destination = ? AND kind = ?"
             f" AND (not_before <= ? OR not_before > ?) AND NOT EXISTS ({_EARLIER_UNSENT}) AND {turn} LIMIT 1",
             *(link.name, link.kind, now, now + link.max_retry_s, TRIES_AT_THE_HEAD),
         )

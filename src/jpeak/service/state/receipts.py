@@ -15,7 +15,7 @@ from pathlib import Path
 from jpeak.service.state.database import State, audit
 
 FOLDER = "receipts"
-_SUFFIX = ".v1.jsonl"  # a line is [time, control ID, format, destination]
+_SUFFIX = ".v1.jsonl"  # a line is [time, control ID, format, destination, result ID]
 _RECEIPTED = """
 SELECT d.*, r.rowid AS receipt FROM deliveries d JOIN versions v ON (v.result_id, number) = (d.result_id, version)
 JOIN receipts r ON (r.control_id, r.format, r.destination) = (v.control_id, d.format, d.destination)
@@ -26,11 +26,13 @@ WHERE d.result_id = ? AND +d.state != 'delivered' ORDER BY d.id
 def note(state: State, control_id: str, format_name: str, destination: str) -> None:
     """Call it in the transaction that audits the delivery. A lost line costs one repeat under the same control ID."""
     now = time.time()
+    version = state.row("SELECT result_id FROM versions WHERE control_id = ?", control_id)
+    line = json.dumps([now, control_id, format_name, destination, version and version["result_id"]])
     with suppress(OSError):
         (state.folder / FOLDER).mkdir(mode=0o700, exist_ok=True)
         path = state.folder / FOLDER / f"{_day(now)}{_SUFFIX}"
         with open(path, "a", encoding="ascii", opener=partial(os.open, mode=0o600)) as file:
-            file.write("\n" + json.dumps([now, control_id, format_name, destination]))  # a cut line spoils no other
+            file.write("\n" + line)  # a cut line spoils no other
 
 
 def load(state: State) -> None:
@@ -42,12 +44,12 @@ def load(state: State) -> None:
         if path.name >= _day(since):
             for line in path.read_bytes().splitlines():
                 with suppress(ValueError, TypeError):
-                    at, control_id, format_name, destination = json.loads(line)
-                    later += [(control_id, format_name, destination, at)] if at > since else []
+                    at, control_id, format_name, destination, result_id = json.loads(line)
+                    later += [(control_id, format_name, destination, at, result_id)] if at > since else []
     with state.transaction() as db:
-        db.executemany("INSERT OR REPLACE INTO receipts VALUES (?, ?, ?, ?)", later)
+        db.executemany("INSERT OR REPLACE INTO receipts VALUES (?, ?, ?, ?, ?)", later)
         if later:
-            known = "SELECT DISTINCT result_id FROM receipts JOIN versions USING (control_id)"
+            known = "SELECT DISTINCT v.result_id FROM receipts JOIN versions v USING (control_id)"
             for (result_id,) in db.execute(known).fetchall():
                 apply(db, result_id)
 

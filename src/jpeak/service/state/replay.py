@@ -1,4 +1,4 @@
-"""What may be sent while inputs that the database did not know are analysed again."""
+"""What may be sent while inputs that the database did not know are analysed again, and afterwards."""
 
 import sqlite3
 
@@ -6,6 +6,13 @@ from jpeak.service.state.database import State, audit
 from jpeak.service.state.inbox import LOST_DATABASE, RECOVERED
 
 _DOUBT = "held, as the database was missing and it may have been sent before; restore a backup, retry or dismiss it"
+LOST_VERSION = (
+    "held, as a version of this result was delivered that the restored database lacks, such as a signature or a"
+    " withdrawal; see what the EHR has, have that change made again, then retry or dismiss it"
+)
+_UNREPRODUCED = (
+    "FROM receipts WHERE result_id = ? AND NOT EXISTS (SELECT 1 FROM versions WHERE control_id = receipts.control_id)"
+)
 
 
 def last_input(state: State) -> int:
@@ -36,3 +43,14 @@ def hold(db: sqlite3.Connection, version: sqlite3.Row) -> None:
     )
     if db.execute(query, (_DOUBT, *which)).rowcount:
         audit(db, "parked", version["ecg_id"], "the database was missing")
+
+
+def has_lost_version(state: State, result_id: str) -> bool:
+    """Whether a version was delivered that the replay did not make again. Ask only once the replay is done."""
+    return state.row(f"SELECT 1 {_UNREPRODUCED}", result_id) is not None
+
+
+def release(db: sqlite3.Connection, delivery: sqlite3.Row) -> None:
+    """An operator has retried this message. If a lost version held it, the result's messages go out again."""
+    if delivery["reason"] == LOST_VERSION:
+        db.execute(f"DELETE {_UNREPRODUCED}", (delivery["result_id"],))

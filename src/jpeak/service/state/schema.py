@@ -117,8 +117,10 @@ CREATE TABLE receipts (
     format TEXT NOT NULL,
     destination TEXT NOT NULL,
     time REAL NOT NULL,
+    result_id TEXT,
     PRIMARY KEY (control_id, format, destination)
-)
+);
+CREATE INDEX receipts_by_result ON receipts (result_id)
 """
 
 STEPS = [_VERSION_1, f"{RESULTS_WITH_VERSIONS};{_VERSION_2}"]
