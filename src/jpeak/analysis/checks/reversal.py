@@ -5,8 +5,8 @@ chest leads. So when the arm cables are swapped, lead I turns into their mirror 
 right arm and left leg are swapped. A swap of left arm and left leg cannot be told from a single ECG.
 """
 
-from jpeak.analysis.dsp import cosine, mean, samples
-from jpeak.analysis.measure.median_beat import MeasuredMedian
+from jpeak.analysis.dsp import cosine, mean
+from jpeak.analysis.measure.median_beat import T_WITHOUT_END, MeasuredMedian
 from jpeak.model import ROW, Signal
 
 # Each wave votes from -1 (mirrored) to +1 (as expected), with these weights.
@@ -16,7 +16,6 @@ P_WEIGHT = 0.7
 CLEAR_P_UV = 25.0  # a P wave of this mean height casts a full vote
 ARMS_SWAPPED_BELOW = -0.4
 LEG_SWAPPED_BELOW = -1.3  # a leftward axis alone mirrors the QRS in II, so all three waves must agree
-T_WITHOUT_END = samples(240)
 
 
 def cables_swapped(beat: MeasuredMedian, unusable: frozenset[str]) -> bool:

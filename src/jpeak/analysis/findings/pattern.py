@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from itertools import combinations
 
+from jpeak.analysis.checks.infarct import in_pairs
 from jpeak.criteria import Criteria
 from jpeak.model import J_LEADS, TERRITORY_LEADS, Territory
 from jpeak.result import LeadFinding, MorphologyType
@@ -14,7 +15,7 @@ _TERRITORY_PAIRS = tuple(pair for names in TERRITORY_LEADS.values() for pair in 
 def paired_leads(qualifying: Collection[str], criteria: Criteria) -> tuple[str, ...]:
     """The leads that have the partner which the criteria ask for. None means no pattern."""
     pairs = ADJACENT_PAIRS if criteria.adjacent_leads else _TERRITORY_PAIRS
-    paired = {name for pair in pairs if pair[0] in qualifying and pair[1] in qualifying for name in pair}
+    paired = in_pairs(qualifying, pairs)
     return tuple(name for name in J_LEADS if name in paired)
 
 
