@@ -179,6 +179,7 @@ def _check_identifiers(ecg: Ecg, profile: OruProfile) -> None:
     """A changed identifier could name another patient or order, so it is never sent."""
     identifiers = {"patient_ID": ecg.patient.id, "issuer": ecg.patient.issuer, **vars(ecg.order)}
     echo = {**ecg.patient.echo, **identifiers.pop("echo")}
+    del identifiers["reasons"]  # not sent
     identifiers |= {name: echo.get(name, "") for name in _IDENTIFIER_FIELDS}
     for name, text in identifiers.items():
         if not _holds(hl7.codec_of(profile.character_set), text):

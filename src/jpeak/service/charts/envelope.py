@@ -82,7 +82,7 @@ class Envelope:
         """What is kept past retention: the numbers that a withdrawal needs, and no name or birth date."""
         patient = self.patient
         key = (patient.key,) if patient.key else ()
-        order = replace(self.order, account_number="", echo=_only(self.order.echo, _KEPT_ECHO.__contains__))
+        order = replace(self.order, account_number="", reasons=(), echo=_only(self.order.echo, _KEPT_ECHO.__contains__))
         when = Acquisition(self.acquisition.time)
         return Envelope(Patient(patient.id, patient.issuer, identifiers=key), order, when, self.processing_id)
 

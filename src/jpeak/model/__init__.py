@@ -1,0 +1,70 @@
+"""The one ECG model that every adapter fills and every later stage reads."""
+
+from jpeak.model.cart import Cart, Measurements, MedianBeat
+from jpeak.model.context import (
+    DAYS_PER_YEAR,
+    Acquisition,
+    Filters,
+    Identifier,
+    Order,
+    Patient,
+    Sex,
+    Source,
+    filled,
+    is_placeholder_id,
+    parse_sex,
+)
+from jpeak.model.ecg import Ecg, InputFlag
+from jpeak.model.leads import (
+    INDEPENDENT_LEADS,
+    J_LEADS,
+    LEADS,
+    LIMB_WEIGHTS,
+    ROW,
+    TERRITORY_LEADS,
+    Territory,
+    lead_name,
+)
+from jpeak.model.samples import (
+    ANALYSIS_HZ,
+    MAX_SAMPLE_UV,
+    MAX_SAMPLING_HZ,
+    MIN_SAMPLING_HZ,
+    Signal,
+    peak_uv,
+    stack_leads,
+)
+
+__all__ = [
+    "ANALYSIS_HZ",
+    "DAYS_PER_YEAR",
+    "INDEPENDENT_LEADS",
+    "J_LEADS",
+    "LEADS",
+    "LIMB_WEIGHTS",
+    "MAX_SAMPLE_UV",
+    "MAX_SAMPLING_HZ",
+    "MIN_SAMPLING_HZ",
+    "ROW",
+    "TERRITORY_LEADS",
+    "Acquisition",
+    "Cart",
+    "Ecg",
+    "Filters",
+    "Identifier",
+    "InputFlag",
+    "Measurements",
+    "MedianBeat",
+    "Order",
+    "Patient",
+    "Sex",
+    "Signal",
+    "Source",
+    "Territory",
+    "filled",
+    "is_placeholder_id",
+    "lead_name",
+    "parse_sex",
+    "peak_uv",
+    "stack_leads",
+]
