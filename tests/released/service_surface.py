@@ -8,7 +8,7 @@ import time
 from contextlib import contextmanager
 from dataclasses import replace
 
-import httpx
+import httpx2
 
 import jpeak
 from jpeak.model import Patient
@@ -80,7 +80,7 @@ def routes(client):
     for route in ("/v1/ecgs/1", "/v1/ecgs/1?format=pdf", "/v1/ecgs/99"):
         yield fact(f"GET {route}", client.get(route))
     for route in ("/v1/ecgs/1", "/health", "/metrics", "/openapi.json"):
-        yield fact(f"GET {route} with no token", httpx.get(client.base_url.join(route), trust_env=False))
+        yield fact(f"GET {route} with no token", httpx2.get(client.base_url.join(route), trust_env=False))
     yield from key_paths("health", client.get("/health").json())
     yield fact("a form", client.post("/v1/ecgs", files={"ecg": b"?"}))
     yield fact("no ECG", client.post("/v1/ecgs", content=b"?"))
@@ -99,7 +99,7 @@ def serving(folder, port):
             assert process.poll() is None, log.read_text()
             token = {"Authorization": "Bearer " + (folder / "site" / "state" / "http-token").read_text().strip()}
             url = f"http://127.0.0.1:{port}"
-            with httpx.Client(base_url=url, headers=token, timeout=PATIENCE_S, trust_env=False) as client:
+            with httpx2.Client(base_url=url, headers=token, timeout=PATIENCE_S, trust_env=False) as client:
                 yield client
             process.terminate()
             assert process.wait(PATIENCE_S) == 0

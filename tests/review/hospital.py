@@ -6,7 +6,7 @@ from functools import cache
 from io import BytesIO
 from itertools import count
 
-import httpx
+import httpx2
 from pydicom import dcmread
 
 from jpeak.decision import Physician
@@ -77,7 +77,7 @@ class Hospital:
 
 def logged_in(url, login, password=PASSWORD, **options):
     """A client without a browser, and the answer to its login."""
-    client = httpx.Client(base_url=url, follow_redirects=True, timeout=60, **options)
+    client = httpx2.Client(base_url=url, follow_redirects=True, timeout=60, **options)
     return client, submit(client, client.get("/"), "@action='/login'", login=login, password=password)
 
 

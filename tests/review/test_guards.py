@@ -5,7 +5,7 @@ import re
 import signal
 import ssl
 
-import httpx
+import httpx2
 import pytest
 from click.testing import CliRunner
 
@@ -42,7 +42,7 @@ def csrf_of(client):
 def test_a_page_needs_a_login_its_role_and_for_a_form_the_csrf_token(hospital, clients, page):
     path = page.path.replace("{key}", hospital.result_id).replace("{number:int}", "1")
     form = {"version": "1", "verdict": "negative", "action": "pause", "target": "ehr"}
-    answers = [httpx.request(page.method, hospital.url + path, data=form)]
+    answers = [httpx2.request(page.method, hospital.url + path, data=form)]
     assert answers[0].headers["location"].startswith("/login?")
     for role, client in clients.items():
         if page.role not in (role, None):
@@ -89,7 +89,7 @@ def test_failed_logins_are_slowed_and_audited_and_a_login_leads_only_to_our_own_
     assert (answer.status_code, failures >= 3) == (429, True)
     names = [event["detail"].split()[-1] for event in hospital.audit() if event["event"] == "login failed"]
     assert sorted(names) == [*["second"] * failures, "unknown"]
-    with httpx.Client(base_url=hospital.url) as client:
+    with httpx2.Client(base_url=hospital.url) as client:
         assert client.post("/login", data={"login": "first", "password": PASSWORD}).status_code == 403
         answer = submit(
             client, client.get("/login"), "@action='/login'", login=" FIRST", password=PASSWORD, then="//localhost/"

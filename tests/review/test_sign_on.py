@@ -2,7 +2,7 @@
 
 import time
 
-import httpx
+import httpx2
 import pytest
 from joserfc.jwk import RSAKey
 
@@ -40,7 +40,7 @@ def provider(site):
 
 @pytest.fixture
 def client(hospital):
-    with httpx.Client(base_url=hospital.url, follow_redirects=True, timeout=60) as made:
+    with httpx2.Client(base_url=hospital.url, follow_redirects=True, timeout=60) as made:
         yield made
 
 
@@ -98,7 +98,7 @@ def test_a_token_under_another_key_is_refused(client, provider):
 
 def test_an_answer_counts_once_and_only_in_the_browser_that_asked(hospital, client, provider):
     answer = way_back(client)
-    assert httpx.get(answer).status_code == 403
+    assert httpx2.get(answer).status_code == 403
     assert client.get(answer).url.path == "/"
     assert client.get(answer).status_code == 403
     assert [event["event"] for event in hospital.audit()[-4:]] == [

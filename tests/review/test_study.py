@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from datetime import UTC, datetime
 
-import httpx
+import httpx2
 import psutil
 import pytest
 from hypothesis import given
@@ -51,7 +51,7 @@ def study(folder, monkeypatch):
             analysis = Analysis(criteria_sets(["consensus"]))
             host = open_study(list(map(str, paths or [folder])), analysis, listener.getsockname()[1], **options)
             url = stack.enter_context(served(host, listener))
-            client = stack.enter_context(httpx.Client(base_url=url, follow_redirects=True))
+            client = stack.enter_context(httpx2.Client(base_url=url, follow_redirects=True))
             client.get("/", params={"token": host.study.token})
             return client
 
@@ -69,13 +69,13 @@ def test_the_command_prints_a_link_that_alone_opens_the_list_and_stops_at_ctrl_c
         try:
             counts, _, link = (process.stdout.readline().strip() for _ in range(3))
             assert counts == f"3 ECGs, and 1 that cannot be read. Decisions go to {folder / 'labels.csv'}"
-            page = httpx.get(link, timeout=60)
+            page = httpx2.get(link, timeout=60)
             assert list(listed(page)) == ["P3", "P1", "P2"]  # the manual review first
             assert "notes.txt" in page.text
             sockets = psutil.Process(process.pid).net_connections()
             assert {one.laddr.ip for one in sockets if one.status == "LISTEN"} == {"127.0.0.1"}
             for path in ("/", "/?token=", "/?token=wrong", "/ecg/1", "/ecg/1/traces", "/ecg/1/report.pdf"):
-                refused = httpx.get(link.partition("/?")[0] + path)
+                refused = httpx2.get(link.partition("/?")[0] + path)
                 assert (refused.status_code, "Sample" in refused.text) == (401, False)
             process.send_signal(signal.SIGINT)
             assert (process.wait(60), process.stderr.read()) == (0, "")

@@ -16,7 +16,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
-import httpx
+import httpx2
 import psutil
 
 from jpeak.files import write_atomically
@@ -193,8 +193,8 @@ class Run:
             token = (self.folder / "state" / "http-token").read_text().strip()
             url, headers = f"http://{LOOPBACK}:{self.ports[link]}/v1/ecgs", {"Authorization": f"Bearer {token}"}
             options = {"trust_env": False, "verify": False, "timeout": PATIENCE_S}
-            return httpx.post(url, content=data, headers=headers, **options).is_success
-        except (OSError, httpx.TransportError):
+            return httpx2.post(url, content=data, headers=headers, **options).is_success
+        except (OSError, httpx2.TransportError):
             return False
 
     def _verify(self, status):

@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
-import httpx
+import httpx2
 import pytest
 from fhir.resources.R4B.bundle import Bundle
 from hl7.client import MLLPClient
@@ -43,7 +43,7 @@ def site(tmp_path_factory):
         config.write_text(to_toml({"state_dir": "state", "inbound": inbound, "outbound": outbound}))
         with Service(config) as service:
             token = (folder / "state" / "http-token").read_text().strip()
-            with httpx.Client(
+            with httpx2.Client(
                 base_url=f"http://{LOOPBACK}:{ports['http']}",
                 headers={"Authorization": f"Bearer {token}"},
                 timeout=120,

@@ -1,4 +1,4 @@
-import httpx
+import httpx2
 import pytest
 
 from jpeak.service.inbound import api
@@ -15,7 +15,7 @@ def call(service, method, path, headers=None, **options):
     token = (service.site.state_dir / "http-token").read_text().strip()
     headers = {"Authorization": f"Bearer {token}"} | (headers or {})
     url = f"http://{LOOPBACK}:{service.port}{path}"
-    return httpx.request(method, url, headers=headers, timeout=120, trust_env=False, verify=False, **options)
+    return httpx2.request(method, url, headers=headers, timeout=120, trust_env=False, verify=False, **options)
 
 
 def test_every_route_with_patient_data_needs_the_token(rig):

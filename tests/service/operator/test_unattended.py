@@ -6,7 +6,7 @@ import ssl
 import threading
 from datetime import UTC, datetime, timedelta
 
-import httpx
+import httpx2
 import pytest
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes
@@ -41,7 +41,7 @@ def certify(path, days, from_days=-10):
 
 def get(port, route, tls=None):
     url = f"http{'s' * bool(tls)}://{LOOPBACK}:{port}{route}"
-    return httpx.get(url, verify=tls or False, trust_env=False, timeout=PATIENCE_S)
+    return httpx2.get(url, verify=tls or False, trust_env=False, timeout=PATIENCE_S)
 
 
 def metric(port, name, tls=None):

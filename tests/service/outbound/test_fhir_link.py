@@ -2,7 +2,7 @@ import time
 from email.utils import formatdate
 from types import SimpleNamespace
 
-import httpx
+import httpx2
 import pytest
 
 from jpeak.service.config.settings import FhirOut
@@ -77,7 +77,7 @@ def test_retry_after_holds_the_whole_queue_beyond_max_retry_s(rig, status):
 
 def test_retry_after_can_be_a_date_or_nonsense_and_is_capped():
     def pause_s(text):
-        return retry_after_s(httpx.Response(503, headers={"Retry-After": text}))
+        return retry_after_s(httpx2.Response(503, headers={"Retry-After": text}))
 
     assert 60 < pause_s(formatdate(time.time() + 120, usegmt=True)) <= 120
     assert [pause_s(text) for text in ("soon", "-5", "nan", formatdate(0, usegmt=True))] == [0] * 4

@@ -4,7 +4,7 @@ import shutil
 import ssl
 import subprocess
 
-import httpx
+import httpx2
 import pytest
 
 from tests.service.harness import LOOPBACK, eventually, free_port, jpeak, write_site
@@ -44,9 +44,9 @@ def gets_through(kind, port, tls):
     try:
         if kind == "http":
             url = f"http{'s' * bool(tls)}://{LOOPBACK}:{port}/health"
-            return httpx.get(url, verify=tls or False, trust_env=False, timeout=120).is_success
+            return httpx2.get(url, verify=tls or False, trust_env=False, timeout=120).is_success
         return store(port, tls=tls) == 0 if kind == "dicom" else send_hl7(port, message(), tls)[1] == "AA"
-    except (OSError, httpx.TransportError):
+    except (OSError, httpx2.TransportError):
         return False
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import httpx
+import httpx2
 
 from jpeak.decision import Physician
 from jpeak.errors import JpeakError
@@ -36,9 +36,9 @@ class Provider:
     def probe(self) -> None:
         """Raises JpeakError unless the provider answers, as the issuer that its tokens must name."""
         try:
-            answer = httpx.get(self.metadata_url, verify=self.trust, timeout=TIMEOUT_S).raise_for_status()
+            answer = httpx2.get(self.metadata_url, verify=self.trust, timeout=TIMEOUT_S).raise_for_status()
             issuer = str(answer.json()["issuer"])
-        except (httpx.HTTPError, LookupError, TypeError, ValueError) as error:
+        except (httpx2.HTTPError, LookupError, TypeError, ValueError) as error:
             cause = str(error).partition("\n")[0] or type(error).__name__
             raise JpeakError(f"{self.metadata_url} does not describe a provider: {cause}") from error
         if issuer.rstrip("/") != self.issuer.rstrip("/"):

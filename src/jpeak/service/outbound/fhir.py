@@ -1,6 +1,6 @@
 """POST of the FHIR transaction bundle. Its entries name their resources, so a repeat changes nothing."""
 
-import httpx
+import httpx2
 
 from jpeak.errors import ConfigError
 from jpeak.export.profile import load_profile
@@ -30,9 +30,9 @@ class FhirLink(Link):
         self._settings = settings
         if settings.token_file:
             read_token(settings.token_file)
-        self._client = httpx.Client(
+        self._client = httpx2.Client(
             verify=client_context(settings.tls or ClientTls()),
-            timeout=httpx.Timeout(settings.timeout_s, connect=min(settings.timeout_s, CONNECT_TIMEOUT_S)),
+            timeout=httpx2.Timeout(settings.timeout_s, connect=min(settings.timeout_s, CONNECT_TIMEOUT_S)),
             headers={"Accept": MEDIA_TYPE},
             trust_env=False,  # patient data must not follow a proxy variable that was set for something else
         )
@@ -76,7 +76,7 @@ class FhirLink(Link):
         remarks = ["signed in by SMART"] * bool(self._smart) + [f"it does not list {unlisted}"] * bool(unlisted)
         return "; ".join([f"a FHIR server, version {version}", *remarks])
 
-    def _request(self, method: str, url: str, content: bytes | None) -> httpx.Response:
+    def _request(self, method: str, url: str, content: bytes | None) -> httpx2.Response:
         # No `Prefer: return=minimal`: a server may answer it with an empty body, which confirms nothing.
         headers = {"Content-Type": MEDIA_TYPE} if content else {}
         try:
@@ -87,12 +87,12 @@ class FhirLink(Link):
             response = self._client.request(method, url, content=content, headers=headers)
         except ConfigError as error:
             raise UnreachableError(str(error)) from error
-        except (httpx.ConnectError, httpx.ConnectTimeout) as error:
+        except (httpx2.ConnectError, httpx2.ConnectTimeout) as error:
             raise UnreachableError(f"cannot connect: {network_fault(error)}") from error
-        except (httpx.HTTPError, OSError) as error:
+        except (httpx2.HTTPError, OSError) as error:
             raise UnansweredError(f"no answer: {network_fault(error)}") from error
         status = response.status_code
-        if status in (httpx.codes.UNAUTHORIZED, httpx.codes.FORBIDDEN):
+        if status in (httpx2.codes.UNAUTHORIZED, httpx2.codes.FORBIDDEN):
             if self._smart:
                 self._smart.forget()
             advice = f"check {'smart.scope' if self._smart else 'token_file'} and the client's rights"

@@ -6,12 +6,12 @@ from contextlib import suppress
 from email.utils import mktime_tz, parsedate_tz
 from typing import Any
 
-import httpx
+import httpx2
 
 Json = dict[str, Any]
 
 
-def body_of(response: httpx.Response) -> Json:
+def body_of(response: httpx2.Response) -> Json:
     with suppress(ValueError, RecursionError):
         return as_object(json.loads(response.content))
     return {}
@@ -25,7 +25,7 @@ def as_objects(value: object) -> list[Json]:
     return [as_object(item) for item in value] if isinstance(value, list) else []
 
 
-def retry_after_s(response: httpx.Response) -> float:
+def retry_after_s(response: httpx2.Response) -> float:
     """The pause that Retry-After asks for, in seconds or as a date; 0 without one."""
     text = response.headers.get("retry-after", "").strip()
     with suppress(ValueError, OverflowError):

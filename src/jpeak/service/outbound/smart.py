@@ -5,7 +5,7 @@ import secrets
 import time
 from collections.abc import Callable
 
-import httpx
+import httpx2
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives.asymmetric import ec, rsa
 from cryptography.hazmat.primitives.serialization import load_pem_private_key
@@ -59,7 +59,7 @@ class SigningKey:
 class SmartSession:
     """Keeps an access token. Every failure is an UnreachableError, since no result has been sent yet."""
 
-    def __init__(self, settings: Smart, base_url: str, request: Callable[..., httpx.Response]) -> None:
+    def __init__(self, settings: Smart, base_url: str, request: Callable[..., httpx2.Response]) -> None:
         self._settings, self._base_url, self._request = settings, base_url, request
         self._key = SigningKey(settings)
         self._token, self._renew_at = "", 0.0
@@ -68,7 +68,7 @@ class SmartSession:
         if not self._token or time.monotonic() >= self._renew_at:
             try:
                 self._sign_in()
-            except (httpx.HTTPError, httpx.InvalidURL, OSError) as error:
+            except (httpx2.HTTPError, httpx2.InvalidURL, OSError) as error:
                 raise UnreachableError(f"cannot sign in: {network_fault(error)}") from error
         return self._token
 
