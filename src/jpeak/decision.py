@@ -4,9 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
+from jpeak.findings.codes import Shape, StType, Verdict
+from jpeak.findings.parts import LeadFinding
+from jpeak.findings.pattern import graded
+from jpeak.findings.priority import without_lapsed
+from jpeak.findings.record import AnyFindings, Findings
 from jpeak.model import TERRITORY_LEADS
-from jpeak.result import LeadFinding, Result, Shape, StType, Verdict
-from jpeak.statements import HIGH_JP_UV
 
 LEADS_FOR_A_TERRITORY = 2  # the consensus; a physician may also sign a positive without naming leads
 
@@ -35,11 +38,11 @@ class Decision:
     leads: Mapping[str, Shape] = field(default_factory=dict)  # the overruled leads; "none" says that one does not count
     comment: str = ""
 
-    def overrules(self, result: Result) -> bool:
+    def overrules(self, result: Findings) -> bool:
         """Whether the verdict, the ST type or any lead differs from jpeak's."""
         return bool(self.leads) or (self.verdict, self.st_type) != (result.verdict, result.st_type)
 
-    def applied_to(self, result: Result) -> Result:
+    def applied_to(self, result: AnyFindings) -> AnyFindings:
         """A copy of the result that says what was signed. What rested on an overruled finding is left out."""
         if not self.overrules(result):
             return result
@@ -62,33 +65,12 @@ class Decision:
             leads=leads,
             shanghai_ecg_points=None,
         )
-        reasons = tuple(code for code in result.priority_reasons if _still_holds(code, signed))
-        return replace(
-            signed,
-            observations=tuple(code for code in result.observations if _still_holds(code, signed)),
-            priority=result.priority if reasons or result.priority == "urgent" else None,
-            priority_reasons=reasons,
-        )
+        return without_lapsed(replace(signed, pattern_grade=graded(signed)))
 
 
-def _as_read(result: Result, name: str, shape: Shape) -> LeadFinding:
+def _as_read(result: Findings, name: str, shape: Shape) -> LeadFinding:
     measured = result.leads.get(name, LeadFinding())
     if shape == "none":
         return LeadFinding(r_uv=measured.r_uv, st_j_uv=measured.st_j_uv)
-    return replace(measured, shape=shape, qualifies=True, rejection=None, second_look=False)
-
-
-def _still_holds(code: str, signed: Result) -> bool:
-    """Of an observation or a priority's reason. Those not named here do not rest on the pattern."""
-    pattern = {name: signed.leads[name] for name in signed.pattern_leads}
-    holds = {
-        "inferior_notch": any(
-            name in TERRITORY_LEADS["inferior"] and pattern[name].shape == "notch" for name in pattern
-        ),
-        "high_jp": sum((lead.jp_uv or 0) >= HIGH_JP_UV for lead in pattern.values()) >= LEADS_FOR_A_TERRITORY,
-        "horizontal_descending_st": signed.st_type == "horizontal_descending",
-        "both_territories": len(signed.territories) == len(TERRITORY_LEADS),
-    }
-    holds["high_jp_flat_st"] = holds["high_jp"] and holds["horizontal_descending_st"]
-    holds["low_t_r_ratio"] = holds["pause_augmentation"] = signed.verdict == "positive"
-    return holds.get(code, True)
+    # A J wave that the physician marked is one that a reader sees.
+    return replace(measured, shape=shape, qualifies=True, distinct=True, rejection=None, second_look=False)

@@ -1,26 +1,22 @@
 """The sentences of a result. Every output takes them from here, so no two outputs can disagree."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
 from string import Formatter
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
-from jpeak.model import LEADS, TERRITORY_LEADS
+from jpeak.decision import Decision
+from jpeak.findings.pattern import observed_leads
+from jpeak.findings.record import Findings
+from jpeak.model import LEADS
 from jpeak.templates import Rule, overlay, packaged, read_checked
-
-if TYPE_CHECKING:  # a Result carries its own sentences, so it imports this module
-    from jpeak.decision import Decision
-    from jpeak.result import Result
 
 # How a version stands to the one before it: `amended` replaces an unsigned result, and `corrected` a signed one.
 Revision = Literal["amended", "corrected", "withdrawn"]
 
 FIRST_CAUTION = "st_elevation"  # stated before the verdict, so that no reader can take one for the other
-HIGH_JP_UV = 200.0  # the leads that the `high_jp` sentence names
 WIDE_QRS_MS = 120.0  # a reader who sees this duration beside a verdict needs to know why it was not excluded
 WHOLE_RECORDING_SLACK_S = 0.05  # resampling may drop a last sample, which is not worth a sentence
 
@@ -73,7 +69,7 @@ def load_statements(path: Path | None = None) -> Statements:
 
 
 def interpretation(
-    result: Result,
+    result: Findings,
     statements: Statements | None = None,
     *,
     decision: Decision | None = None,
@@ -103,7 +99,7 @@ def interpretation(
     return tuple(sentences)
 
 
-def lead_sentence(result: Result, name: str, statements: Statements | None = None) -> str:
+def lead_sentence(result: Findings, name: str, statements: Statements | None = None) -> str:
     """Why one lead counts or does not."""
     finding = result.leads.get(name)
     percent = None if finding is None or finding.slur_slope_fraction is None else 100 * finding.slur_slope_fraction
@@ -146,7 +142,7 @@ def _sentence(kind: str, code: str, text: str) -> str:
     return sentence
 
 
-def _codes(result: Result) -> Iterator[tuple[str, str]]:
+def _codes(result: Findings) -> Iterator[tuple[str, str]]:
     if FIRST_CAUTION in result.cautions:
         yield "caution", FIRST_CAUTION
     if result.priority == "urgent":
@@ -185,12 +181,12 @@ def _codes(result: Result) -> Iterator[tuple[str, str]]:
     yield "note", "unconfirmed"
 
 
-def _is_wide_by_its_j_wave(result: Result) -> bool:
+def _is_wide_by_its_j_wave(result: Findings) -> bool:
     whole_ms, without_ms = result.measurements.qrs_ms, result.measurements.qrs_without_j_ms
     return whole_ms is not None and without_ms is not None and without_ms < WIDE_QRS_MS <= whole_ms
 
 
-def _signed_codes(own: Result, decision: Decision) -> Iterator[tuple[str, str]]:
+def _signed_codes(own: Findings, decision: Decision) -> Iterator[tuple[str, str]]:
     """An overruled result is never called incidental: jpeak judged the priority of its own findings alone."""
     signed, overruled = decision.applied_to(own), decision.overrules(own)
     for kind, code in _codes(signed):
@@ -208,7 +204,7 @@ def _signed_codes(own: Result, decision: Decision) -> Iterator[tuple[str, str]]:
     yield "signed", "signature"
 
 
-def _signed_values(own: Result, decision: Decision, statements: Statements) -> dict[str, str]:
+def _signed_values(own: Findings, decision: Decision, statements: Statements) -> dict[str, str]:
     own_result = [statements.word(own.verdict)]
     if own.pattern_leads:
         own_result.append(statements.leads(own.pattern_leads))
@@ -224,23 +220,16 @@ def _signed_values(own: Result, decision: Decision, statements: Statements) -> d
     }
 
 
-def _leads_meant(result: Result, kind: str, code: str) -> Iterable[str]:
+def _leads_meant(result: Findings, kind: str, code: str) -> Iterable[str]:
     code = FIRST_CAUTION if code == "urgent" else code
     if code in result.affected_leads or kind in ("reason", "caution"):
         return result.affected_leads.get(code, ())
     if code == "jp_change" and result.prior:
         return result.prior.changed_leads
-    found = {name: result.leads[name] for name in result.pattern_leads}
-    if code == "inferior_notch":
-        return [name for name in TERRITORY_LEADS["inferior"] if name in found and found[name].shape == "notch"]
-    if code == "high_jp":
-        return [name for name, lead in found.items() if (lead.jp_uv or 0) >= HIGH_JP_UV]
-    if code == "horizontal_descending_st":
-        return [name for name, lead in found.items() if lead.st_type == "horizontal_descending"]
-    return found
+    return observed_leads(result).get(code, result.pattern_leads)
 
 
-def _values(result: Result, statements: Statements) -> dict[str, str]:
+def _values(result: Findings, statements: Statements) -> dict[str, str]:
     unknown = statements.word("unknown")
 
     def number(value: float | None, digits: int) -> str:

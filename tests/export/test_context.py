@@ -157,7 +157,7 @@ def test_a_verified_report_is_valid(tmp_path):
 
 def test_the_priority_is_flagged():
     results = (replace(POSITIVE, priority=priority) for priority in ("urgent", "high", None))
-    rows = [hl7.parse(build_oru(ECG, result, STAMP, pdf=None)).all("OBX")[-4] for result in results]
+    rows = [hl7.parse(build_oru(ECG, result, STAMP, pdf=None)).all("OBX")[-7] for result in results]
     assert [(row.get(1), row.get(5), row.get(8)) for row in rows] == [
         ("45", "urgent", "AA"),
         ("45", "high", "A"),

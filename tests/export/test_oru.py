@@ -30,7 +30,8 @@ from tests.export.peers import Oru
 ROWS = """ER_FLAG 8601-7 CAUTIONS REASONS BORDERLINE TERRITORIES LEADS MORPHOLOGY ST_TYPE JP_MAX OBSERVATIONS T_R_RATIO
 SHANGHAI_POINTS BITE CRITERIA SOFTWARE 8867-4 147256 8625-6 8633-0 8634-8 76635-2 76634-5 8626-4 8632-2 8638-9
 SHAPE_II JP_II SHAPE_AVF JP_AVF SHAPE_III JP_III SHAPE_AVL JP_AVL SHAPE_I JP_I SHAPE_V4 JP_V4 SHAPE_V5 JP_V5
-SHAPE_V6 JP_V6 110180 REPORT_PDF PRIORITY PRIORITY_REASONS ST_BORDERLINE QRS_WITHOUT_J"""
+SHAPE_V6 JP_V6 110180 REPORT_PDF PRIORITY PRIORITY_REASONS ST_BORDERLINE QRS_WITHOUT_J
+PATTERN_GRADE DISTINCT_LEADS PRIORITY_NEW"""
 
 
 def build(ecg=ECG, result=POSITIVE, pdf=b"%PDF", **settings):
@@ -139,7 +140,7 @@ def test_hl7apy_accepts_every_version(version):
     ("old", "new", "fault"),
     [
         (b"ER_SCREEN^Early repolarization prescreen^99JPEAK", b"", "OBR_4"),
-        (b"\rOBX|48|NM", b"\rDG1|48|NM", "out of place"),
+        (b"\rOBX|51|CE", b"\rDG1|51|CE", "out of place"),
     ],
 )
 def test_the_structure_check_can_fail(old, new, fault):

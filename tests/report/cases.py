@@ -13,6 +13,7 @@ SOURCE = Provenance("array", "ab" * 32, "SIM-1", None, 10.0, (0.0, 10.0), ())
 NOTCH = LeadFinding(
     shape="notch",
     qualifies=True,
+    distinct=True,
     st_type="ascending",
     r_uv=1300.0,
     jp_interval_uv=(191.0, 209.0),
@@ -55,6 +56,7 @@ def positive_result(ecg, **changes):
         territories=("inferior",),
         st_type="ascending",
         morphology_type="A",
+        pattern_grade="distinct",
         measurements=Measurements(60, 100, 160, 92, 90, 400, 400, 400, 58, 61, -45),
         leads={name: NOTCH if name in inferior else LeadFinding(rejection="s_wave", r_uv=900.0) for name in J_LEADS},
         bite=Bite(70.0, 24.0, 9000.0),

@@ -7,7 +7,7 @@ from typing import get_args
 
 import jpeak.result
 from jpeak.cli.analyze import analyze
-from jpeak.model import Measurements
+from jpeak.model import Measurements, Territory
 from jpeak.outputs import FORMATS
 from jpeak.report.layout import load_layout
 from jpeak.statements import load_statements
@@ -39,13 +39,14 @@ def test_the_guide_for_clinicians_explains_every_code_in_its_section_and_no_othe
     for title, names in expected.items():
         first_column = " ".join(re.findall(r"^\|(.*?)\|", sections[title], re.MULTILINE))
         assert quoted(first_column) == set(names), title
-    kinds = (codes.StType, codes.Territory, codes.MorphologyType)
+    kinds = (codes.StType, Territory, codes.MorphologyType)
     assert {"borderline", *(name for kind in kinds for name in get_args(kind))} <= quoted(GUIDE)
 
 
 def test_usage_names_every_json_key_option_and_format():
     codes = jpeak.result
     parts = (codes.Provenance, Measurements, codes.LeadFinding, codes.Bite, codes.Beat, codes.Comparison, codes.Method)
+    parts += (codes.Amplitudes,)
     keys = {*bare_result().to_dict(), *(field.name for part in parts for field in fields(part))}
     options = {option for parameter in analyze.params for option in parameter.opts if option.startswith("--")}
     files = {f"STEM{suffix}" for suffix in FORMATS.values()}

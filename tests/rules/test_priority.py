@@ -128,7 +128,7 @@ def test_infarct_signs_withhold_the_shanghai_points_but_not_the_verdict():
 
 def test_urgent_comes_before_high():
     result = analysed(I=plain(600, j=-20), II=plain(1000, j=120, st=150, t=500), V5=notch(250), V6=notch(250))
-    assert (result.priority, result.priority_reasons) == ("urgent", ("reciprocal_depression",))
+    assert (result.priority, result.priority_reasons) == ("urgent", ("reciprocal_depression", "high_jp_flat_st"))
 
 
 def test_only_a_pattern_without_a_priority_is_called_incidental():

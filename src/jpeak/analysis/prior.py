@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from jpeak.analysis.dsp import SAMPLE_MS, samples
-from jpeak.analysis.findings.observations import MIN_LEADS, POINTS_DYNAMIC
-from jpeak.analysis.findings.priority import prioritize
+from jpeak.findings.leads import MIN_LEADS
+from jpeak.findings.priority import POINTS_DYNAMIC, prioritized
 from jpeak.model import ROW, Signal
 from jpeak.result import Comparison, Prior, Result
 
@@ -65,11 +65,10 @@ def compare(result: Result, prior: Prior) -> Result:
     result = replace(result, observations=(*result.observations, "jp_change"))
     if len(changed) < MIN_LEADS or "positive" not in (now.verdict, prior.verdict):
         return result
-    priority, reasons = prioritize({*result.priority_reasons, "jp_change"})
     points = result.shanghai_ecg_points
     if points is not None and sum(abs(changes_uv[name]) >= JP_CHANGE_UV for name in changed) >= MIN_LEADS:
         points = max(points, POINTS_DYNAMIC)
-    return replace(result, priority=priority, priority_reasons=reasons, shanghai_ecg_points=points)
+    return prioritized(replace(result, shanghai_ecg_points=points), {*result.priority_reasons, "jp_change"})
 
 
 def _change(name: str, now: Prior, then: Prior, shift: int, result: Result) -> tuple[float, bool]:

@@ -1,20 +1,17 @@
-"""The part of a recording that is analysed, and what can be said of it before any beat is found."""
+"""The part of a recording that is analysed."""
 
 from typing import Literal
 
 from jpeak.analysis.beats.resample import to_analysis_rate
-from jpeak.analysis.checks.limb_leads import is_normalised
-from jpeak.model import LEADS, Ecg, Signal
-from jpeak.result import REVIEW_REASONS, Provenance
+from jpeak.model import Ecg, Signal
+from jpeak.result import Provenance
 from jpeak.wire.samples import without_fill
 
 MedianSource = Literal["jpeak", "cart"]
-Flags = dict[str, tuple[str, ...]]  # code to the leads that it concerns, if any
 
 ANALYSED_S = 10.0  # the standard resting ECG; of a longer recording, its start after any padding
 ANALYSED_SLACK_S = 0.5  # a strip this little longer is taken whole
 MAX_STORED_BEAT_S = 2.0  # a "strip" this short may itself be a median beat, if the user says so
-ADULT_YEARS = 18.0
 
 
 def select_signals(ecg: Ecg, median: MedianSource) -> tuple[Signal, Signal | None]:
@@ -28,17 +25,6 @@ def select_signals(ecg: Ecg, median: MedianSource) -> tuple[Signal, Signal | Non
     if stored is None or (median == "jpeak" and recorded_uv.size):
         return recorded_uv, None
     return recorded_uv, to_analysis_rate(stored.uv, stored.sampling_hz)
-
-
-def recording_flags(ecg: Ecg, uv: Signal | None) -> tuple[Flags, Flags]:
-    """The reasons for review, and the cautions, that the input gives by itself. `uv` is what is analysed, at 500 Hz."""
-    reviews: Flags = {code: leads for code, leads in ecg.flags.items() if code in REVIEW_REASONS}
-    cautions: Flags = {code: leads for code, leads in ecg.flags.items() if code not in REVIEW_REASONS}
-    if is_normalised(ecg.uv):
-        reviews["inconsistent_leads"] = LEADS
-    if ecg.age_years is not None and ecg.age_years < ADULT_YEARS:
-        cautions["child"] = ()
-    return reviews, cautions
 
 
 def provenance(ecg: Ecg, recorded_uv: Signal) -> Provenance:

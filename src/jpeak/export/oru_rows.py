@@ -63,6 +63,11 @@ _MEANINGS = {
     "convex_st": "Convex ST segment",
     "inverted_t": "Inverted T waves",
     "high_jp_flat_st": "Jp of 0.2 mV or more with a horizontal or descending ST",
+    "high_inferior_notch": "Inferior notches of 0.2 mV or more",
+    "giant_j_wave": "Giant J waves",
+    "indication": "Referred for cardiac arrest, VF or polymorphic VT",
+    "lbbb_shape": "Left bundle branch block shape",
+    "osborn_like": "Osborn-like J waves",
     "brugada_type_1": "Brugada type 1 shape",
     "high_jp": "Jp of 0.2 mV or more",
     "horizontal_descending_st": "Horizontal or descending ST",
@@ -106,7 +111,7 @@ def _findings(result: Result, statements: Statements | None) -> Iterator[Row]:
     cautions = sorted(result.cautions, key=lambda code: code not in URGENT_CAUTIONS)
     yield _coded("CAUTIONS", "Cautions", cautions or ["none"], abnormal=not URGENT_CAUTIONS.isdisjoint(cautions))
     yield _coded("REASONS", "Reasons for no verdict", result.reasons or ["none"])
-    yield _coded("BORDERLINE", "Borderline result", ["yes" if result.borderline else "no"])
+    yield _coded("BORDERLINE", "Borderline result", [_yes_or_no(result.borderline)])
     yield _coded("TERRITORIES", "Territories with the pattern", result.territories)
     leads = result.pattern_leads
     yield _coded("LEADS", "Leads with the pattern", leads)
@@ -142,9 +147,13 @@ def _lead_rows(result: Result) -> Iterator[Row]:
 def _later_rows(result: Result) -> Iterator[Row]:
     yield _coded(PRIORITY, "Priority of review", [result.priority or "none"], abnormal=result.priority is not None)
     yield _coded("PRIORITY_REASONS", "Reasons for the priority", result.priority_reasons)
-    answer = ("yes" if result.st_type_borderline else "no") if result.st_type else None
+    answer = _yes_or_no(result.st_type_borderline) if result.st_type else None
     yield _coded("ST_BORDERLINE", "Borderline ST type", [answer])
     yield _number("QRS_WITHOUT_J", "QRS duration without the J wave", result.measurements.qrs_without_j_ms, "ms")
+    yield _coded("PATTERN_GRADE", "Grade of the pattern", [result.pattern_grade])
+    distinct = [name for name in result.pattern_leads if result.leads[name].distinct]
+    yield _coded("DISTINCT_LEADS", "Leads with a distinct J wave", distinct)
+    yield _coded("PRIORITY_NEW", "Priority is new since the earlier ECG", [_yes_or_no(result.priority_new)])
 
 
 def decimal(number: float) -> str:
@@ -157,6 +166,10 @@ def compact_time(when: date | None) -> str:
     if when is None:
         return ""
     return f"{when.year:04}{when:%m%d}" + (f"{when:%H%M%S%z}"[:11] if isinstance(when, datetime) else "")
+
+
+def _yes_or_no(answer: bool | None) -> str | None:
+    return None if answer is None else "yes" if answer else "no"
 
 
 def _number(key: str, meaning: str, number: float | None, unit: str) -> Row:

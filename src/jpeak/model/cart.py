@@ -22,6 +22,9 @@ class Measurements:
     qrs_axis_deg: float | None = None
     t_axis_deg: float | None = None
     qrs_without_j_ms: float | None = None  # what the 120 ms rule uses
+    sokolow_lyon_uv: float | None = None
+    cornell_uv: float | None = None
+    qrs_t_angle_deg: float | None = None  # spatial
 
 
 @dataclass(frozen=True, eq=False)

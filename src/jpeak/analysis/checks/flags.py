@@ -10,15 +10,18 @@ from jpeak.analysis.checks import conduction, quality, rhythm
 from jpeak.analysis.checks.bandwidth import LOW_BANDWIDTH_HZ, looks_filtered
 from jpeak.analysis.checks.brugada import brugada_leads
 from jpeak.analysis.checks.infarct import infarct_signs
-from jpeak.analysis.checks.limb_leads import inconsistent_leads
+from jpeak.analysis.checks.limb_leads import inconsistent_leads, is_normalised
 from jpeak.analysis.checks.reversal import cables_swapped
 from jpeak.analysis.checks.st_elevation import follows_from_pacing, injury_signs, st_elevation_leads
 from jpeak.analysis.measure.median_beat import MeasuredMedian
 from jpeak.analysis.measure.qrs import Qrs
-from jpeak.analysis.recording import Flags, recording_flags
 from jpeak.analysis.signals import Signals
 from jpeak.model import LEADS, ROW, Ecg, Signal
+from jpeak.result import REVIEW_REASONS
 
+Flags = dict[str, tuple[str, ...]]  # code to the leads that it concerns, if any
+
+ADULT_YEARS = 18.0
 MIN_BEATS = 3  # fewer have no majority, and no spread to judge them by
 MIN_DOMINANT_FRACTION = 0.4  # bigeminy leaves half, less one at each end
 MILLIVOLTS_AS_MICROVOLTS = 1000.0
@@ -44,7 +47,12 @@ class Checked:
 
 def check_recording(ecg: Ecg, signals: Signals) -> Checked:
     """What the file says of itself, its bandwidth, and why it has no beat if so."""
-    reviews, cautions = recording_flags(ecg, signals.resampled_uv)
+    reviews: Flags = {code: leads for code, leads in ecg.flags.items() if code in REVIEW_REASONS}
+    cautions: Flags = {code: leads for code, leads in ecg.flags.items() if code not in REVIEW_REASONS}
+    if is_normalised(ecg.uv):
+        reviews["inconsistent_leads"] = LEADS
+    if _is_child(ecg):
+        cautions["child"] = ()
     stated_hz = min(ecg.filters.lowpass_hz or np.inf, signals.sampling_hz / 2)
     if stated_hz < LOW_BANDWIDTH_HZ or (signals.beats and looks_filtered(signals.beats)):
         cautions["low_bandwidth"] = ()
@@ -102,6 +110,10 @@ def _look_alikes(ecg: Ecg, beat: MeasuredMedian, unusable: frozenset[str], miswi
     expected = not raised or (paced and follows_from_pacing(beat, raised))
     signs = () if expected else injury_signs(beat, raised, infarct, coved, unusable)
     return Checked(cautions={code: leads for code, leads in found.items() if leads}, injury_signs=signs)
+
+
+def _is_child(ecg: Ecg) -> bool:
+    return ecg.age_years is not None and ecg.age_years < ADULT_YEARS
 
 
 def _why_no_beats(uv: Signal) -> Flags:

@@ -1,16 +1,14 @@
 """Signs of an infarct of any age: pathological Q waves, or inverted T waves, in contiguous leads."""
 
-from collections.abc import Collection, Iterable
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from jpeak.analysis.dsp import SAMPLE_MS
 from jpeak.analysis.measure.median_beat import MeasuredMedian
+from jpeak.findings.leads import CONTIGUOUS, in_pairs
 from jpeak.model import LEADS, Signal
 
-CONTIGUOUS = (("aVL", "I"), ("II", "aVF"), ("aVF", "III"), *pairwise(LEADS[6:]))
 T_PAIRS = tuple(pair for pair in CONTIGUOUS if "V1" not in pair)  # T is often inverted in V1 and V2 of the healthy
 
 MIN_R_UV = 40.0  # a smaller r before it leaves the wave a Q
@@ -38,12 +36,6 @@ def infarct_signs(beat: MeasuredMedian, skip: frozenset[str]) -> InfarctSigns:
     q_leads = {name for name, has_q in zip(LEADS, _pathological_q(beat.qrs_uv), strict=True) if has_q}
     t_leads = {name for name, low_uv in zip(LEADS, beat.t_low_uv, strict=True) if low_uv <= INVERTED_T_UV}
     return InfarctSigns(in_pairs(q_leads - skip), in_pairs(t_leads - skip, T_PAIRS))
-
-
-def in_pairs(names: Collection[str], pairs: Iterable[tuple[str, str]] = CONTIGUOUS) -> tuple[str, ...]:
-    """Those of the leads that have a contiguous one among them."""
-    paired = {name for pair in pairs if pair[0] in names and pair[1] in names for name in pair}
-    return tuple(name for name in LEADS if name in paired)
 
 
 def _pathological_q(qrs_uv: Signal) -> list[bool]:

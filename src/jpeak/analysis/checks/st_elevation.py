@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from jpeak.analysis.checks.infarct import CONTIGUOUS, InfarctSigns, in_pairs
+from jpeak.analysis.checks.infarct import InfarctSigns
 from jpeak.analysis.dsp import samples
 from jpeak.analysis.measure.median_beat import MeasuredMedian
+from jpeak.findings.leads import CONTIGUOUS, in_pairs
 from jpeak.model import LEADS, ROW, Sex
 
 # Fourth Universal Definition of Myocardial Infarction: elevation at the J point, from the level at QRS onset.
@@ -40,7 +41,7 @@ def st_elevation_leads(
         v2_v3_uv = V2_V3_YOUNG_MEN_UV if age_years is not None and age_years < YOUNG_UNDER_YEARS else V2_V3_MEN_UV
     raised = {
         name
-        for name, level_uv in zip(LEADS, beat.st_j_uv, strict=True)
+        for name, level_uv in ((name, lead.j_uv) for name, lead in beat.amplitudes.items())
         if round(level_uv) >= (v2_v3_uv if name in ("V2", "V3") else ELEVATION_UV)
     }
     return in_pairs(raised - skip, ELEVATION_PAIRS)
@@ -55,10 +56,12 @@ def injury_signs(
     """
     st_uv = beat.uv[:, beat.qrs.end : beat.qrs.end + DEPRESSION_SPAN].mean(axis=1)
     depressed = {name for name in LEADS if st_uv[ROW[name]] <= -DEPRESSION_UV} - skip
-    fractions = {name: beat.st_j_uv[ROW[name]] / max(1.0, np.ptp(beat.qrs_uv[ROW[name]])) for name in raised}
+    fractions = {name: beat.amplitudes[name].j_uv / max(1.0, np.ptp(beat.qrs_uv[ROW[name]])) for name in raised}
     athletic = CHEST_LEADS.issuperset(raised) and max(fractions.values()) <= ATHLETIC_ST_FRACTION
     uncoved = [name for name in raised if name not in coved]
-    marked = [name for name in uncoved if beat.st_j_uv[ROW[name]] >= MARKED_UV and fractions[name] >= MARKED_FRACTION]
+    marked = [
+        name for name in uncoved if beat.amplitudes[name].j_uv >= MARKED_UV and fractions[name] >= MARKED_FRACTION
+    ]
     signs = {
         "reciprocal_depression": in_pairs(depressed) or any(MIRRORS.get(name) in depressed for name in raised),
         "q_waves": infarct.q_leads,
@@ -73,7 +76,7 @@ def follows_from_pacing(beat: MeasuredMedian, raised: tuple[str, ...]) -> bool:
     """Whether the elevation is what any paced beat has: opposite to the QRS, and small against its S wave."""
     for name in raised:
         qrs_uv = beat.qrs_uv[ROW[name]]
-        if qrs_uv.max() > -qrs_uv.min() or beat.st_j_uv[ROW[name]] >= DISCORDANT_FRACTION * -qrs_uv.min():
+        if qrs_uv.max() > -qrs_uv.min() or beat.amplitudes[name].j_uv >= DISCORDANT_FRACTION * -qrs_uv.min():
             return False
     return True
 
@@ -83,6 +86,6 @@ def _is_convex(beat: MeasuredMedian, row: int) -> bool:
         return False
     st_t_uv = beat.uv[row, beat.qrs.end : beat.t_end]
     rise_uv = st_t_uv[: st_t_uv.argmax() + 1]
-    dome_uv = (rise_uv - np.linspace(beat.st_j_uv[row], rise_uv[-1], len(rise_uv)))[len(rise_uv) // 3]
-    is_plateau = beat.st_j_uv[row] >= PLATEAU_FRACTION * rise_uv[-1]
+    dome_uv = (rise_uv - np.linspace(beat.amplitudes[LEADS[row]].j_uv, rise_uv[-1], len(rise_uv)))[len(rise_uv) // 3]
+    is_plateau = beat.amplitudes[LEADS[row]].j_uv >= PLATEAU_FRACTION * rise_uv[-1]
     return bool(dome_uv >= (-MAX_PLATEAU_SAG_UV if is_plateau else MIN_DOME_UV))

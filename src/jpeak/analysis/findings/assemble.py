@@ -1,22 +1,24 @@
 """Judge an examined ECG by one criteria set, and assemble the `Result`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from jpeak.analysis.beats.median import BEFORE
+from jpeak.analysis.checks.flags import Flags
 from jpeak.analysis.dsp import SAMPLE_MS
 from jpeak.analysis.findings import observations, st_type
 from jpeak.analysis.findings.examination import Examination
 from jpeak.analysis.findings.leads import JudgedLead, judge_leads
 from jpeak.analysis.findings.pattern import morphology_type, territories
-from jpeak.analysis.findings.priority import prioritize
 from jpeak.analysis.findings.verdict import SURE, by_fault, decide, is_borderline, pattern_from, reviews_of
 from jpeak.analysis.measure.median_beat import MeasuredMedian
-from jpeak.analysis.recording import Flags
 from jpeak.criteria import Criteria
+from jpeak.findings.pattern import graded, observed_leads
+from jpeak.findings.priority import alerting_leads, prioritized, shanghai_points
 from jpeak.frozen import FrozenDict
 from jpeak.model import ANALYSIS_HZ, TERRITORY_LEADS, Signal
-from jpeak.result import CAUTIONS, EXCLUSION_REASONS, REVIEW_REASONS, Beat, Evidence, Result
+from jpeak.result import CAUTIONS, EXCLUSION_REASONS, OBSERVATIONS, REVIEW_REASONS, Beat, Evidence, Result
 
 Fields = dict[str, Any]  # of a Result
 
@@ -36,20 +38,23 @@ def judge(exam: Examination, criteria: Criteria) -> Result:
     known |= _flag_fields(reasons, exam.checked.cautions | faults)
     known["borderline"] = is_borderline(verdict, reasons, exam, leads, criteria)
     known["beats"] = _beats(exam, beat, leads)
-    findings = {*exam.checked.injury_signs, *known["cautions"]}
     if verdict == "positive":
-        findings |= _describe_pattern(known, exam, beat, leads, criteria)
-    elif verdict == "negative":
-        known["shanghai_ecg_points"] = 0.0
-    known["priority"], known["priority_reasons"] = prioritize(findings)
-    return Result(
+        known |= _describe_pattern(leads, criteria)
+    result = Result(
         verdict,
         measurements=exam.measurements,
         leads={name: lead.finding for name, lead in leads.items()},
         bite=exam.bite,
         t_r_ratio=observations.t_r_ratio(beat, exam.faults.unusable),
         evidence=_evidence(exam, beat, median_uv, criteria),
+        amplitudes=beat.amplitudes,
+        shanghai_ecg_points=0.0 if verdict == "negative" else None,
         **known,
+    )
+    if verdict == "positive":
+        result = _observed(result, beat, exam)
+    return prioritized(
+        result, {*exam.checked.injury_signs, *result.cautions, *result.observations, *alerting_leads(result)}
     )
 
 
@@ -61,31 +66,32 @@ def _flag_fields(reasons: Flags, cautions: Flags) -> Fields:
     return {"reasons": reason_codes, "cautions": caution_codes, "affected_leads": affected}
 
 
-def _describe_pattern(
-    known: Fields, exam: Examination, beat: MeasuredMedian, leads: Mapping[str, JudgedLead], criteria: Criteria
-) -> set[str]:
-    """Add the fields of a positive result. Returns the findings that bear on its priority."""
+def _describe_pattern(leads: Mapping[str, JudgedLead], criteria: Criteria) -> Fields:
     pattern = {name: leads[name].finding for name in _territory_leads(leads, 0, criteria)}
     votes, *other_votes = (_st_votes(leads, margin, criteria) for margin in (0, -SURE, SURE))
-    overall = st_type.overall_st_type(votes)
-    low_t = observations.low_t_leads(beat, exam.faults.unusable)
-    seen = observations.observe(pattern, overall, bool(low_t), known["beats"])
-    # A pattern that may not be there at all raises no alert.
-    high_and_flat = (
-        overall == "horizontal_descending" and not known["borderline"] and observations.is_high_and_flat(pattern)
+    return {
+        "territories": territories(pattern),
+        "st_type": st_type.overall_st_type(votes),
+        "st_type_borderline": st_type.is_borderline(votes, other_votes),
+        "morphology_type": morphology_type(pattern.values()),
+    }
+
+
+def _observed(result: Result, beat: MeasuredMedian, exam: Examination) -> Result:
+    """A positive result with its grade, its observations and its Shanghai points."""
+    seen, affected = set(observed_leads(result)), dict(result.affected_leads)
+    if low_t := observations.low_t_leads(beat, exam.faults.unusable):
+        seen.add("low_t_r_ratio")
+        affected["low_t_r_ratio"] = low_t
+    if observations.grows_after_pause(result.pattern_leads, result.beats):
+        seen.add("pause_augmentation")
+    return replace(
+        result,
+        pattern_grade=graded(result),
+        observations=tuple(code for code in OBSERVATIONS if code in seen),
+        affected_leads=affected,
+        shanghai_ecg_points=shanghai_points(result),
     )
-    points = observations.POINTS_HIGH_AND_FLAT if high_and_flat else observations.POINTS_PATTERN
-    if low_t:
-        known["affected_leads"]["low_t_r_ratio"] = low_t
-    known.update(
-        territories=territories(pattern),
-        st_type=overall,
-        st_type_borderline=st_type.is_borderline(votes, other_votes),
-        morphology_type=morphology_type(pattern.values()),
-        observations=seen,
-        shanghai_ecg_points=None if "infarct_signs" in known["cautions"] else points,
-    )
-    return {*seen, "high_jp_flat_st"} if high_and_flat else set(seen)
 
 
 def _territory_leads(leads: Mapping[str, JudgedLead], min_margin: float, criteria: Criteria) -> list[str]:

@@ -52,7 +52,7 @@ def judge_leads(exam: Examination, beat: MeasuredMedian, criteria: Criteria) -> 
             LeadFinding,
             rejection=wave.rejection,
             r_uv=_uv(max(0, trace.r_uv)),
-            st_j_uv=_uv(beat.st_j_uv[row] + uv.item(row, 0) - beat.uv.item(row, 0)),
+            st_j_uv=_uv(beat.amplitudes[name].j_uv + uv.item(row, 0) - beat.uv.item(row, 0)),
             j_early_ms=float(j_points[0]),
             j_late_ms=float(j_points[1]),
         )

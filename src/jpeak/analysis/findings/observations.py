@@ -1,16 +1,12 @@
 """Features of a pattern that the literature links to higher risk. They describe the ECG, not the patient."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from statistics import fmean, median, stdev
 
-from jpeak.analysis.findings.pattern import territories
 from jpeak.analysis.jwave.wave import MIN_R_UV
 from jpeak.analysis.measure.median_beat import MeasuredMedian
-from jpeak.model import J_LEADS, ROW, TERRITORY_LEADS
-from jpeak.result import Beat, LeadFinding, StType
+from jpeak.result import Beat
 
-HIGH_JP_UV = 200.0  # Tikkanen 2011, and the Shanghai score
-MIN_LEADS = 2  # the Shanghai score asks each item of two leads
 LOW_T_UV = 100.0  # Roten 2016: a low T wave is under this
 LOW_T_FRACTION = 0.1  # and under this fraction of R,
 LOW_T_LEADS = ("I", "II", "V4", "V5", "V6")  # in any of these leads
@@ -19,31 +15,6 @@ MIN_GROWTH_UV = 30.0
 MIN_GROWTH_FRACTION = 0.15
 MIN_GROWTH_SDS = 3.0  # of Jp in the other beats
 MIN_OTHER_BEATS = 3
-POINTS_HIGH_AND_FLAT = 2.0
-POINTS_DYNAMIC = 1.5
-POINTS_PATTERN = 1.0
-
-
-def observe(
-    pattern: Mapping[str, LeadFinding], st_type: StType | None, has_low_t: bool, beats: Sequence[Beat]
-) -> tuple[str, ...]:
-    """The observations on a positive ECG, given the leads of its pattern."""
-    seen = {
-        "inferior_notch": any(
-            pattern[name].shape == "notch" for name in TERRITORY_LEADS["inferior"] if name in pattern
-        ),
-        "high_jp": len(_high(pattern)) >= MIN_LEADS,
-        "horizontal_descending_st": st_type == "horizontal_descending",
-        "both_territories": len(territories(pattern)) == len(TERRITORY_LEADS),
-        "low_t_r_ratio": has_low_t,
-        "pause_augmentation": _grows_after_pause(pattern, beats),
-    }
-    return tuple(code for code, present in seen.items() if present)
-
-
-def is_high_and_flat(pattern: Mapping[str, LeadFinding]) -> bool:
-    """Whether two leads have a Jp of 0.2 mV and a horizontal or descending ST segment."""
-    return sum(finding.st_type == "horizontal_descending" for finding in _high(pattern)) >= MIN_LEADS
 
 
 def t_r_ratio(beat: MeasuredMedian, unusable: frozenset[str]) -> float | None:
@@ -60,16 +31,12 @@ def low_t_leads(beat: MeasuredMedian, unusable: frozenset[str]) -> tuple[str, ..
 
 def _t_and_r_uv(beat: MeasuredMedian, names: Sequence[str], unusable: frozenset[str]) -> dict[str, tuple[float, float]]:
     """In those of the leads that have a prominent R wave."""
-    r_uv = {name: beat.traces[J_LEADS.index(name)].r_uv for name in names if name not in unusable}
-    t_uv = {name: max(beat.t_high_uv[ROW[name]], beat.t_low_uv[ROW[name]], key=abs) for name in r_uv}
-    return {name: (t_uv[name], r_uv[name]) for name in r_uv if r_uv[name] >= MIN_R_UV}
+    r_uv = {name: beat.amplitudes[name].r_uv for name in names if name not in unusable}
+    return {name: (beat.amplitudes[name].t_uv, r_uv[name]) for name in r_uv if r_uv[name] >= MIN_R_UV}
 
 
-def _high(pattern: Mapping[str, LeadFinding]) -> list[LeadFinding]:
-    return [finding for finding in pattern.values() if (finding.jp_uv or 0) >= HIGH_JP_UV]
-
-
-def _grows_after_pause(pattern: Mapping[str, LeadFinding], beats: Sequence[Beat]) -> bool:
+def grows_after_pause(pattern: Sequence[str], beats: Sequence[Beat]) -> bool:
+    """Whether the mean Jp of these leads is higher in the beats that follow a pause."""
     points = [(beat.rr_ms, fmean(beat.jp_uv[name] for name in pattern)) for beat in beats if beat.rr_ms and beat.jp_uv]
     if not points:
         return False

@@ -3,12 +3,11 @@
 from collections.abc import Collection
 from itertools import combinations
 
-from jpeak.analysis.checks.infarct import in_pairs
 from jpeak.criteria import Criteria
+from jpeak.findings.leads import ADJACENT_PAIRS, in_pairs
 from jpeak.model import J_LEADS, TERRITORY_LEADS, Territory
 from jpeak.result import LeadFinding, MorphologyType
 
-ADJACENT_PAIRS = (("II", "aVF"), ("aVF", "III"), ("aVL", "I"), ("V4", "V5"), ("V5", "V6"))
 _TERRITORY_PAIRS = tuple(pair for names in TERRITORY_LEADS.values() for pair in combinations(names, 2))
 
 

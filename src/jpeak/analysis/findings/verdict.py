@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 
+from jpeak.analysis.checks.flags import Flags
 from jpeak.analysis.findings import wide_qrs
 from jpeak.analysis.findings.examination import Examination
 from jpeak.analysis.findings.leads import JudgedLead
 from jpeak.analysis.findings.pattern import paired_leads
 from jpeak.analysis.jwave.moilanen import is_fragmented
 from jpeak.analysis.measure.median_beat import MeasuredMedian
-from jpeak.analysis.recording import Flags
 from jpeak.criteria import Criteria
 from jpeak.model import J_LEADS, LEADS
 from jpeak.result import Verdict

@@ -1,9 +1,10 @@
-"""Rate, intervals and axes."""
+"""Rate, intervals, axes and voltage indices."""
 
 import math
 
 from jpeak.analysis.beats.median import AlignedBeats
 from jpeak.analysis.dsp import SAMPLE_MS, mean
+from jpeak.analysis.measure.amplitudes import cornell_uv, qrs_t_angle_deg, sokolow_lyon_uv
 from jpeak.analysis.measure.median_beat import MeasuredMedian
 from jpeak.analysis.measure.qrs import std12_duration_ms
 from jpeak.analysis.measure.qrs_without_j import qrs_without_j_ms
@@ -30,6 +31,9 @@ def global_measurements(beat: MeasuredMedian, beats: AlignedBeats | None) -> Mea
         p_axis_deg=None if p_uv is None else axis_deg(p_uv - (p_uv[:, :1] + p_uv[:, -1:]) / 2),
         qrs_axis_deg=axis_deg(beat.qrs_uv),
         t_axis_deg=None if t_end is None else axis_deg(median_uv[:, qrs.end : t_end + 1]),
+        sokolow_lyon_uv=sokolow_lyon_uv(beat.amplitudes),
+        cornell_uv=cornell_uv(beat.amplitudes),
+        qrs_t_angle_deg=None if t_end is None else qrs_t_angle_deg(beat.qrs_uv, median_uv[:, qrs.end : t_end + 1]),
     )
 
 

@@ -7,18 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from jpeak.analysis.beats.median import AlignedBeats
-from jpeak.analysis.dsp import SAMPLE_MS, mean, quantile, samples
+from jpeak.analysis.dsp import SAMPLE_MS, quantile, samples
 from jpeak.analysis.jwave.trace import Trace, j_lead_traces, termination
 from jpeak.analysis.jwave.wave import JWave
+from jpeak.analysis.measure.amplitudes import lead_amplitudes
 from jpeak.analysis.measure.baseline import onset_level_uv
 from jpeak.analysis.measure.p_and_t import find_p, find_t_end
 from jpeak.analysis.measure.qrs import Qrs
 from jpeak.analysis.measure.uncertainty import standard_error_uv
 from jpeak.model import Signal
+from jpeak.result import Amplitudes
 
 QRS_FALL_UV_PER_MS = 4.0  # a J wave that falls this fast is within the QRS; its last, slow tail may lie after it
 MIN_J_WAVE_MS = 10
-J_LEVEL_SPAN = 3  # samples from the QRS end
 T_START_FRACTION = 0.4  # of the time from QRS end to T end; before it lies the ST segment
 T_WITHOUT_END = samples(240)  # after the QRS end, where the T wave is too flat to have an end
 
@@ -35,7 +36,7 @@ class MeasuredMedian:
     traces: list[Trace]  # of the inferior and lateral leads
     j_waves: list[JWave]  # in those traces
     qrs_uv: Signal  # from the onset to the end
-    st_j_uv: list[float]  # by lead: the ST level at the QRS end
+    amplitudes: dict[str, Amplitudes]
     t_high_uv: list[float]  # by lead: the highest point of the T wave
     t_low_uv: list[float]  # and its lowest
 
@@ -73,7 +74,7 @@ def measure_median(
         traces,
         waves,
         qrs_uv=uv[:, qrs.onset : qrs.end + 1],
-        st_j_uv=mean(uv[:, qrs.end : qrs.end + J_LEVEL_SPAN]).tolist(),
+        amplitudes=lead_amplitudes(uv, qrs.onset, qrs.end, t_uv),
         t_high_uv=t_uv.max(axis=1).tolist(),
         t_low_uv=_t_low_uv(t_uv).tolist(),
     )

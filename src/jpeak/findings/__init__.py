@@ -1,0 +1,1 @@
+"""What was found in one ECG, as data, and the rules that follow from that data alone."""

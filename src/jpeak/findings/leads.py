@@ -1,0 +1,16 @@
+"""Which leads are contiguous."""
+
+from collections.abc import Collection, Iterable
+from itertools import pairwise
+
+from jpeak.model import LEADS
+
+CONTIGUOUS = (("aVL", "I"), ("II", "aVF"), ("aVF", "III"), *pairwise(LEADS[6:]))
+ADJACENT_PAIRS = (("II", "aVF"), ("aVF", "III"), ("aVL", "I"), ("V4", "V5"), ("V5", "V6"))  # those of the pattern
+MIN_LEADS = 2  # the consensus and the Shanghai score ask each finding of two leads
+
+
+def in_pairs(names: Collection[str], pairs: Iterable[tuple[str, str]] = CONTIGUOUS) -> tuple[str, ...]:
+    """Those of the leads that have a contiguous one among them."""
+    paired = {name for pair in pairs if pair[0] in names and pair[1] in names for name in pair}
+    return tuple(name for name in LEADS if name in paired)
