@@ -1,8 +1,13 @@
 """Results made to order, and ways to call the commands."""
 
 import csv
+import hashlib
+import json
+import sqlite3
 import sys
 import time
+import zlib
+from contextlib import closing
 
 import psutil
 from click.testing import CliRunner
@@ -52,3 +57,17 @@ def is_gone(process):
 
 def lines_in(path):
     return path.read_bytes().count(b"\n") if path.exists() else 0
+
+
+def move_job(state_path, archive):
+    """Points a stored screening job at a copy of its archive. Its keys are digests of paths and file times."""
+
+    def digest(text):
+        return hashlib.sha256(str(text).encode()).hexdigest()[:24]
+
+    with closing(sqlite3.connect(state_path)) as state, state:
+        state.execute("UPDATE job SET archives = ?", (json.dumps([digest(archive.resolve())]),))
+        for key, entry in state.execute("SELECT key, entry FROM done").fetchall():
+            file = (archive.parent / json.loads(zlib.decompress(entry))["rows"][0][0]).resolve()
+            revision = digest(f"{file.stat().st_size}:{file.stat().st_mtime_ns}")
+            state.execute("UPDATE done SET key = ?, revision = ? WHERE key = ?", (digest(file), revision, key))

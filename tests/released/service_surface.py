@@ -1,10 +1,6 @@
 """The probe of surface.py for the service: its settings, commands, routes, metrics and status."""
 
 import json
-import socket
-import subprocess
-import sys
-import time
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -13,9 +9,9 @@ import httpx2
 import jpeak
 from jpeak.model import Patient
 from samples.writers import write_hl7v2
-from tests.released.calls import SAMPLES, key_paths, run
+from tests.commands import wait_for
+from tests.released.calls import PATIENCE_S, SAMPLES, free_ports, key_paths, run, running
 
-PATIENCE_S = 120
 CONFIG = "--config site/running.toml"
 SETTINGS = """
 state_dir = "state"
@@ -42,27 +38,21 @@ def service(folder):
     (site / "ascii.toml").write_text(
         'message.character_set = "ASCII"'
     )  # parks the result for an ID that it cannot hold
-    with socket.create_server(("127.0.0.1", 0)) as spare:
-        port = spare.getsockname()[1]
+    (port,) = free_ports(1)
     (site / "running.toml").write_text(SETTINGS.format(port=port))
     run(folder, f"check {CONFIG}")
     with serving(folder, port) as client:
         yield from routes(client)
-        eventually(lambda: not any(link["queued"] for link in status(folder)["outbound"]))
-        metrics = client.get("/metrics").text.splitlines()
-    for line in (line for line in metrics if line.startswith(("# TYPE jpeak", "jpeak")) and "_created" not in line):
-        name, _, labels = line.partition("{")
-        yield line if line[0] == "#" else f"{name.split()[0]} by {[x.split('=')[0] for x in labels.split(',') if x]}"
+        wait_for(lambda: not any(link["queued"] for link in status(folder)["outbound"]))
+        yield from metrics(client)
     yield from {f"the folder gets ID{path.suffix}" for path in (site / "results").iterdir()}
     yield from key_paths("status", status(folder))
-    yield from key_paths("status ECG", json.loads(run(folder, f"status 1 --json {CONFIG}")))
+    yield from key_paths("status ECG", status(folder, 1))
     for call in ("", "--all --rebuild", "--destination ascii --to ehr", "--dismiss parked --all"):
         run(folder, f"retry {call} {CONFIG}")
     for name in ("quarantined", "review", "correction"):
         run(folder, f"retry --dismiss {name} --all {CONFIG}")
-    for event in map(json.loads, run(folder, f"status --audit {CONFIG}").splitlines()):
-        yield from key_paths("audit", event)
-        yield f"audit event {event['event']}"
+    yield from audit(folder)
 
 
 def routes(client):
@@ -91,28 +81,28 @@ def routes(client):
 
 @contextmanager
 def serving(folder, port):
-    log = folder / "serve.log"
-    command = [sys.executable, "-m", "jpeak", "serve", *CONFIG.split()]
-    with log.open("wb") as file, subprocess.Popen(command, cwd=folder, stderr=file) as process:
-        try:
-            eventually(lambda: "ready" in log.read_text() or process.poll() is not None)
-            assert process.poll() is None, log.read_text()
-            token = {"Authorization": "Bearer " + (folder / "site" / "state" / "http-token").read_text().strip()}
-            url = f"http://127.0.0.1:{port}"
-            with httpx2.Client(base_url=url, headers=token, timeout=PATIENCE_S, trust_env=False) as client:
-                yield client
-            process.terminate()
-            assert process.wait(PATIENCE_S) == 0
-        finally:
-            process.kill()
+    with running(folder, f"serve {CONFIG}", until="ready") as (process, _):
+        token = {"Authorization": "Bearer " + (folder / "site" / "state" / "http-token").read_text().strip()}
+        url = f"http://127.0.0.1:{port}"
+        with httpx2.Client(base_url=url, headers=token, timeout=PATIENCE_S, trust_env=False) as client:
+            yield client
+        process.terminate()
+        assert process.wait(PATIENCE_S) == 0
 
 
-def status(folder):
-    return json.loads(run(folder, f"status --json {CONFIG}"))
+def status(folder, ecg=""):
+    return json.loads(run(folder, f"status {ecg} --json {CONFIG}"))
 
 
-def eventually(condition):
-    deadline = time.monotonic() + PATIENCE_S
-    while not condition():
-        assert time.monotonic() < deadline, "the condition never came true"
-        time.sleep(0.05)
+def metrics(client):
+    for line in client.get("/metrics").text.splitlines():
+        if line.startswith(("# TYPE jpeak", "jpeak")) and "_created" not in line:
+            name, _, labels = line.partition("{")
+            names = [label.split("=")[0] for label in labels.split(",") if label]
+            yield line if line[0] == "#" else f"{name.split()[0]} by {names}"
+
+
+def audit(folder):
+    for event in map(json.loads, run(folder, f"status --audit {CONFIG}").splitlines()):
+        yield from key_paths("audit", event)
+        yield f"audit event {event['event']}"

@@ -1,8 +1,10 @@
 """Uses jpeak as its docs tell a site to, and lists what it finds: one line of text for each name, key, code or row.
 
-It needs only public names, so it runs on any release. surface_v1.json is its output with release 0.1.0 on PYTHONPATH:
+A release is recorded once, by running this with that release installed. The argument names its site_vN folder:
 
-    python -m tests.released.surface > tests/released/surface_v1.json
+    python -m tests.released.surface 2 > tests/released/surface_v2.json
+
+No line may depend on an ECG's priority or on the wording of a sentence, since a release may correct those.
 """
 
 import csv
@@ -10,7 +12,9 @@ import inspect
 import json
 import pkgutil
 import shutil
+import sys
 import tempfile
+from importlib.metadata import entry_points
 from pathlib import Path
 
 import click
@@ -21,20 +25,40 @@ from distributed import LocalCluster
 
 import jpeak
 from jpeak.cli import main
-from tests.released.calls import SAMPLES, SITE, key_paths, run
+from tests.released.calls import HERE, SAMPLES, key_paths, run, written
+from tests.released.life_surface import result_life
+from tests.released.research_surface import arrays, cohort_options, readers
 from tests.released.service_surface import service
+from tests.released.settings_surface import defaults, smart_keys, templates
 
 MODEL = ("Ecg", "Patient", "Order", "Acquisition", "Filters", "Measurements", "MedianBeat", "Cart", "Source")
 CALLABLES = (
     *("jpeak.read", "jpeak.analyze", "jpeak.Ecg", "jpeak.Result", "jpeak.Ecg.from_leads", "jpeak.Ecg.lead"),
     *("jpeak.Result.to_dict", "jpeak.outputs.render", "jpeak.reading.read_each", "jpeak.reading.Input"),
     *("jpeak.reading.Input.text", "jpeak.reading.Input.warn", *(f"jpeak.model.{name}" for name in MODEL)),
+    *("jpeak.read_each", "jpeak.render", "jpeak.to_frame", "jpeak.plot", "jpeak.Ecg.from_array", "jpeak.Input"),
+    *("jpeak.Input.read_companion", "jpeak.simulator.simulate", "jpeak.simulator.Scenario"),
 )
-ERRORS = ("jpeak.JpeakError", "jpeak.ReadError", "jpeak.errors.ReadError", "jpeak.errors.ConfigError")
+ERRORS = [
+    f"{module}.{name}Error"
+    for module in ("jpeak", "jpeak.errors")
+    for name in ("Jpeak", "Read", "Argument", "Config", "PatientMismatch", "MissingExtra")
+]
+ECG_ATTRIBUTES = (
+    *("uv", "sampling_hz", "duration_s", "patient", "age_years", "order", "acquisition", "filters", "cart", "source"),
+    *("warnings", "flags"),
+)
+LAST_ROW_WITH_A_FIXED_STATUS = 44  # whether the later rows have a value depends on the priority
 ANALYSIS_FLAGS = "--median jpeak --detector multilead --mains auto --sampling-hz 500 --unit uV"
 KEY = "0123456789abcdef" * 4
 FORMATS = "json,pdf,hl7,dicom-pdf,dicom-sr,fhir"
-CRITERIA = ("consensus", *(f"moilanen-{number}" for number in range(1, 7)), "glasgow", "site/own-criteria.toml")
+CRITERIA = (
+    "consensus",
+    *(f"moilanen-{number}" for number in range(1, 7)),
+    "glasgow",
+    "site/own-criteria.toml",
+    "consensus-strict",
+)
 
 
 def python(_):
@@ -52,21 +76,29 @@ def python(_):
     yield f"jpeak.model.INDEPENDENT_LEADS is {pkgutil.resolve_name('jpeak.model.INDEPENDENT_LEADS')}"
 
 
+def commands(group, prefix=""):
+    context = click.Context(group)
+    for name in group.list_commands(context):
+        command = group.get_command(context, name)
+        yield from commands(command, f"{name} ") if isinstance(command, click.Group) else [(prefix + name, command)]
+
+
 def flags(_):
-    context = click.Context(main)
-    for name in main.list_commands(context):
-        for option in main.get_command(context, name).params:
+    for name, command in commands(main):
+        for option in command.params:
             for flag in option.opts if isinstance(option, click.Option) else ():
                 yield f"{name} {flag}" + " VALUE" * (not option.is_flag)
                 yield from (f"{name} {flag} {choice}" for choice in getattr(option.type, "choices", ()))
                 if option.multiple:
                     yield f"{name} {flag} repeats"
+                if isinstance(option.default, str | int | float) and option.default:
+                    yield f"{name} {flag} is {option.default} by default"
 
 
 def analyze(folder):
     ecg = SAMPLES / "notch-inferior.dcm"
-    templates = "--statements site/statements.toml --layout site/report.toml --oru-profile site/oru.toml"
-    run(folder, f"analyze --out out --formats {FORMATS} --paper Letter {templates} {ANALYSIS_FLAGS} --prior", ecg, ecg)
+    own = "--statements site/statements.toml --layout site/report.toml --oru-profile site/oru.toml"
+    run(folder, f"analyze --out out --formats {FORMATS} --paper Letter {own} {ANALYSIS_FLAGS} --prior", ecg, ecg)
     yield from written(folder / "out")
     stem = folder / "out" / ecg.stem
     yield from key_paths("result", json.loads(stem.with_suffix(".json").read_bytes()))
@@ -98,7 +130,8 @@ def oru(data):
         if str(segment[0]) == "OBX":
             code, _, scheme = str(segment[3]).split("^")[:3]
             unit = str(segment[6]).split("^")[0]
-            yield f"segment {place}: OBX {segment[1]} {segment[2]} {code} {scheme} [{unit}] {segment[11]}"
+            status = segment[11] if int(str(segment[1])) <= LAST_ROW_WITH_A_FIXED_STATUS else ""
+            yield f"segment {place}: OBX {segment[1]} {segment[2]} {code} {scheme} [{unit}] {status}".rstrip()
         else:
             yield from (f"segment {place}: {segment[0]}-{at}" for at, field in enumerate(segment) if at and str(field))
     for field in ("MSH-3", "MSH-9", "MSH-11", "MSH-12", "MSH-18", "ORC-1", "OBR-4", "OBR-24", "OBR-25", "OBX-5"):
@@ -142,7 +175,7 @@ def validate(folder):
 
 
 def cohort(folder):
-    with (Path(__file__).with_name("results_v1.csv")).open(encoding="utf-8-sig", newline="") as file:
+    with (HERE / "results_v1.csv").open(encoding="utf-8-sig", newline="") as file:
         rows = [row for row in csv.DictReader(file) if row["verdict"] in ("positive", "negative")]
     rng = np.random.default_rng(1)
     with (folder / "results.csv").open("w", encoding="utf-8", newline="") as file:
@@ -160,22 +193,31 @@ def cohort(folder):
     run(folder, "cohort results.csv --per-ecg")
 
 
-def written(folder):
-    for path in folder.iterdir():
-        yield f"file {path.name}"
-        if path.suffix == ".csv":
-            header = path.read_text(encoding="utf-8-sig").splitlines()[0]
-            yield from (f"{path.name} column {name}" for name in header.split(","))
+def python_names(_):
+    ecg = jpeak.read(SAMPLES / "notch-inferior.dcm")
+    yield from (f"jpeak.{name}" for name in dir(jpeak) if not name.startswith("_") or name == "__version__")
+    yield from (f"ecg.{name}" for name in ECG_ATTRIBUTES if hasattr(ecg, name))
+    yield f"jpeak.LEADS is {jpeak.LEADS}"
+    frame = jpeak.to_frame([jpeak.analyze(ecg)])
+    yield from (f"to_frame column {name}" for name in frame.columns)
+    yield from (f"adapter {one.name}" for one in sorted(entry_points(group="jpeak.adapters")))
 
 
-PROBES = {probe.__name__: probe for probe in (python, flags, analyze, screen, validate, cohort, service)}
+PROBES = {
+    probe.__name__: probe
+    for probe in (
+        *(python, flags, analyze, screen, validate, cohort, service),
+        *(python_names, templates, defaults, arrays, cohort_options, readers, result_life, smart_keys),
+    )
+}
 
 
-def facts(name, folder):
-    shutil.copytree(SITE, folder / "site")
+def facts(name, release, folder):
+    """What one probe finds, with the templates and settings of that release in `folder/site`."""
+    shutil.copytree(HERE / f"site_v{release}", folder / "site")
     return list(dict.fromkeys(PROBES[name](folder)))
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        print(json.dumps({name: facts(name, Path(scratch, name)) for name in PROBES}, indent=0))
+        print(json.dumps({name: facts(name, sys.argv[1], Path(scratch, name)) for name in PROBES}, indent=0))

@@ -3,11 +3,9 @@
 `interrupted.csv` ran with `--criteria all` and was killed after one of its four files; `short.csv` with `--short`.
 """
 
-import hashlib
 import json
 import shutil
 import sqlite3
-import zlib
 from contextlib import closing
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -17,7 +15,7 @@ import pytest
 
 from jpeak.criteria import load_criteria
 from jpeak.screen.upgrade import changed_settings, sets_to_continue
-from tests.commands import rows_of, run
+from tests.commands import move_job, rows_of, run
 
 STORED = Path(__file__).parent / "version_1"
 WARNING = "another release of jpeak"
@@ -25,20 +23,12 @@ WARNING = "another release of jpeak"
 
 @pytest.fixture
 def stored(tmp_path, archive, monkeypatch):
-    """Copies a job beside the archive. Its keys are digests of paths and file times, so those are brought in line."""
-
-    def digest(text):
-        return hashlib.sha256(str(text).encode()).hexdigest()[:24]
+    """Copies a job beside the archive."""
 
     def copy(name):
         for path in STORED.glob(f"{name}*"):
             shutil.copy(path, tmp_path)
-        with closing(sqlite3.connect(tmp_path / f"{name}.state")) as state, state:
-            state.execute("UPDATE job SET archives = ?", (json.dumps([digest(archive.resolve())]),))
-            for key, entry in state.execute("SELECT key, entry FROM done").fetchall():
-                file = (tmp_path / json.loads(zlib.decompress(entry))["rows"][0][0]).resolve()
-                revision = digest(f"{file.stat().st_size}:{file.stat().st_mtime_ns}")
-                state.execute("UPDATE done SET key = ?, revision = ? WHERE key = ?", (digest(file), revision, key))
+        move_job(tmp_path / f"{name}.state", archive)
         return tmp_path / name
 
     monkeypatch.chdir(tmp_path)
