@@ -38,10 +38,11 @@ def archive(tmp_path, muse):
     return folder
 
 
-@pytest.fixture(scope="session")
-def large_archive(tmp_path_factory, muse):
-    """Enough files for a job to be caught midway."""
-    folder = tmp_path_factory.mktemp("large")
-    for number in range(200):
-        (folder / f"{number:03}.xml").write_bytes(list(muse.values())[number % len(muse)])
+@pytest.fixture
+def large_archive(tmp_path, muse):
+    """Enough files for a job to be stopped midway. The first goes to manual review."""
+    folder = tmp_path / "large"
+    folder.mkdir()
+    for number, data in enumerate([*reversed(muse.values())] * 12):
+        (folder / f"{number:03}.xml").write_bytes(data)
     return folder

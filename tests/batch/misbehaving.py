@@ -1,10 +1,11 @@
 """A task for worker processes that goes wrong on request."""
 
+import fcntl
 import os
 import re
 import signal
 import sys
-import time
+import threading
 from pathlib import Path
 
 from jpeak.errors import ReadError
@@ -13,12 +14,12 @@ from jpeak.errors import ReadError
 def obey(task):
     if isinstance(task, Path):  # says who it is, then hangs
         task.write_text(str(os.getpid()))
-        time.sleep(3600)
+        threading.Event().wait()
     if task == "crash":
         os.kill(os.getpid(), signal.SIGKILL)
-    if task == "fork and crash":
+    if isinstance(task, tuple):  # forks and crashes; the fork lives until the test unlocks the file
         if os.fork() == 0:
-            time.sleep(5)
+            fcntl.flock(task[1].open(), fcntl.LOCK_SH)
         os.kill(os.getpid(), signal.SIGKILL)
     if task == "stop signals":
         os.kill(os.getpid(), signal.SIGTERM)

@@ -1,3 +1,4 @@
+import fcntl
 import itertools
 import subprocess
 import sys
@@ -56,8 +57,11 @@ def test_a_busy_worker_ends_with_its_killed_parent(tmp_path):
 def test_what_a_task_or_python_does_to_its_process_leaves_the_pipes_intact(tmp_path, monkeypatch):
     (tmp_path / "sitecustomize.py").write_text("print('a banner', end='', flush=True)")
     monkeypatch.syspath_prepend(tmp_path)
-    values = dict(map_locally(obey, ["read input", "stop signals", "fork and crash", 1], jobs=1, timeout_s=4))
-    assert values.pop("fork and crash").reason == "crashed"
+    fork = ("fork and crash", tmp_path / "lock")
+    with fork[1].open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        values = dict(map_locally(obey, ["read input", "stop signals", fork, 1], jobs=1))
+    assert values.pop(fork).reason == "crashed"
     assert values == {"read input": "", "stop signals": "stop signals" * 2, 1: 2}
 
 

@@ -1,5 +1,6 @@
 import socket
 import subprocess
+from contextlib import ExitStack
 
 import psutil
 import pytest
@@ -7,7 +8,8 @@ from distributed import Client, LocalCluster
 
 from jpeak.batch.cluster import map_on_cluster
 from tests.batch.misbehaving import obey
-from tests.commands import JPEAK, is_gone, lines_in, rows_of, run, wait_for
+from tests.commands import JPEAK, is_gone, rows_of, run, wait_for
+from tests.screen import hanging
 
 
 @pytest.fixture(scope="module")
@@ -26,22 +28,22 @@ def test_a_crash_or_a_hang_costs_one_task(client):
 
 def test_a_worker_killed_midway_loses_and_repeats_no_row(client, large_archive, tmp_path):
     out = tmp_path / "results.csv"
+    entries = hanging.register(tmp_path)
+    client.run(lambda: __import__("sys").path.extend(entries))
     workers = [psutil.Process(nanny.pid) for nanny in client.cluster.workers.values()]
-    with subprocess.Popen(
-        [*JPEAK, "screen", large_archive, "--out", out, "--scheduler", client.scheduler.address]
-    ) as job:
-        try:
-            wait_for(lambda: lines_in(out) > 1)
-            children = wait_for(workers[0].children)
-            workers[0].kill()
-            assert lines_in(out) < 200
-            assert job.wait(300) == 0
-        finally:
-            job.kill()
+    call = ["screen", large_archive, "--out", out, "--scheduler", client.scheduler.address, "--timeout", "3600"]
+    with ExitStack() as stack:
+        with hanging.marked(large_archive / "020.xml", tmp_path) as hung_worker:
+            job = stack.enter_context(subprocess.Popen([*JPEAK, *call]))
+            stack.callback(job.kill)
+            child = hung_worker()
+        workers.remove(lost := child.parent())
+        lost.kill()
+        assert job.wait(300) == 0
     rows = rows_of(out)
     assert [row["id"] for row in rows] == sorted(map(str, large_archive.iterdir()))
     assert all(row["verdict"] == row["patient_id"] for row in rows)
-    assert wait_for(lambda: all(map(is_gone, children)) and not workers[1].children())
+    assert wait_for(lambda: is_gone(child) and not workers[0].children())
 
 
 def test_an_absent_scheduler_is_named(archive, tmp_path, monkeypatch):

@@ -1,13 +1,14 @@
 import json
+import os
 import signal
 import subprocess
 
-import psutil
 import pyarrow.parquet as pq
 import pytest
 
 from jpeak.screen.ledger import is_unfinished
 from tests.commands import JPEAK, KEY, is_gone, lines_in, rows_of, run, wait_for
+from tests.screen import hanging
 
 
 def test_a_rerun_takes_new_and_changed_files_but_not_other_settings(archive, muse, tmp_path):
@@ -36,16 +37,21 @@ def test_a_killed_job_resumes_without_losing_or_repeating_a_row(large_archive, t
     out = tmp_path / name
     call = ["screen", str(large_archive), "--out", str(out), "-j", "1"]
     review = tmp_path / f"{name.removesuffix('.csv')}.manual-review.csv"
-    for stop, status in ((signal.SIGKILL, -signal.SIGKILL), (signal.SIGINT, 130)):
-        seen = max(1, lines_in(review))
-        with subprocess.Popen([*JPEAK, *call], preexec_fn=lambda: signal.signal(2, signal.SIG_DFL)) as job:
+    env = os.environ | {"PYTHONPATH": os.pathsep.join(hanging.register(tmp_path))}
+    for file, stop, status in (("020.xml", signal.SIGKILL, -signal.SIGKILL), ("036.xml", signal.SIGINT, 130)):
+        with (
+            hanging.marked(large_archive / file, tmp_path) as hung_worker,
+            subprocess.Popen(
+                [*JPEAK, *call, "--timeout", "3600"], env=env, preexec_fn=lambda: signal.signal(2, signal.SIG_DFL)
+            ) as job,
+        ):
             try:
-                wait_for(lambda seen=seen: lines_in(review) > seen)
-                workers = psutil.Process(job.pid).children()
+                worker = hung_worker()
+                wait_for(lambda: lines_in(review) > 1)  # a job saves its first row at once
             finally:
                 job.send_signal(stop)
         assert job.returncode == status
-        assert wait_for(lambda workers=workers: all(map(is_gone, workers)))
+        assert wait_for(lambda worker=worker: is_gone(worker))
         assert is_unfinished(out)
         with review.open("a") as file:
             file.write('"half a row')
