@@ -6,28 +6,13 @@ longer than the analysis of several ECGs. The tests check the packaged templates
 
 import codecs
 import tomllib
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
 
 from jpeak.errors import ConfigError
+from jpeak.templates.schema import Rule, Schema, Table
 
-Table = dict[str, Any]
-Schema = Mapping[str, Any]  # each key's type, or the Schema of its table; a site's file may leave out any key
-
-
-@dataclass(frozen=True)
-class Rule:
-    """In `Annotated[type, Rule(check)]`, `check` returns the value to keep, or raises ValueError("must ...")."""
-
-    check: Callable[[Any], object]
-
-    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
-        from pydantic import AfterValidator
-
-        return AfterValidator(self.check).__get_pydantic_core_schema__(source, handler)
+__all__ = ["Rule", "Schema", "Table", "overlay", "packaged", "read_checked", "read_toml"]
 
 
 def packaged(name: str) -> Table:

@@ -11,7 +11,7 @@ from pydantic_core import ErrorDetails
 from typing_extensions import TypedDict  # pydantic refuses typing's before Python 3.12
 
 from jpeak.errors import ConfigError
-from jpeak.templates import Schema, Table
+from jpeak.templates.schema import Schema, Table
 
 _VERBS = ("must ", "has ", "needs ", "can ", "cannot ")  # a message that starts with one has the key as its subject
 _RULES = {
