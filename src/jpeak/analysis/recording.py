@@ -38,6 +38,8 @@ def provenance(ecg: Ecg, recorded_uv: Signal) -> Provenance:
         duration_s=round(ecg.duration_s, 3),
         analysed_s=(start_s, end_s) if recorded_uv.size else None,
         warnings=ecg.warnings,
+        age_years=ecg.age_years,
+        sex=ecg.patient.sex,
     )
 
 

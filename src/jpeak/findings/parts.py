@@ -12,7 +12,7 @@ import numpy as np
 
 from jpeak.findings.codes import Shape, SlurForm, StType, Verdict
 from jpeak.frozen import Frozen
-from jpeak.model import Signal
+from jpeak.model import Sex, Signal
 
 
 @dataclass(frozen=True)
@@ -116,6 +116,8 @@ class Provenance(Frozen):
     duration_s: float
     analysed_s: tuple[float, float] | None  # start and end in the strip; None for a median-only input
     warnings: tuple[str, ...]
+    age_years: float | None = None  # as the analysis was given them
+    sex: Sex | None = None
 
 
 @dataclass(frozen=True)
