@@ -5,30 +5,29 @@ from datetime import datetime
 from itertools import islice
 
 from jpeak.errors import ReadError
-from jpeak.model import Acquisition, Cart, Ecg, Filters, MedianBeat, Patient, parse_sex
+from jpeak.model import LEADS, Acquisition, Cart, Ecg, Filters, MedianBeat, Order, Patient
 from jpeak.wire import xml
 from jpeak.wire.input import Input
 from jpeak.wire.samples import from_text
+from jpeak_adapters._parts.dates import epoch_s, parse_birth_date, recording_time, timestamp
+from jpeak_adapters._parts.details import AGE_CODES, REASON_CODES, cart_age, stated_sex
 from jpeak_adapters._parts.fields import (
-    age_in_years,
     cart_findings,
-    epoch_s,
     filter_settings,
     measurement,
+    measurement_name,
     number,
-    parse_birth_date,
-    parse_timestamp,
     seconds_per,
-    timestamp,
     warn_unused_id,
 )
 from jpeak_adapters._parts.groups import chosen_strip, joined_in_time, median_beat, strip_or_beat
+from jpeak_adapters._parts.lead_off import leads_said_off, without_leads_off
 from jpeak_adapters._parts.leads import (
     INT16_FILLERS,
     Group,
     Leads,
     add_lead,
-    lead_of,
+    coded_lead,
     rate_of_interval,
     uv_per_count,
     with_gaps,
@@ -38,7 +37,6 @@ MAX_SEQUENCE_SETS = 600  # one a second for ten minutes
 
 _SUBJECT = "componentOf/timepointEvent/componentOf/subjectAssignment/subject/trialSubject"
 _BEAT = "REPRESENTATIVE_BEAT"
-_AGE_LOINC = "21612-7"
 _MEASUREMENTS = {
     "MDC_ECG_HEART_RATE": "hr_bpm",
     "MDC_ECG_VENTRICULAR_RATE": "hr_bpm",
@@ -79,9 +77,10 @@ def read(file: Input) -> Ecg:
         _compare_span(rhythms[0], strip, file)
     author = xml.find(series, "author/seriesAuthor", "author/manufacturedProduct")
     return Ecg(
-        uv,
+        without_leads_off(uv, _leads_off(rhythms), file),
         sampling_hz,
         patient=_patient(root, file),
+        order=Order(reasons=_reasons(root)),
         acquisition=Acquisition(
             time=_time(root, series, file),
             manufacturer=xml.text(author, "manufacturerOrganization/name"),
@@ -95,6 +94,39 @@ def read(file: Input) -> Ecg:
 
 def _code(element: "xml.Element | None") -> str:
     return xml.text(element, "code/@code").upper()
+
+
+def _lead(element: xml.Element) -> str | None:
+    codes = [xml.text(one, "@code") for path in ("code", "code/translation") for one in xml.find_all(element, path)]
+    return coded_lead(
+        codes, [xml.text(element, "code/@displayName")] if not codes[:1] or "MDC_" not in codes[0] else []
+    )
+
+
+def _leads_of(note: xml.Element) -> list[str]:
+    """The leads that an annotation is about."""
+    return [name for name in map(_lead, xml.find_all(note, "support/supportingROI/component/boundary")) if name]
+
+
+def _leads_off(rhythms: list[xml.Element]) -> Iterator[str]:
+    for notes in (one for series in rhythms for one in xml.find_all(series, "subjectOf/annotationSet")):
+        for note in notes.iter("{*}annotation"):
+            said = " ".join(xml.text(note, path) for path in ("code/@code", "value/@code", "value/@value", "value"))
+            yield from leads_said_off([said], _leads_of(note) or LEADS) if leads_said_off([said]) else ()
+
+
+def _observations(holder: "xml.Element | None") -> Iterator[tuple[str, xml.Element]]:
+    """The facts that are recorded beside the ECG, such as the age, with the code of each."""
+    return ((_code(fact), fact) for fact in xml.find_all(holder, "controlVariable/relatedObservation"))
+
+
+def _reasons(root: xml.Element) -> tuple[str, ...]:
+    coded = [*xml.find_all(root, "reasonCode"), *xml.find_all(root, "componentOf/timepointEvent/reasonCode")]
+    coded += [
+        value for code, fact in _observations(root) if code in REASON_CODES for value in xml.find_all(fact, "value")
+    ]
+    parts = (part for one in coded for part in one.iter())  # with any original text and translations
+    return tuple(xml.text(part, path) for part in parts for path in ("@code", "@displayName", "."))
 
 
 def _beat(beats: list[xml.Element], file: Input, *, only: bool) -> Group | None:
@@ -131,7 +163,7 @@ def _group(sequences: xml.Element, series_start: datetime | None, fillers: tuple
         code, value = _code(sequence), xml.find(sequence, "value")
         if code.startswith("TIME_"):
             clock = value
-        elif (name := lead_of(code)) and (digits := xml.text(value, "digits")):
+        elif (name := _lead(sequence)) and (digits := xml.text(value, "digits")):
             unit = xml.text(value, "scale/@unit")
             scale_uv = uv_per_count(number(xml.text(value, "scale/@value")), unit, name)
             origin = number(xml.text(value, "origin/@value") or "0")
@@ -165,7 +197,7 @@ def _compare_span(series: xml.Element, strip: Group, file: Input) -> None:
 def _time(root: xml.Element, series: "xml.Element | None", file: Input) -> datetime | None:
     paths = ("effectiveTime/low/@value", "effectiveTime/center/@value", "effectiveTime/@value")
     written = xml.text(series, *paths)
-    return timestamp(written) or parse_timestamp(xml.text(root, *paths) or written, "date of the recording", file)
+    return timestamp(written) or recording_time(xml.text(root, *paths) or written, file)
 
 
 def _patient(root: xml.Element, file: Input) -> Patient:
@@ -179,22 +211,15 @@ def _patient(root: xml.Element, file: Input) -> Patient:
     if not ids and any(xml.text(subject, "id/@root", "id") for subject in subjects):
         warn_unused_id(file, "the subject's id has no extension")
     given = [xml.text(part, ".") for part in islice(xml.find_all(person, "name/given"), 2)] + ["", ""]
-    age = next(
-        (
-            xml.find(fact, "value")
-            for fact in xml.find_all(root, "controlVariable/relatedObservation")
-            if _code(fact) == _AGE_LOINC
-        ),
-        None,
-    )
+    age = next((xml.find(fact, "value") for code, fact in _observations(root) if code in AGE_CODES), None)
     return Patient(
         id="".join(ids),
         family_name=xml.text(person, "name/family", "name"),
         given_name=given[0],
         middle_name=given[1],
         birth_date=parse_birth_date(xml.text(person, "birthTime/@value"), file),
-        age_years=age_in_years(number(xml.text(age, "@value")), xml.text(age, "@unit")),
-        sex=parse_sex(xml.text(person, "administrativeGenderCode/@code")),
+        age_years=cart_age(xml.text(age, "@value", "."), xml.text(age, "@unit"), file),
+        sex=stated_sex(xml.text(person, "administrativeGenderCode/@code"), file),
     )
 
 
@@ -211,8 +236,10 @@ def _cart(holders: list["xml.Element | None"], median: MedianBeat | None) -> Car
     values: dict[str, float | None] = {}
     statements = []
     for holder in holders:
-        for code, note in _global_annotations(holder, "subjectOf/annotationSet/component/annotation"):
-            name, value = _MEASUREMENTS.get(code), number(xml.text(note, "value/@value"))
+        notes = _global_annotations(holder, "subjectOf/annotationSet/component/annotation")
+        for code, note in (*notes, *_observations(holder)):
+            name = _MEASUREMENTS.get(code) or measurement_name(code, xml.text(note, "code/@displayName"))
+            value = number(xml.text(note, "value/@value"))
             if name and value is not None and (value or name.endswith("_deg")):  # the value may follow a heading's 0
                 values.setdefault(name, measurement(name, value, xml.text(note, "value/@unit")))
             elif code == "MDC_ECG_RHY" or code.startswith("MDC_ECG_INTERPRETATION"):
@@ -226,7 +253,7 @@ def _global_annotations(parent: "xml.Element | None", path: str) -> Iterator[tup
         code = _code(note)
         if code == "MDC_ECG_BEAT" and _code(parent) != _BEAT:
             continue
-        if any(lead_of(_code(bound)) for bound in xml.find_all(note, "support/supportingROI/component/boundary")):
+        if _leads_of(note):
             continue
         yield code, note
         yield from _global_annotations(note, "component/annotation")

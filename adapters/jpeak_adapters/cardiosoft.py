@@ -4,12 +4,15 @@ import re
 from datetime import date
 
 from jpeak.errors import ReadError
-from jpeak.model import Acquisition, Ecg, Filters, Order, Patient, parse_sex
+from jpeak.model import Acquisition, Ecg, Filters, Order, Patient
 from jpeak.wire import xml
 from jpeak.wire.input import Input
 from jpeak.wire.samples import from_text
-from jpeak_adapters._parts.fields import age_in_years, at_time, cart_findings, filter_settings, number, parse_date
+from jpeak_adapters._parts.dates import RECORDING_DATE, at_time, parse_date
+from jpeak_adapters._parts.details import cart_age, stated_sex, xml_reasons
+from jpeak_adapters._parts.fields import cart_findings, filter_settings, number, warn_pacemaker
 from jpeak_adapters._parts.groups import median_beat, strip_or_beat
+from jpeak_adapters._parts.lead_off import is_yes, marked_off, without_leads_off
 from jpeak_adapters._parts.leads import (
     Group,
     Leads,
@@ -47,26 +50,30 @@ def read(file: Input) -> Ecg:
         file.warn("the file is marked as simulated data", "simulated_data")
     person, observed = xml.find(root, "PatientInfo"), xml.find(root, "ObservationDateTime")
     clock = ":".join(xml.text(observed, part).zfill(2) for part in ("Hour", "Minute", "Second"))
+    if is_yes(xml.text(person, "PaceMaker")):
+        warn_pacemaker(file)
+    off = (lead_of(xml.text(one, "@lead")) for one in xml.find_all(strip_block, "WaveformData") if marked_off(one))
     measured = xml.children(xml.find(root, "RestingECGMeasurements"))
     study_uid = xml.text(root, "UID/DICOMStudyUID")
     return Ecg(
-        uv,
+        without_leads_off(uv, off, file),
         sampling_hz,
         patient=Patient(
             id=xml.text(person, "PID"),
             family_name=xml.text(person, "Name/FamilyName"),
             given_name=xml.text(person, "Name/GivenName"),
             birth_date=_day(xml.find(person, "BirthDateTime"), "birth date", file),
-            age_years=age_in_years(number(xml.text(person, "Age")), xml.text(person, "Age/@units") or "YEARS"),
-            sex=parse_sex(xml.text(person, "Gender")),
+            age_years=cart_age(xml.text(person, "Age"), xml.text(person, "Age/@units"), file),
+            sex=stated_sex(xml.text(person, "Gender"), file),
         ),
         order=Order(
             placer_number=xml.text(root, "PatientVisit/OrderNumber"),
             visit_number=xml.text(root, "PatientVisit/VisitNumber", "PatientVisit/AdmissionNumber"),
             study_uid=study_uid if "." in study_uid else "",
+            reasons=xml_reasons(xml.find(root, "ClinicalInfo"), xml.find(root, "PatientVisit")),
         ),
         acquisition=Acquisition(
-            time=at_time(_day(observed, "date of the recording", file), clock),
+            time=at_time(_day(observed, RECORDING_DATE, file), clock, file),
             manufacturer="GE",
             device=xml.text(root, "ClinicalInfo/DeviceInfo/Desc"),
             institution=xml.text(root, "PatientVisit/ServicingFacility/Name"),

@@ -9,33 +9,18 @@ from datetime import datetime
 import numpy as np
 
 from jpeak.errors import ReadError
-from jpeak.model import Acquisition, Ecg, Filters, Order, Patient, parse_sex
+from jpeak.model import Acquisition, Ecg, Filters, Order, Patient
 from jpeak.wire.input import Input, check_length
-from jpeak_adapters._parts.dicom_context import with_patient_module, with_study_module
+from jpeak_adapters._parts.dates import parse_birth_date, recording_time, timestamp
+from jpeak_adapters._parts.details import cart_age, stated_sex
+from jpeak_adapters._parts.dicom_context import order_reasons, with_patient_module, with_study_module
 from jpeak_adapters._parts.dicom_file import Item, looks_like_dicom, open_dataset
 from jpeak_adapters._parts.dicom_findings import check_placement, check_status, code_of, read_cart
-from jpeak_adapters._parts.fields import (
-    age_in_years,
-    filter_settings,
-    number,
-    parse_birth_date,
-    timestamp,
-    warn_unused_id,
-)
+from jpeak_adapters._parts.fields import filter_settings, number, warn_unused_id
 from jpeak_adapters._parts.groups import MAX_BEAT_S, check_starts, median_beat, simultaneous, strip_or_beat
-from jpeak_adapters._parts.leads import (
-    LEAD_BY_NUMBER,
-    Group,
-    Leads,
-    add_lead,
-    lead_of,
-    stated_rate,
-    uv_per_count,
-    with_gaps,
-)
+from jpeak_adapters._parts.leads import Group, Leads, add_lead, coded_lead, stated_rate, uv_per_count, with_gaps
 
 _SAMPLE_TYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4", "SV": "i8", "UV": "u8"}
-_LEAD_CODE = re.compile(r"(?:5\.6\.3-9-|2:)(\d{1,5})")  # SCPECG or MDC
 _BEAT_LABEL = re.compile(r"median|repr|average|template|beat", re.IGNORECASE)
 
 
@@ -137,14 +122,9 @@ def _delay_s(channel: Item, sampling_hz: float) -> float:
 
 
 def _lead_name(channel: Item) -> str | None:
-    """By the code. A label counts only where the code is private, absent or 'unspecified'."""
     sources = channel.items("ChannelSourceSequence")
-    for source in sources:
-        match = _LEAD_CODE.fullmatch(source.text("CodeValue"))
-        if match and int(match[1]):
-            return LEAD_BY_NUMBER.get(int(match[1]))
-    labels = [source.text(keyword) for source in sources for keyword in ("CodeValue", "CodeMeaning")]
-    return next(filter(None, map(lead_of, [*labels, channel.text("ChannelLabel")])), None)
+    labels = [*(source.text("CodeMeaning") for source in sources), channel.text("ChannelLabel")]
+    return coded_lead((source.text("CodeValue") for source in sources), labels)
 
 
 def _counts(multiplex: Item, channels: int) -> tuple[np.ndarray, list[float]]:
@@ -214,7 +194,6 @@ def _patient(top: Item, file: Input) -> Patient:
     # The first of the alphabetic, ideographic and phonetic spellings that is filled in.
     name = next((spelling for spelling in top.text("PatientName").split("=") if spelling.strip("^ ")), "")
     family, given, middle, *_ = (part.strip() for part in [*name.split("^"), "", ""])
-    age = re.fullmatch(r"(\d+)([DWMY]?)", top.text("PatientAge").upper())
     others = [top.text("OtherPatientIDs"), *(other.text("PatientID") for other in top.items("OtherPatientIDsSequence"))]
     if not top.text("PatientID") and any(others):
         warn_unused_id(file, "the file has only Other Patient IDs")
@@ -225,8 +204,8 @@ def _patient(top: Item, file: Input) -> Patient:
         given_name=given,
         middle_name=middle,
         birth_date=parse_birth_date(top.text("PatientBirthDate"), file),
-        age_years=age_in_years(number(age[1]), age[2] or "Y") if age else None,
-        sex=parse_sex(top.text("PatientSex")),
+        age_years=cart_age(top.text("PatientAge"), "", file),
+        sex=stated_sex(top.text("PatientSex"), file),
     )
 
 
@@ -242,6 +221,7 @@ def _order(top: Item) -> Order:
         accession_number=first("AccessionNumber"),
         visit_number=top.text("AdmissionID"),
         study_uid=top.text("StudyInstanceUID"),
+        reasons=order_reasons(places),
     )
 
 
@@ -255,9 +235,10 @@ def _time(top: Item, file: Input) -> datetime | None:
     for text in filter(None, written):
         if moment := timestamp(text + zone) or timestamp(text):
             return moment
-    if any(written):
-        file.warn("the date of the recording is not a valid date and was left out")
-    return None
+    # No date is in the standard's form, but one may be as people write it.
+    event = next((event for event in ("Acquisition", "Content", "Study") if top.text(f"{event}Date")), "Acquisition")
+    day, clock = (written[0], "") if written[0] else (top.text(f"{event}Date"), top.text(f"{event}Time"))
+    return recording_time(day, file, clock)
 
 
 def _filters(multiplex: Item) -> Filters:

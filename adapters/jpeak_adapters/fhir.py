@@ -2,38 +2,32 @@
 
 import json
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 from jpeak.errors import ReadError
-from jpeak.model import Acquisition, Ecg, Patient, Signal, parse_sex
-from jpeak.wire.input import Input, check_length
+from jpeak.model import LEADS, Acquisition, Ecg, Order, Patient, Signal
+from jpeak.wire.input import MAX_REASONS, Input, check_length
 from jpeak.wire.samples import from_text
+from jpeak_adapters._parts.dates import parse_birth_date, recording_time
+from jpeak_adapters._parts.details import AGE_CODES, parse_age, stated_sex
 from jpeak_adapters._parts.fields import (
     cart_findings,
-    mdc_code,
     measurement,
     measurement_name,
     number,
-    parse_birth_date,
-    parse_timestamp,
     seconds_per,
     warn_unused_id,
 )
-from jpeak_adapters._parts.leads import (
-    LEAD_BY_NUMBER,
-    Leads,
-    add_lead,
-    given_uv,
-    lead_of,
-    rate_of_interval,
-    twelve,
-    uv_per_count,
-)
+from jpeak_adapters._parts.lead_off import leads_said_off, without_leads_off
+from jpeak_adapters._parts.leads import Leads, add_lead, coded_lead, given_uv, rate_of_interval, twelve, uv_per_count
 
 MAX_JSON_VALUES = 400_000  # an ECG has a few hundred, since its samples are text; each costs about 100 bytes parsed
 
-_ANY_LEAD = 256  # MDC_ECG_ELEC_POTL, 131328; a lead's code adds its number
-_LEAD_BY_CODE = {f"2:{base + number}": name for base in (0, _ANY_LEAD) for number, name in LEAD_BY_NUMBER.items()}
+_ORDERS = ("ServiceRequest", "ProcedureRequest")
+_REASON_CONCEPTS = ("reasonCode", "reason", "reason.concept", "reason.value.concept")
+_REASON_LINKS = ("reasonReference", "reason.reference", "reason.value.reference", "diagnosis.condition")
 _NOT_A_VALUE = "ELU"  # error, below the lower limit, above the upper one
 
 
@@ -58,15 +52,17 @@ def read(file: Input) -> Ecg:
         raise ReadError("the leads differ in sampling rate")
     observation = waves[0][0]
     occasion = _occasion(observation)
+    same = [part for one, part in parts if _occasion(one) == occasion]
     return Ecg(
-        twelve(leads),
+        without_leads_off(twelve(leads), _leads_off(same), file),
         rates.pop(),
-        patient=_patient(observation, entries, file),
+        patient=replace(_patient(observation, entries, file), age_years=_age_years(same, file)),
+        order=Order(reasons=tuple(islice(_reasons(observation, entries), MAX_REASONS + 1))),
         acquisition=Acquisition(
-            time=parse_timestamp(occasion[0], "date of the recording", file),
+            time=recording_time(occasion[0], file),
             device=_text(observation, "device.display"),
         ),
-        cart=cart_findings(None, dict(_measurements([part for one, part in parts if _occasion(one) == occasion])), ()),
+        cart=cart_findings(None, dict(_measurements(same)), ()),
         retracted=_text(observation, "status") in ("entered-in-error", "cancelled"),
     )
 
@@ -112,12 +108,67 @@ def _occasion(observation: Any) -> tuple[str, ...]:
 
 
 def _lead(part: Any) -> str | None:
-    """By its MDC code. A name counts only where there is no such code."""
-    for coding in _all(part, "code.coding"):
-        if (code := mdc_code(_text(coding, "code"))).startswith("2:") and code != f"2:{_ANY_LEAD}":
-            return _LEAD_BY_CODE.get(code)
-    names = (name for path in ("code.coding.code", "code.coding.display", "code.text") for name in _texts(part, path))
-    return next(filter(None, map(lead_of, names)), None)
+    codes = [*_texts(part, "code.coding.code"), *_texts(part, "bodySite.coding.code")]
+    paths = ("code.coding.display", "code.text", "bodySite.coding.display", "bodySite.text")
+    return coded_lead(codes, (name for path in paths for name in _texts(part, path)))
+
+
+def _words(concepts: list[Any]) -> Iterator[str]:
+    """The codes and texts of CodeableConcepts."""
+    for concept in concepts:
+        yield from (text for one in _all(concept, "coding") for key in ("code", "display") for text in _texts(one, key))
+        yield from _texts(concept, "text")
+
+
+def _leads_off(parts: list[Any]) -> Iterator[str]:
+    for part in parts:
+        notes = _words([one for path in ("interpretation", "dataAbsentReason", "note") for one in _all(part, path)])
+        yield from leads_said_off(notes, [name] if (name := _lead(part)) else LEADS)
+
+
+def _age_years(parts: list[Any], file: Input) -> float | None:
+    age = next((part for part in parts if any(code in AGE_CODES for code in _texts(part, "code.coding.code"))), None)
+    value = _text(age, "valueQuantity.value", "valueInteger", "valueString")
+    return parse_age(value, file, _text(age, "valueQuantity.code", "valueQuantity.unit"))
+
+
+def _resources(observation: Any, entries: list[Any]) -> dict[str, Any]:
+    """The contained resources and those of the Bundle, by each reference that leads to one."""
+    holders = [observation, *_all(entries, "resource")]
+    named = [(f"#{_text(one, 'id')}", one) for one in _all(holders, "contained")]
+    for entry in entries:
+        names = (_text(entry, "fullUrl"), f"{_text(entry, 'resource.resourceType')}/{_text(entry, 'resource.id')}")
+        named += [(name, one) for name in names if name for one in _all(entry, "resource")]
+    return dict(reversed(named))
+
+
+def _reasons(observation: Any, entries: list[Any]) -> Iterator[str]:
+    """From the ECG's order, procedure or encounter: those that it refers to, and any other order of its patient."""
+    resources = _resources(observation, entries)
+    patient = resources.get(subject := _text(observation, "subject.reference"))
+
+    def linked(node: Any, *paths: str) -> list[Any]:
+        return [resources[name] for path in paths for name in _texts(node, f"{path}.reference") if name in resources]
+
+    referred = linked(observation, "basedOn", "partOf", "encounter", "context")
+    # An ECG that names its order has no other.
+    orders = (
+        one for one in resources.values() if _text(one, "resourceType") in _ORDERS and not _all(observation, "basedOn")
+    )
+    referred += [
+        one
+        for one in orders
+        if (theirs := _text(one, "subject.reference")) in ("", subject)
+        or (patient and resources.get(theirs) is patient)
+    ]
+    for source in {id(one): one for one in referred}.values():
+        # R4 has reasonCode and reasonReference; R5 has both inside reason.
+        yield from _words([one for path in _REASON_CONCEPTS for one in _all(source, path)])
+        yield from (text for path in _REASON_LINKS for text in _texts(source, f"{path}.display"))
+        conditions = {
+            id(one): one for one in linked(source, *_REASON_LINKS) if _text(one, "resourceType") == "Condition"
+        }
+        yield from islice(_words(_all(list(conditions.values()), "code")), MAX_REASONS)
 
 
 def _microvolts(sampled: Any, name: str, file: Input) -> Signal:
@@ -152,18 +203,15 @@ def _sampling_hz(sampled: Any) -> float:
 def _measurements(parts: list[Any]) -> Iterator[tuple[str, float | None]]:
     for part in parts:
         for coding in _all(part, "code.coding"):
-            if name := measurement_name(mdc_code(_text(coding, "code")), _text(coding, "display")):
+            if name := measurement_name(_text(coding, "code"), _text(coding, "display")):
                 unit = _text(part, "valueQuantity.code", "valueQuantity.unit")
                 yield name, measurement(name, number(_text(part, "valueQuantity.value")), unit)
 
 
 def _patient(observation: Any, entries: list[Any], file: Input) -> Patient:
     reference = _text(observation, "subject.reference")
-    people = [(f"#{_text(one, 'id')}", one) for one in _all(observation, "contained")]
-    for entry in entries:
-        names = (_text(entry, "fullUrl"), f"Patient/{_text(entry, 'resource.id')}")
-        people += [(name, one) for name in names if name for one in _all(entry, "resource")]
-    person = next((one for name, one in people if name == reference and _text(one, "resourceType") == "Patient"), None)
+    person = _resources(observation, entries).get(reference)
+    person = person if _text(person, "resourceType") == "Patient" else None
     identifiers = [
         one for one in _all(observation, "subject.identifier") + _all(person, "identifier") if _text(one, "value")
     ]
@@ -179,5 +227,5 @@ def _patient(observation: Any, entries: list[Any], file: Input) -> Patient:
         given_name=given,
         middle_name=middle,
         birth_date=parse_birth_date(_text(person, "birthDate"), file),
-        sex=parse_sex(_text(person, "gender")),
+        sex=stated_sex(_text(person, "gender"), file),
     )

@@ -3,24 +3,16 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from itertools import chain, islice
 
 from jpeak.errors import ReadError
-from jpeak.model import Acquisition, Cart, Ecg, Filters, Patient, filled
+from jpeak.model import LEADS, Acquisition, Cart, Ecg, Filters, Patient, filled
 from jpeak.wire import hl7, hl7_context
 from jpeak.wire.hl7 import Message, Segment
-from jpeak.wire.input import MAX_HL7_MESSAGES, Input, check_length
-from jpeak_adapters._parts.fields import (
-    cart_findings,
-    epoch_s,
-    filter_settings,
-    mdc_code,
-    measurement,
-    measurement_name,
-    number,
-    parse_birth_date,
-    parse_timestamp,
-    timestamp,
-)
+from jpeak.wire.input import MAX_HL7_MESSAGES, MAX_REASON_CHARS, MAX_REASONS, Input, check_length
+from jpeak_adapters._parts.dates import epoch_s, parse_birth_date, recording_time, timestamp
+from jpeak_adapters._parts.details import AGE_CODES, REASON, REASON_CODES, labelled_reasons, parse_age, stated_sex
+from jpeak_adapters._parts.fields import cart_findings, filter_settings, mdc_code, measurement, measurement_name, number
 from jpeak_adapters._parts.hl7_attachments import (
     MAX_ATTACHMENTS,
     attachment_runs,
@@ -28,12 +20,15 @@ from jpeak_adapters._parts.hl7_attachments import (
     embedded_ecgs,
     where_files_are_read,
 )
-from jpeak_adapters._parts.hl7_waveforms import check_waveform_size, joined_pieces, waveform_pieces
+from jpeak_adapters._parts.hl7_waveforms import check_waveform_size, joined_pieces, row_lead, waveform_pieces
+from jpeak_adapters._parts.lead_off import leads_said_off, without_leads_off
 from jpeak_adapters._parts.leads import Group, twelve
 
 MAX_SEGMENTS = 50_000  # in the whole file; ten minutes of twelve leads in one-second rows take 30,000
+MAX_NOTE_LINES = 2000  # searched for a reason or a lead that was off; a report has under 100
 
 _STATEMENT_ROW = re.compile(r"^(?:8601-7|18844-1|208\.0)\b|impression|interpretation|diagnos", re.IGNORECASE)
+_REASON_ROW = re.compile(REASON, re.IGNORECASE)
 _BANDWIDTH = re.compile(r"(\d*\.?\d+) ?(?:Hz)? ?(?:-|to) ?(\d+)", re.IGNORECASE)
 _SEVERAL_PATIENTS = "the file holds ECGs of more than one patient: split it into one message a file"
 _SEVERAL = "the file holds more than one ECG: split it into one message a file"
@@ -72,6 +67,7 @@ def read(file: Input) -> Ecg:
     for warning in holders[0].message.warnings:
         file.warn(warning)
     ecg = _in_context(_with_envelope(*embedded, file) if embedded else _from_rows(carriers, orders, file), holders)
+    ecg = _with_notes(ecg, _related(holders[0], orders), file)
     if ecg.retracted:
         file.warn("its sender marks this ECG as wrong, deleted or cancelled", "questionable_data")
     return ecg
@@ -139,7 +135,55 @@ def _patient_key(order: _Order) -> tuple[str, ...]:
 
 def _patient(order: _Order, file: Input) -> Patient:
     born = parse_birth_date(order.get("PID", 7), file)
-    return replace(hl7_context.patient(order.context.get("PID")), birth_date=born)
+    sex = stated_sex(order.get("PID", 8), file)
+    return replace(hl7_context.patient(order.context.get("PID")), birth_date=born, sex=sex)
+
+
+def _related(first: _Order, orders: list[_Order]) -> list[_Order]:
+    """The orders of the same patient in the same message."""
+    return [order for order in orders if order.message is first.message and _patient_key(order) == _patient_key(first)]
+
+
+def _with_notes(ecg: Ecg, related: list[_Order], file: Input) -> Ecg:
+    """With what the message notes beside the samples: the reasons for the ECG, the age, and leads that were off."""
+    own = [order for order in related if (order.get("OBR", 2) or order.get("ORC", 2)) in ("", ecg.order.placer_number)]
+    rows = [row for order in own for row in order.rows if row.get(2) not in ("NA", "MA", "ED", "CD")]
+    segments = hl7_context.patient_segments(related[0].message, related[0].context.get("PID"))
+    notes = [segment.text(3) for segment in segments if segment.name == "NTE"]
+    notes += [row.text(5) for row in rows if row.get(2) in ("ST", "TX", "FT") and len(row.raw(5)) <= MAX_REASON_CHARS]
+    lines = list(islice((line for note in notes for line in note[:MAX_REASON_CHARS].splitlines()), MAX_NOTE_LINES))
+    reasons = chain(
+        (text for order in own for text in hl7_context.order_reasons(order.context)),
+        hl7_context.visit_reasons(segments),
+        (text for row in rows if _is_reason(row) for text in hl7_context.coded_texts(row, 5)),
+        labelled_reasons(lines),
+    )
+    order = replace(ecg.order, reasons=(*ecg.order.reasons, *islice(reasons, MAX_REASONS + 1)))
+    ages = (parse_age(row.get(5), file, row.get(6)) for row in rows if row.get(3) in AGE_CODES)
+    patient = filled(ecg.patient, Patient(age_years=next(ages, None)))
+    off = leads_said_off(lines) + _leads_off([row for order in own for row in order.rows])
+    return replace(ecg, uv=without_leads_off(ecg.uv, off, file), patient=patient, order=order)
+
+
+def _is_reason(row: Segment) -> bool:
+    return row.get(3) in REASON_CODES or any(_REASON_ROW.fullmatch(row.get(3, at)[:80].strip(": ")) for at in (1, 2))
+
+
+def _leads_off(rows: list[Segment]) -> list[str]:
+    """From a waveform's flags (OBX-8), or an event row, which is about the waveform whose OBX-4 it extends."""
+    waves = {row.get(4): name for row in rows if row.get(2) in ("NA", "MA") and (name := row_lead(row))}
+    off = []
+    for row in rows:
+        if row.get(2) in ("NA", "MA"):
+            flags = hl7_context.coded_texts(row, 8)
+            if name := row_lead(row):
+                off += [name] if "INV" in flags else leads_said_off(flags, [name])
+        elif row.get(2) not in ("ED", "CD") and row.raw(5):
+            path = row.get(4)
+            name = row_lead(row) or (path and (waves.get(path) or waves.get(path.rpartition(".")[0])))
+            said = f"{row.get(3, 2) or row.get(3)} {row.get(5, 2) or row.get(5)}"
+            off += leads_said_off([said], [name] if name else LEADS)
+    return off
 
 
 def _in_context(ecg: Ecg, holders: list[_Order]) -> Ecg:
@@ -161,7 +205,7 @@ def _acquisition(order: _Order, file: Input) -> Acquisition:
     written = next(filter(None, [*starts, order.get("OBR", 7), *(row.get(14) for row in order.rows)]), "")
     header = order.message.header
     return Acquisition(
-        time=parse_timestamp(written, "date of the recording", file),
+        time=recording_time(written, file),
         device=header.get(3),
         institution=header.get(4),
     )
@@ -181,15 +225,18 @@ def _with_envelope(order: _Order, ecg: Ecg, file: Input) -> Ecg:
     if numbers.placer_number and ecg.order.placer_number not in ("", numbers.placer_number):
         file.warn("the embedded file has another order number than OBR; that of OBR was used")
     acquisition = ecg.acquisition if ecg.acquisition.time else filled(ecg.acquisition, _acquisition(order, file))
-    return replace(ecg, patient=patient, order=filled(numbers, ecg.order), acquisition=acquisition)
+    return replace(
+        ecg,
+        patient=patient,
+        order=replace(filled(numbers, ecg.order), reasons=numbers.reasons + ecg.order.reasons),
+        acquisition=acquisition,
+    )
 
 
 def _from_rows(carriers: list[_Order], orders: list[_Order], file: Input) -> Ecg:
     strip = joined_pieces([order.pieces for order in carriers])
     first = carriers[0]
-    related = [
-        order for order in orders if order.message is first.message and _patient_key(order) == _patient_key(first)
-    ]
+    related = _related(first, orders)
     rows = [row for order in related for row in order.rows]
     numbers = hl7_context.order(first.context)
     for order in related:  # a waveform OBR often follows the one that has the order's numbers
@@ -222,7 +269,7 @@ def _cart(rows: list[Segment]) -> Cart:
         code = mdc_code(row.get(3))
         if name := measurement_name(code, row.get(3, 2)):
             values.setdefault(name, measurement(name, number(row.get(5)), row.get(6)))
-        elif _STATEMENT_ROW.search(f"{code} {row.get(3, 2)}"):
+        elif _STATEMENT_ROW.search(f"{code} {row.get(3, 2)}") and not _is_reason(row):
             if row.get(2) in ("ST", "TX", "FT"):
                 statements += row.text(5).splitlines()
             elif row.get(2) in ("CE", "CWE"):

@@ -6,20 +6,15 @@ import zlib
 import numpy as np
 
 from jpeak.errors import ReadError
-from jpeak.model import Acquisition, Ecg, Filters, Order, Patient, parse_sex
+from jpeak.model import Acquisition, Ecg, Filters, Order, Patient
 from jpeak.wire import xml
 from jpeak.wire.input import Input
 from jpeak.wire.samples import from_base64, from_int16
-from jpeak_adapters._parts.fields import (
-    age_in_years,
-    at_time,
-    cart_findings,
-    filter_settings,
-    number,
-    parse_date,
-    warn_unused_id,
-)
-from jpeak_adapters._parts.groups import check_starts, median_beat, strip_or_beat
+from jpeak_adapters._parts.dates import parse_date, recording_time
+from jpeak_adapters._parts.details import cart_age, stated_sex, xml_reasons
+from jpeak_adapters._parts.fields import cart_findings, filter_settings, number, warn_unused_id
+from jpeak_adapters._parts.groups import MAX_BEAT_S, check_starts, median_beat, strip_or_beat
+from jpeak_adapters._parts.lead_off import is_yes, without_leads_off
 from jpeak_adapters._parts.leads import Group, add_counts, check_declared, lead_of, stated_rate, uv_per_count
 
 _MEASUREMENTS = {
@@ -35,7 +30,7 @@ _MEASUREMENTS = {
 }
 _LEAD_FIELDS = (
     *("LeadID", "WaveFormData", "LeadDataCRC32", "LeadSampleSize", "LeadSampleCountTotal"),
-    *("LeadAmplitudeUnitsPerBit", "LeadAmplitudeUnits", "LeadOffsetFirstSample", "LeadTimeOffset"),
+    *("LeadAmplitudeUnitsPerBit", "LeadAmplitudeUnits", "LeadOffsetFirstSample", "LeadTimeOffset", "LeadOff"),
 )
 _DAY_FIRST = re.compile(r"(1[3-9]|[23]\d)-")
 
@@ -47,13 +42,16 @@ def recognises(file: Input) -> bool:
 def read(file: Input) -> Ecg:
     root = xml.parse(file)
     blocks = _blocks(root)
-    strip, beat = (_waveform(blocks[kind]) if kind in blocks else None for kind in ("rhythm", "median"))
+    (strip, off), (beat, beat_off) = (
+        _waveform(blocks[kind]) if kind in blocks else (None, []) for kind in ("rhythm", "median")
+    )
     person = xml.children(xml.find(root, "PatientDemographics"))
     test = xml.children(xml.find(root, "TestDemographics"))
     order = xml.children(xml.find(root, "Order"))
     measured = xml.children(xml.find(root, "RestingECGMeasurements", "OriginalRestingECGMeasurements"))
     filters = _filters(blocks.get("rhythm", blocks.get("median")))
     statements = _statements(xml.find(root, "Diagnosis", "OriginalDiagnosis"))
+    reasons = xml_reasons(xml.find(root, "TestDemographics"), xml.find(root, "Order"))
     del root, blocks  # the samples then reuse the tree's memory, and fresh pages would cost a quarter of the time
 
     uv, sampling_hz = strip_or_beat(strip, beat)
@@ -63,26 +61,24 @@ def read(file: Input) -> Ecg:
     # MUSE writes MM-DD-YYYY. If one date cannot be that, the order of the other is uncertain too.
     month_first = not (_DAY_FIRST.match(born) or _DAY_FIRST.match(taken))
     return Ecg(
-        uv,
+        without_leads_off(uv, off if uv.size else beat_off, file),
         sampling_hz,
         patient=Patient(
             id=person.get("PatientID", ""),
             family_name=person.get("PatientLastName", ""),
             given_name=person.get("PatientFirstName", ""),
             birth_date=parse_date(born, "birth date", file, month_first=month_first),
-            age_years=age_in_years(number(person.get("PatientAge")), person.get("AgeUnits") or "YEARS"),
-            sex=parse_sex(person.get("Gender")),
+            age_years=cart_age(person.get("PatientAge", ""), person.get("AgeUnits", ""), file),
+            sex=stated_sex(person.get("Gender", ""), file),
         ),
         order=Order(
             placer_number=order.get("RequisitionNumber", ""),
             visit_number=order.get("HISVisitNumber", ""),
             account_number=order.get("HISAccountNumber", ""),
+            reasons=reasons,
         ),
         acquisition=Acquisition(
-            time=at_time(
-                parse_date(taken, "date of the recording", file, month_first=month_first),
-                test.get("AcquisitionTime", ""),
-            ),
+            time=recording_time(taken, file, test.get("AcquisitionTime", ""), month_first=month_first),
             manufacturer="GE",
             device=test.get("AcquisitionDevice", ""),
             institution=test.get("SiteName", ""),
@@ -101,26 +97,32 @@ def _blocks(root: xml.Element) -> dict[str, xml.Element]:
     """The first waveform of each type."""
     blocks: dict[str, xml.Element] = {}
     for block in xml.find_all(root, "Waveform"):
-        blocks.setdefault(xml.text(block, "WaveformType").casefold(), block)
+        kind = xml.text(block, "WaveformType").casefold()
+        if not kind and (leads := _waveform(block)[0]).leads:  # without a type, its length shows what it is
+            kind = "rhythm" if leads.duration_s > MAX_BEAT_S else "median"
+        blocks.setdefault(kind, block)
     return blocks
 
 
-def _waveform(block: xml.Element) -> Group:
+def _waveform(block: xml.Element) -> tuple[Group, list[str]]:
+    """The leads, and those that are marked as off."""
     exponent = number(xml.text(block, "SampleExponent")) or 0
     if abs(exponent) > 6:
         raise ReadError(f"a SampleExponent of {exponent:g} gives no possible sampling rate")
     sampling_hz = stated_rate(number(xml.text(block, "SampleBase"))) * 10**exponent
     group = Group({}, sampling_hz, scales={})
-    first_samples, time_offsets = [], []
+    first_samples, time_offsets, off = [], [], []
     for fields in xml.records(block, "LeadData", _LEAD_FIELDS):
         if name := lead_of(fields.get("LeadID", "")):
             counts, scale = _counts(name, fields), number(fields.get("LeadAmplitudeUnitsPerBit"))
             add_counts(group, name, counts, uv_per_count(scale, fields.get("LeadAmplitudeUnits", ""), name))
             first_samples.append((number(fields.get("LeadOffsetFirstSample")) or 0) / sampling_hz)
             time_offsets.append((number(fields.get("LeadTimeOffset")) or 0) / 1000)
+            if is_yes(fields.get("LeadOff", "")):
+                off.append(name)
     check_starts(first_samples)
     check_starts(time_offsets)
-    return group
+    return group, off
 
 
 def _counts(name: str, fields: dict[str, str]) -> np.ndarray:

@@ -5,21 +5,16 @@ import re
 import numpy as np
 
 from jpeak.errors import ReadError
-from jpeak.model import LEADS, Acquisition, Cart, Ecg, Filters, MedianBeat, Order, Patient, Signal, parse_sex
+from jpeak.model import LEADS, Acquisition, Cart, Ecg, Filters, MedianBeat, Order, Patient, Signal
 from jpeak.wire import xml
 from jpeak.wire.input import Input, check_length
 from jpeak.wire.samples import from_base64, from_int16, from_text
 from jpeak_adapters._parts import xli
-from jpeak_adapters._parts.fields import (
-    age_in_years,
-    at_time,
-    cart_findings,
-    filter_settings,
-    number,
-    parse_date,
-    warn_unused_id,
-)
+from jpeak_adapters._parts.dates import parse_birth_date, recording_time
+from jpeak_adapters._parts.details import cart_age, names_a_reason, stated_sex, xml_reasons
+from jpeak_adapters._parts.fields import cart_findings, filter_settings, number, warn_pacemaker, warn_unused_id
 from jpeak_adapters._parts.groups import median_beat, strip_or_beat
+from jpeak_adapters._parts.lead_off import without_leads_off
 from jpeak_adapters._parts.leads import (
     INT16_FILLERS,
     NONSTANDARD_LEADS,
@@ -34,6 +29,7 @@ from jpeak_adapters._parts.leads import (
 )
 
 MAX_CHANNELS = 32  # carts allocate 16
+MAX_REMARK_CHARS = 20_000  # the longest seen has about 1,000
 # Version 1.03 does not state the scale of its beats. This one fits the strip, and is checked against it.
 OLD_BEAT_UV_PER_COUNT = 2.5
 OLD_BEAT_TOLERANCE = 1.4  # the next scales, half and double, are a factor of 2 away
@@ -53,6 +49,9 @@ _MEASUREMENTS = {  # 1.04, then 1.03
     "t_axis_deg": ("tfrontaxis",),
 }
 _PLACEMENT_TAGS = ("acquisitiontype", "electrodeplacement", "leadset")
+_HAS_PACEMAKER = re.compile(r"paced", re.IGNORECASE)  # not "Non paced" or "Unknown"
+# A cart with a DICOM worklist copies the order into its remarks, as Name:value pairs.
+_REMARK = re.compile(r"(?:^|,)(\w{1,60}+):((?:(?!,\w{1,60}+:).)*+)", re.DOTALL)
 _PACED_CODE = re.compile(r"B?VPACE|ASVP|AVDP")  # statement codes are the same in every language
 
 
@@ -68,17 +67,19 @@ def read(file: Input) -> Ecg:
     if any(NONSTANDARD_LEADS.search(xml.text(root, f"{_SIGNAL}/{tag}")) for tag in _PLACEMENT_TAGS):
         warn_nonstandard(file)
     acquired = xml.find(root, "dataacquisition")
-    day = parse_date(xml.text(acquired, "@date"), "date of the recording", file)
+    if _HAS_PACEMAKER.match(xml.text(root, "patient/generalpatientdata/pacestatus")):
+        warn_pacemaker(file)
     return Ecg(
-        uv,
+        without_leads_off(uv, _leads_off(root, uv.shape[1] / sampling_hz), file),
         sampling_hz,
         patient=_patient(xml.find(root, "patient/generalpatientdata"), file),
         order=Order(
             placer_number=xml.text(root, "orderinfo/ordernumber", "orderinfo/uniqueorderid"),
             visit_number=xml.text(acquired, "acquirer/encounterid") or xml.text(root, "orderinfo/encounterid"),
+            reasons=_reasons(root),
         ),
         acquisition=Acquisition(
-            time=at_time(day, xml.text(acquired, "@time")),
+            time=recording_time(xml.text(acquired, "@date"), file, xml.text(acquired, "@time")),
             manufacturer=xml.text(acquired, "machine/@detaildescription").partition(":")[0] or "Philips",
             device=xml.text(acquired, "machine"),
             institution=xml.text(acquired, "acquirer/institutionname", "acquirer/facilityname"),
@@ -213,7 +214,7 @@ def _fits(beat: Leads, strip: Group) -> bool:
 
 def _patient(person: "xml.Element | None", file: Input) -> Patient:
     ages = (
-        age_in_years(number(value), unit)
+        cart_age(value, unit, file)
         for unit, value in xml.children(xml.find(person, "age")).items()
         if unit != "dateofbirth"
     )
@@ -225,10 +226,26 @@ def _patient(person: "xml.Element | None", file: Input) -> Patient:
         family_name=xml.text(person, "name/lastname"),
         given_name=xml.text(person, "name/firstname"),
         middle_name=xml.text(person, "name/middlename"),
-        birth_date=parse_date(xml.text(person, "age/dateofbirth"), "birth date", file),
-        age_years=next(filter(None, ages), None),
-        sex=parse_sex(xml.text(person, "sex")),
+        birth_date=parse_birth_date(xml.text(person, "age/dateofbirth"), file),
+        age_years=next((years for years in ages if years is not None), None),
+        sex=stated_sex(xml.text(person, "sex"), file),
     )
+
+
+def _reasons(root: xml.Element) -> tuple[str, ...]:
+    remarks = _REMARK.findall(xml.text(root, "orderinfo/orderremarks")[:MAX_REMARK_CHARS])
+    stated = xml_reasons(xml.find(root, "orderinfo"), xml.find(root, "patient/patientmedicaldata"))
+    return (*stated, *(text for name, text in remarks if names_a_reason(name)))
+
+
+def _leads_off(root: xml.Element, duration_s: float) -> list[str | None]:
+    """The leads with an inoperative stretch, which is how the cart notes an electrode that is off."""
+    return [
+        lead_of(xml.text(lead, "@leadname"))
+        for lead in xml.find_all(root, "*/leadmeasurements/leadmeasurement")
+        for inop in xml.find_all(lead, "leadqualitystates/inops/inop")
+        if number(xml.text(inop, "@duration")) and (number(xml.text(inop, "@starttime")) or 0) <= 1000 * duration_s
+    ]
 
 
 def _filters(root: xml.Element) -> Filters:

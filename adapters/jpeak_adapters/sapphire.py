@@ -3,21 +3,22 @@
 from itertools import islice
 
 from jpeak.errors import ReadError
-from jpeak.model import Acquisition, Ecg, Patient, parse_sex
+from jpeak.model import Acquisition, Ecg, Order, Patient
 from jpeak.wire import xml
 from jpeak.wire.input import Input
 from jpeak.wire.samples import from_text
+from jpeak_adapters._parts.dates import parse_birth_date, recording_time
+from jpeak_adapters._parts.details import cart_age, stated_sex, xml_reasons
 from jpeak_adapters._parts.fields import (
-    age_in_years,
     cart_findings,
     filter_settings,
     measurement,
     number,
-    parse_birth_date,
-    parse_timestamp,
+    warn_pacemaker,
     warn_unused_id,
 )
 from jpeak_adapters._parts.groups import chosen_strip, median_beat, strip_or_beat
+from jpeak_adapters._parts.lead_off import is_yes, marked_off, without_leads_off
 from jpeak_adapters._parts.leads import (
     Group,
     Leads,
@@ -66,12 +67,17 @@ def read(file: Input) -> Ecg:
     uv, sampling_hz = strip_or_beat(chosen_strip([_waveform(block) for block in strips], file), beat)
     filters = xml.find(_first(strips + blocks), "filters")
     highpass_hz, lowpass_hz = (number(xml.text(filters, f"{name}/frequency/@V")) for name in ("highPass", "lowPass"))
+    if is_yes(xml.text(_first(tests), "hasPacemaker/@V")):
+        warn_pacemaker(file)
+    waves = (wave for block in strips or blocks for wave in xml.find_all(block, "ecgWaveform"))
+    off = (lead_of(xml.text(wave, "@lead", "@label")) for wave in waves if marked_off(wave))
     return Ecg(
-        uv,
+        without_leads_off(uv, off, file),
         sampling_hz,
         patient=_patient(_first(people), file),
+        order=Order(reasons=xml_reasons(*tests, *_named(root, "order"), *_named(root, "visit"))),
         acquisition=Acquisition(
-            time=parse_timestamp(xml.text(_first(tests), "acquisitionDateTime/@V"), "date of the recording", file),
+            time=recording_time(xml.text(_first(tests), "acquisitionDateTime/@V"), file),
             manufacturer="GE",
             device=xml.text(_first(devices), "deviceName/@V"),
         ),
@@ -123,19 +129,15 @@ def _patient(person: "xml.Element | None", file: Input) -> Patient:
         fields = (one for child in person if child.tag.endswith(("ID", "Id", "identifier")) for one in child.iter())
         if any(xml.text(one, "@V", ".").lower() not in ("", "true", "false") for one in fields):
             warn_unused_id(file)
+    age, unit, unknown = (xml.text(person, f"visit/patientAge/@{name}") for name in ("V", "U", "INV"))
     return Patient(
         id=patient_id,
         family_name=xml.text(person, "name/family/@V"),
         given_name=xml.text(person, "name/given/@V"),
         birth_date=parse_birth_date(xml.text(person, "birthDateTime/@V"), file),
-        age_years=_age_years(xml.find(person, "visit/patientAge")),
-        sex=parse_sex(xml.text(person, "gender/@V")),
+        age_years=None if age == unknown else cart_age(age, unit, file),
+        sex=stated_sex(xml.text(person, "gender/@V"), file),
     )
-
-
-def _age_years(age: "xml.Element | None") -> float | None:
-    value = number(xml.text(age, "@V"))
-    return None if value == number(xml.text(age, "@INV")) else age_in_years(value, xml.text(age, "@U"))
 
 
 def _statements(interpretation: "xml.Element | None") -> list[str]:

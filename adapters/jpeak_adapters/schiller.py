@@ -1,12 +1,15 @@
 """Schiller SEMA XML (`SchillerEDI`)."""
 
 from jpeak.errors import ReadError
-from jpeak.model import Acquisition, Ecg, Order, Patient, parse_sex
+from jpeak.model import Acquisition, Ecg, Order, Patient
 from jpeak.wire import xml
 from jpeak.wire.input import Input
 from jpeak.wire.samples import from_text
-from jpeak_adapters._parts.fields import at_time, cart_findings, filter_settings, number, parse_birth_date, parse_date
+from jpeak_adapters._parts.dates import parse_birth_date, recording_time
+from jpeak_adapters._parts.details import cart_age, stated_sex, xml_reasons
+from jpeak_adapters._parts.fields import cart_findings, filter_settings, number, warn_pacemaker
 from jpeak_adapters._parts.groups import chosen_strip, median_beat, strip_or_beat
+from jpeak_adapters._parts.lead_off import is_yes, marked_off, without_leads_off
 from jpeak_adapters._parts.leads import (
     NONSTANDARD_LEADS,
     Group,
@@ -22,7 +25,7 @@ from jpeak_adapters._parts.leads import (
 
 MAX_WAVEFORMS = 16  # a resting ECG has a strip and an average beat
 
-_STRIP, _BEAT = "ECG_RHYTHMS", "ECG_AVERAGES"
+_STRIP, _BEAT = "ECG_RHYTHM", "ECG_AVERAGE"  # with or without an S
 _MEASUREMENTS = {
     "hr_bpm": "HR",
     "rr_ms": "RR",
@@ -49,30 +52,36 @@ def read(file: Input) -> Ecg:
     blocks = list(xml.find_all(root, "eventdata/event/wavedata"))
     if len(blocks) > MAX_WAVEFORMS:
         raise ReadError(f"the file is over the limit of {MAX_WAVEFORMS} waveforms")
-    strips, beats = (
-        [_waveform(block, file) for block in blocks if xml.text(block, "type").upper() == kind]
-        for kind in (_STRIP, _BEAT)
-    )
+    strips, beats = ([_waveform(block, file) for block in blocks if _kind(block) == kind] for kind in (_STRIP, _BEAT))
     beat = next(iter(beats), None)
     uv, sampling_hz = strip_or_beat(chosen_strip(strips, file), beat)
     event = blocks[0].getparent()
     measured, settings = _pairs(event, "annotation_global"), _pairs(event, "filters_data/filter")
-    day = parse_date(xml.text(exam, "startdatetime/date"), "date of the recording", file)
-    clock = xml.text(exam, "startdatetime/time")  # HHMMSSmmm
+    if is_yes(xml.text(person, "pacemaker/value", "pacemaker", "@pacemaker")):
+        warn_pacemaker(file)
+    used = (block for block in blocks if _kind(block) == (_STRIP if uv.size else _BEAT))
+    off = (
+        lead_of(xml.text(one, "name")) for block in used for one in xml.find_all(block, "channel") if marked_off(one)
+    )
     texts = (one for one in xml.find_all(event, "textdata") if xml.text(one, "type").upper() == "INTERPRETATION")
     return Ecg(
-        uv,
+        without_leads_off(uv, off, file),
         sampling_hz,
         patient=Patient(
             id=xml.text(person, "id"),
             family_name=xml.text(person, "lastname"),
             given_name=xml.text(person, "firstname"),
             birth_date=parse_birth_date(xml.text(person, "birthdate"), file),
-            sex=parse_sex(xml.text(person, "gender")),
+            age_years=cart_age(xml.text(person, "age/value", "age"), xml.text(person, "age/unit"), file),
+            sex=stated_sex(xml.text(person, "gender"), file),
         ),
-        order=Order(placer_number=xml.text(exam, "order_id"), visit_number=xml.text(exam, "case_id")),
+        order=Order(
+            placer_number=xml.text(exam, "order_id"),
+            visit_number=xml.text(exam, "case_id"),
+            reasons=xml_reasons(exam, person),
+        ),
         acquisition=Acquisition(
-            time=at_time(day, f"{clock[:2]}:{clock[2:4]}:{clock[4:6]}" if clock.isdecimal() else clock),
+            time=recording_time(xml.text(exam, "startdatetime/date"), file, xml.text(exam, "startdatetime/time")),
             manufacturer=xml.text(exam, "aquiringdevice/hardware/vendor"),  # so spelled
             device=xml.text(exam, "aquiringdevice/hardware/model"),
             institution=xml.text(exam, "idu/aquiring_institute/name"),
@@ -84,6 +93,10 @@ def read(file: Input) -> Ecg:
             [line for one in texts for line in xml.text(one, "textdata").splitlines()],
         ),
     )
+
+
+def _kind(block: xml.Element) -> str:
+    return xml.text(block, "type").upper().removesuffix("S")
 
 
 def _waveform(block: xml.Element, file: Input) -> Group:

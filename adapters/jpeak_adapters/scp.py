@@ -2,17 +2,19 @@
 
 import binascii
 import struct
-from datetime import date, datetime, timedelta, timezone
+from datetime import datetime, timedelta, timezone
 
 import numpy as np
 
 from jpeak.errors import ReadError
-from jpeak.model import Acquisition, Cart, Ecg, MedianBeat, Patient, Sex
+from jpeak.model import Acquisition, Cart, Ecg, MedianBeat, Order, Patient, Sex
 from jpeak.wire.input import MAX_SAMPLES_PER_LEAD, Input, check_length
 from jpeak.wire.samples import NOT_SIMULTANEOUS, from_int16
 from jpeak.wire.text import decode
 from jpeak_adapters._parts import huffman
-from jpeak_adapters._parts.fields import age_in_years, at_time, calendar_day, cart_findings, filter_settings
+from jpeak_adapters._parts.dates import RECORDING_DATE, at_time, stored_day
+from jpeak_adapters._parts.details import parse_age
+from jpeak_adapters._parts.fields import cart_findings, filter_settings
 from jpeak_adapters._parts.groups import median_beat, strip_or_beat
 from jpeak_adapters._parts.leads import (
     INT16_FILLERS,
@@ -33,6 +35,7 @@ _DEFAULT_TABLE = 19999
 _NONSTANDARD_PLACEMENTS = range(2, 7)  # Mason-Likar, an electrode pad, or derived leads
 _NOT_MEASURED = 19999  # and above: 19999, 29997, 29998 and 29999 are all codes
 _TRIGGERS_QRS = 2  # a type of pacemaker spike
+_INDICATION = 13  # the tag of a diagnosis or referral indication, which may repeat
 _SEXES: dict[int, Sex] = {1: "M", 2: "F"}
 _AGE_UNITS = dict(enumerate(("years", "months", "weeks", "days", "hours"), start=1))
 _CODE_PAGES = {
@@ -62,7 +65,8 @@ def read(file: Input) -> Ecg:
     beat = _beat(sections, names, file)
     uv, sampling_hz = strip_or_beat(strip, beat)
 
-    tags = dict(reversed(_tagged(sections.get(_HEADER, b""))))
+    fields = _tagged(sections.get(_HEADER, b""))
+    tags = dict(reversed(fields))
     if _number(tags.get(33, b""), 0, 1) in _NONSTANDARD_PLACEMENTS:
         warn_nonstandard(file)
     device = tags.get(14, b"")
@@ -78,12 +82,13 @@ def read(file: Input) -> Ecg:
             id=words.get(2, ""),
             family_name=words.get(0, ""),
             given_name=words.get(1, ""),
-            birth_date=_day(tags.get(5, b"")),
-            age_years=age_in_years(_number(age, 0, 2), _AGE_UNITS.get(_number(age, 2, 1), "")),
+            birth_date=stored_day(*_day(tags.get(5, b"")), "birth date", file),
+            age_years=parse_age(str(_number(age, 0, 2) or ""), file, _AGE_UNITS.get(_number(age, 2, 1), "?")),
             sex=_SEXES.get(_number(tags.get(8, b""), 0, 1)),
         ),
+        order=Order(reasons=tuple(_text(value, code_page) for tag, value in fields if tag == _INDICATION)),
         acquisition=Acquisition(
-            time=_time(tags),
+            time=_time(tags, file),
             manufacturer=_text(b"".join(device_words[4:5]), code_page),
             device=_text(device[8:14], code_page),
             institution=words.get(16, ""),
@@ -231,12 +236,13 @@ def _tagged(body: bytes) -> list[tuple[int, bytes]]:
     return fields
 
 
-def _day(value: bytes) -> date | None:
-    return calendar_day(_number(value, 0, 2), _number(value, 2, 1), _number(value, 3, 1))
+def _day(value: bytes) -> tuple[int, int, int]:
+    return _number(value, 0, 2), _number(value, 2, 1), _number(value, 3, 1)
 
 
-def _time(tags: dict[int, bytes]) -> datetime | None:
-    moment = at_time(_day(tags.get(25, b"")), ":".join(f"{part:02d}" for part in tags.get(26, b"")[:3]))
+def _time(tags: dict[int, bytes], file: Input) -> datetime | None:
+    day = stored_day(*_day(tags.get(25, b"")), RECORDING_DATE, file)
+    moment = at_time(day, ":".join(f"{part:02d}" for part in tags.get(26, b"")[:3]), file)
     offset_minutes = _number(tags.get(34, b""), 0, 2, signed=True)
     if moment and 34 in tags and abs(offset_minutes) <= 14 * 60:  # 0x7FFF is unknown
         return moment.replace(tzinfo=timezone(timedelta(minutes=offset_minutes)))

@@ -6,34 +6,31 @@ takes several times as long over the header alone. It reads every other storage 
 
 import re
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
 from jpeak.errors import ReadError
-from jpeak.model import Acquisition, Ecg, Patient, Signal, parse_sex
-from jpeak.wire.input import Input, check_length
-from jpeak_adapters._parts.fields import PATIENT_ID, SUBJECT_ID, at_time, calendar_day, number
-from jpeak_adapters._parts.leads import (
-    Group,
-    add_counts,
-    lead_of,
-    stated_rate,
-    uv_per_count,
-)
+from jpeak.model import Acquisition, Ecg, Signal
+from jpeak.wire.input import HEAD_BYTES, Input, check_length
+from jpeak_adapters._parts.dates import recording_time, timestamp
+from jpeak_adapters._parts.details import labelled_details, warn_of_other_ids
+from jpeak_adapters._parts.fields import number
+from jpeak_adapters._parts.lead_off import leads_said_off, without_leads_off
+from jpeak_adapters._parts.leads import Group, add_counts, lead_of, stated_rate, uv_per_count
 
 MAX_SIGNALS = 64  # a 12-lead record has 12 to 18
 
 _RECORD = re.compile(
-    r"(?:[ \t\r]*+(?:#[^\n]*+)?\n)*+[ \t]*[\w.-]+(?P<segments>/\d+)?[ \t]+(?P<signals>\d{1,6})"
+    r"(?:[ \t\r]*+(?:#[^\n]*+)?\n)*+[ \t]*(?P<name>[\w./\\:~-]++)[ \t]+(?P<signals>\d{1,6})"
     r"(?:[ \t]+(?P<hz>[\d.]+)\S*(?:[ \t]+(?P<length>\d{1,15})(?P<start>[ \t][^\n]*)?)?)?[ \t\r]*\n"
     r"(?=(?:[ \t\r]*+(?:#[^\n]*+)?\n)*+[ \t]*(?=\S*[a-df-zA-DF-Z_~])\S++[ \t]+\d)"  # a file name, not a number
 )
 _PLAIN_16 = re.compile(r"16(?:x1)?(?::0)?(?:\+(\d{1,9}))?")
 _GAIN = re.compile(r"([^(/]*)(?:\((-?\d+)\))?(?:/(.*))?")
-_AGE = re.compile(r"^\s*#.*?\bage>?\s*[:=]\s*(\d+(?:\.\d+)?)", re.IGNORECASE | re.MULTILINE)
-_ID = re.compile(rf"^\s*#\s*<?(?:{PATIENT_ID}|{SUBJECT_ID})>?\s*[:=][ \t]*(\S.*)", re.IGNORECASE | re.MULTILINE)
-_SEX = re.compile(r"^\s*#.*?\b(?:sex|gender)>?\s*[:=]\s*(\w+)", re.IGNORECASE | re.MULTILINE)
+_DAY_FIRST = re.compile(r"\b(\d\d?)/(\d\d?)/(\d{4})\b")  # as the header format lays down
 
 
 @dataclass(frozen=True)
@@ -56,7 +53,9 @@ def read(file: Input) -> Ecg:
     record = _RECORD.match(file.head)
     if record is None or file.path is None:
         raise ReadError("a WFDB header names its signal files, so it must be read by its path")
-    if record["segments"]:
+    # In folder/7 the number is the record's name, and its signal file has it too. Otherwise it counts segments.
+    segments = re.search(r"/(\d+)$", record["name"])
+    if segments and not re.match(rf"(?:\S*/)?{segments[1]}\.", _lines(file.head[record.end() :])[0]):
         raise ReadError("multi-segment WFDB records are not supported")
     sampling_hz = stated_rate(number(record["hz"]))
     length = int(record["length"] or 0)
@@ -66,28 +65,40 @@ def read(file: Input) -> Ecg:
     if all(_PLAIN_16.fullmatch(signal.storage) for signal in signals if signal.lead):
         rows = _plain_counts(stored, signals, length, file)
     else:
-        rows = _package_counts(file.path, signals)
+        rows = _package_counts(stored, signals, length)
     strip = Group({}, sampling_hz, scales={})
     for index, counts in rows.items():
         add_counts(strip, signals[index].lead or "", counts, *_calibration(signals[index]))
     uv = strip.rows()
     uv.flags.writeable = False  # so that the Ecg need not copy it
-    patient_id, age, sex = (found[1].strip() if (found := key.search(file.head)) else "" for key in (_ID, _AGE, _SEX))
-    clock, _, day = (record["start"] or "").strip().partition(" ")
-    day_first = re.fullmatch(r"(\d\d?)/(\d\d?)/(\d{4})", day.strip())  # as the header format lays down
-    taken = calendar_day(*map(int, day_first.group(3, 2, 1))) if day_first else None
+    header = file.head if file.head.isascii() else file.text()[:HEAD_BYTES]
+    comments = [line for line in map(str.strip, header.splitlines()) if line.startswith("#")]
+    details = labelled_details(comments, file)
+    warn_of_other_ids(details, comments, file)
     return Ecg(
-        uv,
+        without_leads_off(uv, leads_said_off(comments), file),
         sampling_hz,
-        patient=Patient(id=patient_id, age_years=number(age), sex=parse_sex(sex)),
-        acquisition=Acquisition(time=at_time(taken, clock)),
+        patient=details.patient,
+        order=details.order,
+        acquisition=Acquisition(time=_start(record["start"] or "", file) or details.time),
     )
+
+
+def _start(text: str, file: Input) -> datetime | None:
+    """The base time and date. A time of day alone dates nothing."""
+    if re.fullmatch(r"[\d:.]{0,12}|\S+\s+0+/0+/0+", text := text.strip()) and not timestamp(text):
+        return None
+    return recording_time(_DAY_FIRST.sub(r"\3-\2-\1", text), file)
+
+
+def _lines(text: str) -> list[str]:
+    return [line for line in map(str.strip, text.splitlines()) if line and not line.startswith("#")] or [""]
 
 
 def _signals(text: str, count: int) -> list[_Signal]:
     if count > MAX_SIGNALS:
         raise ReadError(f"the record is over the limit of {MAX_SIGNALS} signals")
-    lines = [line for line in map(str.strip, text.splitlines()) if line and not line.startswith("#")]
+    lines = _lines(text)
     if len(lines) < count:
         raise ReadError(f"the header is cut off: it describes {len(lines)} of {count} signals")
     signals = []
@@ -122,18 +133,23 @@ def _plain_counts(stored: dict[str, bytes], signals: list[_Signal], length: int,
     return rows
 
 
-def _package_counts(header: Path, signals: list[_Signal]) -> dict[int, Signal]:
+def _package_counts(stored: dict[str, bytes], signals: list[_Signal], length: int) -> dict[int, Signal]:
+    """The package opens whatever paths a header names, so it is given a copy of the record under plain names."""
     try:
         import wfdb
     except ImportError as error:
         raise ReadError("this WFDB storage format needs the wfdb package: pip install 'jpeak[research]'") from error
-    if header.suffix != ".hea":
-        raise ReadError("the name of a WFDB header must end in .hea")
     wanted = [index for index, signal in enumerate(signals) if signal.lead]
     if any(re.search(r"x(?!1\b)", signals[index].storage) for index in wanted):
         raise ReadError("WFDB leads with several samples a frame are not supported")
+    names = {name: f"signals{at}.dat" for at, name in enumerate(dict.fromkeys(one.file_name for one in signals))}
+    lines = [f"record {len(signals)} 500 {length or ''}", *(f"{names[one.file_name]} {one.storage}" for one in signals)]
     try:
-        record = wfdb.rdrecord(str(header.absolute().with_suffix("")), channels=wanted, physical=False)
+        with TemporaryDirectory() as folder:
+            Path(folder, "record.hea").write_text("\n".join([*lines, ""]), encoding="utf-8")
+            for name, content in stored.items():
+                Path(folder, names[name]).write_bytes(content)
+            record = wfdb.rdrecord(str(Path(folder, "record")), channels=wanted, physical=False)
         missing = np.isnan(record.dac())
     except Exception as error:  # the package raises plain Exception
         raise ReadError("the WFDB signal file is cut off, damaged or in an unknown storage format") from error

@@ -12,6 +12,7 @@ from samples.writers.table import write_table
 from samples.writers.wfdb import write_wfdb
 from samples.writers.xml.aecg import write_aecg
 from samples.writers.xml.cardiosoft import write_cardiosoft
+from samples.writers.xml.mortara import write_mortara
 from samples.writers.xml.muse import write_muse
 from samples.writers.xml.philips import write_philips
 from samples.writers.xml.sapphire import write_sapphire
@@ -25,6 +26,7 @@ __all__ = [
     "write_hl7v2",
     "write_hl7v2_embedded",
     "write_mfer",
+    "write_mortara",
     "write_muse",
     "write_philips",
     "write_sapphire",

@@ -20,7 +20,7 @@ from tests.reading.made import edited
 from tests.reading.xml_spellings import XML_SPELLINGS, xml_text
 
 SHUFFLED = ("V6", "aVF", "II", "V1", "III", "V4", "aVR", "V2", "I", "V5", "aVL", "V3")
-XML_FORMATS = ("aecg", "cardiosoft", "muse", "philips", "sapphire", "schiller")
+XML_FORMATS = ("aecg", "cardiosoft", "mortara", "muse", "philips", "sapphire", "schiller")
 WRITERS = {
     "aecg": writers.write_aecg,
     "cardiosoft": writers.write_cardiosoft,
@@ -28,6 +28,7 @@ WRITERS = {
     "fhir": writers.write_fhir,
     "hl7v2": writers.write_hl7v2,
     "mfer": writers.write_mfer,
+    "mortara": writers.write_mortara,
     "muse": writers.write_muse,
     "philips": writers.write_philips,
     "sapphire": writers.write_sapphire,

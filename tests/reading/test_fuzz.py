@@ -33,6 +33,7 @@ FUZZED = [
     "mfer",
     "mfer interleaved",
     "mfer no preamble",
+    "mortara",
     "muse",
     "muse gzip",
     "sapphire",

@@ -27,6 +27,24 @@ _STUDY = (
     *("PhysiciansReadingStudyIdentificationSequence", "RequestingServiceCodeSequence", "ReferencedStudySequence"),
     *("ProcedureCodeSequence", "ReasonForPerformedProcedureCodeSequence"),
 )
+_REASON_TEXTS = (
+    *("ReasonForTheRequestedProcedure", "ReasonForTheImagingServiceRequest", "ReasonForStudy", "ReasonForVisit"),
+    "AdmittingDiagnosesDescription",
+)
+_REASON_CODES = (
+    *("ReasonForRequestedProcedureCodeSequence", "ReasonForPerformedProcedureCodeSequence"),
+    *("ReasonForVisitCodeSequence", "AdmittingDiagnosesCodeSequence"),
+)
+
+
+def order_reasons(places: Iterable[Item]) -> tuple[str, ...]:
+    """Why the ECG was ordered, from the data set and from its items that describe the request."""
+    reasons = []
+    for place in places:
+        reasons += [text for keyword in _REASON_TEXTS for text in place.text(keyword).split("\\", MAX_ITEMS)]
+        for code in (code for keyword in _REASON_CODES for code in place.items(keyword)):
+            reasons += [code.text("CodeValue") or code.text("LongCodeValue"), code.text("CodeMeaning")]
+    return tuple(reasons)
 
 
 def with_patient_module(patient: Patient, top: Item) -> Patient:

@@ -1,24 +1,19 @@
-"""Numbers, dates, ages and statements: what the formats share about everything but the signal."""
+"""Numbers, measurements and statements: what the formats share about everything but the signal."""
 
 import math
 import re
 from collections.abc import Iterable, Mapping
-from datetime import UTC, date, datetime, time, timedelta, timezone
 
-from jpeak.model import DAYS_PER_YEAR, Cart, Filters, Measurements, MedianBeat
+from jpeak.model import Cart, Filters, Measurements, MedianBeat
 from jpeak.wire.input import Input
 
 MAX_NUMBER = 1e15  # no field comes near, and products of smaller numbers stay finite
-MIN_YEAR = 1850  # earlier years are placeholders, such as 1-1-1
 QTC_ROUNDING = 0.01  # a QTc from a whole heart rate and QT is this close to the cart's
-# What titles, columns and comments call the patient's ID. A research subject's stands in where there is none.
-PATIENT_ID = r"pat(?:ient(?:en)?)?[ ._-]*(?:id|no|nr|number)\.?|mrn|medical[ _-]record[ _-]number"
-SUBJECT_ID = r"(?:subject|participant)[ ._-]?id"
 
-_MEASUREMENT_CODES = {  # SCPECG, MDC and LOINC
-    "hr_bpm": ("5.10.2.5-1", "2:16016", "2:16770", "8867-4"),
+_MEASUREMENT_CODES = {  # SCPECG, MDC, LOINC and SNOMED CT
+    "hr_bpm": ("5.10.2.5-1", "2:16016", "2:16770", "8867-4", "11328-2", "76282-3", "364075005"),
     "rr_ms": ("5.10.2.1-3", "2:16168", "2:16000", "8637-1"),
-    "p_ms": ("5.13.5-5", "2:16184"),
+    "p_ms": ("5.13.5-5", "2:16184", "8627-2"),
     "pr_ms": ("5.13.5-7", "2:15872", "8625-6"),
     "qrs_ms": ("5.13.5-9", "2:16156", "8633-0"),
     "qt_ms": ("5.13.5-11", "2:16160", "8634-8"),
@@ -34,12 +29,6 @@ _QTC_FORMULAS = {"qtc_bazett_ms": r"bazett|qtc[ _-]?b\b", "qtc_fridericia_ms": r
 _MDC_PARTITION = 2**16
 
 _SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
-_YEARS_PER_UNIT = {"y": 1.0, "a": 1.0, "m": 1 / 12, "w": 7 / DAYS_PER_YEAR, "d": 1 / DAYS_PER_YEAR, "h": 1 / 8766}
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_YEAR_FIRST = re.compile(r"(\d{4})([-/.]?)(\d\d?)\2(\d\d?)(?:[T ].*|Z|[+-]\d\d:\d\d)?")
-_YEAR_LAST = re.compile(r"(\d\d?)([-/. ]) ?(\d\d?|[a-z]{3,9})\2 ?(\d{4})(?:[T ].*)?", re.IGNORECASE)
-_CLOCK = re.compile(r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)?(Z|[+-]\d\d:?\d\d)?", re.IGNORECASE)
-_TIMESTAMP = re.compile(r"(\d{8})(?:(\d\d)(\d\d)?(\d\d)?(\.\d+)?)?(Z|[+-]\d\d:?\d\d)?")
 
 _VENTRICULAR_PACING = re.compile(
     r"\b(?:(?:bi-?)?ventricular(?:ly)?|v|a-?v(?: sequential)?|dual(?:[ -]chamber)?)[ -]"
@@ -74,7 +63,7 @@ def mdc_code(code: str) -> str:
 
 def measurement_name(code: str, meaning: str) -> str | None:
     """The measurement that a code stands for. The code's text may name the formula of a QTc."""
-    name = _MEASUREMENT_BY_CODE.get(code)
+    name = _MEASUREMENT_BY_CODE.get(mdc_code(code))
     formulas = _QTC_FORMULAS.items() if name == "qtc_ms" else ()
     return next((formula for formula, words in formulas if re.search(words, meaning, re.IGNORECASE)), name)
 
@@ -82,86 +71,6 @@ def measurement_name(code: str, meaning: str) -> str | None:
 def measurement(name: str, value: float | None, unit: str) -> float | None:
     """A cart's measurement in the unit of its name. Intervals are in ms unless they are plainly in seconds."""
     return 1000 * value if value and name.endswith("_ms") and value < 10 and seconds_per(unit) == 1 else value
-
-
-def age_in_years(value: float | None, unit: str) -> float | None:
-    """An age in years from one in years, months, weeks, days or hours. Carts write 0 for unknown."""
-    factor = _YEARS_PER_UNIT.get(unit[:1].lower())
-    return value * factor if value and factor and not unit.lower().startswith("mi") else None
-
-
-def calendar_day(year: float | None, month: float | None, day: float | None) -> date | None:
-    try:
-        return date(int(year), int(month), int(day)) if year and month and day and year >= MIN_YEAR else None
-    except (ValueError, OverflowError):
-        return None
-
-
-def parse_date(text: str, what: str, file: Input, *, month_first: bool = False) -> date | None:
-    """A date whose day and month cannot be mistaken. `month_first` is for a format that lays down MM-DD-YYYY."""
-    day = None
-    if match := _YEAR_FIRST.fullmatch(text):
-        if match[2] or len(match[3] + match[4]) == 4:
-            day = calendar_day(int(match[1]), int(match[3]), int(match[4]))
-    elif match := _YEAR_LAST.fullmatch(text):
-        first, middle, year = int(match[1]), match[3].lower(), int(match[4])
-        if middle[:3] in _MONTHS:
-            day = calendar_day(year, _MONTHS.index(middle[:3]) + 1, first)
-        elif middle.isdecimal() and month_first and match[2] == "-":
-            day = calendar_day(year, first, int(middle))
-        elif middle.isdecimal():
-            readings = {calendar_day(year, first, int(middle)), calendar_day(year, int(middle), first)} - {None}
-            if len(readings) > 1:
-                file.warn(f"the {what} is ambiguous (day or month first) and was left out")
-                return None
-            day = next(iter(readings), None)
-    if day is None and text:
-        file.warn(f"the {what} is not a valid date and was left out")
-    return day
-
-
-def at_time(day: date | None, clock: str) -> datetime | None:
-    """The day at a time of day such as 13:05:00. A day without a readable time is given as midnight."""
-    if day is None:
-        return None
-    match = _CLOCK.fullmatch(clock)
-    try:
-        if match:
-            hour = int(match[1]) % 12 + 12 * (match[4].lower() == "pm") if match[4] else int(match[1])
-            return datetime.combine(day, time(hour, int(match[2]), int(match[3] or 0)), _zone(match[5]))
-    except ValueError:
-        pass
-    return datetime.combine(day, time())
-
-
-def timestamp(text: str) -> datetime | None:
-    """A YYYYMMDD[HHMMSS[.F]][+ZZZZ] time as HL7 and DICOM write it, or its ISO 8601 form."""
-    match = _TIMESTAMP.fullmatch(text)
-    try:
-        if match is None:
-            moment = datetime.fromisoformat(text)
-        else:
-            hour, minute, second = (int(part or 0) for part in match.group(2, 3, 4))
-            clock = time(hour, minute, min(second, 59), int(float(match[5] or 0) * 1e6), _zone(match[6]))
-            moment = datetime.combine(date.fromisoformat(match[1]), clock)
-    except ValueError:
-        return None
-    return moment if moment.year >= MIN_YEAR else None
-
-
-def epoch_s(moment: datetime | None) -> float | None:
-    """Seconds on one scale, for comparing times within a file. A time without a zone is taken as it stands."""
-    return None if moment is None else (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
-
-
-def parse_timestamp(text: str, what: str, file: Input) -> datetime | None:
-    """`timestamp`, or else the date as people write it, with a warning if it has to be left out."""
-    return timestamp(text) or at_time(parse_date(text, what, file), text.partition(" ")[2])
-
-
-def parse_birth_date(text: str, file: Input) -> date | None:
-    moment = parse_timestamp(text, "birth date", file)
-    return moment.date() if moment else None
 
 
 def filter_settings(highpass_hz: float | None, lowpass_hz: float | None, notch_hz: float | None) -> Filters:
@@ -207,15 +116,12 @@ def warn_unused_id(file: Input, message: str = "the file has an identifier that 
     file.warn(f"{message}; the result has no patient ID")
 
 
+def warn_pacemaker(file: Input) -> None:
+    """For a file that says only that the patient has one. Whether it paces this ECG is left to the signal."""
+    file.warn("the file says that the patient has a pacemaker; check that the beats are not paced")
+
+
 def says_ventricular_pacing(statement: str) -> bool:
     """Whether an English statement says that this ECG shows ventricular pacing."""
     folded = statement[:500].casefold()
     return "pac" in folded and bool(_VENTRICULAR_PACING.search(_NOT_NOW.sub("", folded)))
-
-
-def _zone(text: str | None) -> timezone | None:
-    if not text:
-        return None
-    digits = text[1:].replace(":", "") or "0000"
-    offset = timedelta(hours=int(digits[:2]), minutes=int(digits[2:]))
-    return timezone(-offset if text[0] == "-" else offset)

@@ -12,12 +12,12 @@ from jpeak.model import LEADS, Signal
 from jpeak.wire.hl7 import Segment
 from jpeak.wire.input import check_length
 from jpeak.wire.samples import from_text
-from jpeak_adapters._parts.fields import epoch_s, number, seconds_per, timestamp
+from jpeak_adapters._parts.dates import epoch_s, timestamp
+from jpeak_adapters._parts.fields import number, seconds_per
 from jpeak_adapters._parts.groups import MAX_BEAT_S, MAX_COLUMN_S, check_starts, concatenated, follows
 from jpeak_adapters._parts.leads import (
-    LEAD_BY_NUMBER,
     Group,
-    lead_of,
+    coded_lead,
     rate_of_interval,
     stated_rate,
     uv_per,
@@ -27,7 +27,6 @@ from jpeak_adapters._parts.leads import (
 
 MAX_CHANNELS = 64  # a 12-lead ECG has 8 to 18
 
-_MDC_LEAD_BASE = 131328
 _MDC_UNITS = {
     "266400": "V",
     "266418": "mV",
@@ -141,11 +140,11 @@ def _channel(row: Segment, place: int, first: Channel | None) -> Channel:
 
     first = first or Channel(None, None, "", 1.0, 0.0, 0.0, None)
     source, reference = part(2).upper(), part(2, 2).upper()
-    by_source = lead_of(source) if reference in _REFERENCES else _ELECTRODE_PAIRS.get((source, reference))
+    by_source = coded_lead([source]) if reference in _REFERENCES else _ELECTRODE_PAIRS.get((source, reference))
     unit = next((text for text in (part(3, 2), part(3, 3)) if uv_per(text)), part(3, 2))
     unit = _MDC_UNITS.get(unit, unit)
     return Channel(
-        lead=by_source or lead_of(part(1, 2)),
+        lead=by_source or coded_lead([part(1, 2)]),
         scale=value(3, 1, first.scale),
         unit=unit or first.unit,
         correction=value(4, 1, first.correction) or 1.0,
@@ -190,14 +189,14 @@ def _wcm(rows: list[Segment], order_start_s: float | None) -> Iterator[Group]:
     own, shared = _wcm_attributes(rows)
     by_lead: dict[str, Attributes] = {}
     for index, row in enumerate(rows):
-        if row.get(2) in ("NA", "MA") and row.raw(5) and (lead := _wcm_lead(row)):
+        if row.get(2) in ("NA", "MA") and row.raw(5) and (lead := row_lead(row)):
             # The rows of a split lead share the attributes that any of them has.
             by_lead[lead] = {**own[index], **by_lead.get(lead, {})}
     series: dict[str, str] = {}
     paths: dict[str, set[str]] = defaultdict(set)
     previous = None
     for index, row in enumerate(rows):
-        if row.get(2) in ("NA", "MA") and row.raw(5) and (lead := _wcm_lead(row)):
+        if row.get(2) in ("NA", "MA") and row.raw(5) and (lead := row_lead(row)):
             # A lead that comes back under another OBX-4, with attributes of its own, is another waveform.
             if lead not in series or (own[index] and lead != previous and row.get(4) not in paths[lead]):
                 series[lead] = row.get(4)
@@ -213,11 +212,8 @@ def _wcm(rows: list[Segment], order_start_s: float | None) -> Iterator[Group]:
             yield Group({lead: uv}, _wcm_rate(attributes, lead), _time_s(row, 14, order_start_s), series[lead])
 
 
-def _wcm_lead(row: Segment) -> str | None:
-    code = row.get(3)
-    if code.isdecimal() and len(code) == 6 and 0 < int(code) - _MDC_LEAD_BASE < 256:
-        return LEAD_BY_NUMBER.get(int(code) - _MDC_LEAD_BASE)
-    return lead_of(row.get(3, 2)) or lead_of(code)
+def row_lead(row: Segment) -> str | None:
+    return coded_lead([row.get(3), row.get(3, 4)], [row.get(3, 2), row.get(3, 5)])
 
 
 def _wcm_attributes(rows: list[Segment]) -> tuple[dict[int, Attributes], Attributes]:

@@ -10,6 +10,7 @@ import numpy as np
 from jpeak.errors import ReadError
 from jpeak.model import INDEPENDENT_LEADS, LEADS, LIMB_WEIGHTS, ROW, Signal, lead_name, stack_leads
 from jpeak.wire.input import Input, check_length
+from jpeak_adapters._parts.fields import mdc_code
 
 Leads = dict[str, Signal]
 
@@ -25,9 +26,26 @@ INT16_FILLERS = (MISSING, 32767)
 
 NONSTANDARD_LEADS = re.compile(r"mason|likar|(?<![a-z])easi(?![a-z])|dower|torso", re.IGNORECASE)
 
+_LEAD_BY_SNOMED = {
+    "272729005": "I",
+    "272730000": "II",
+    "272731001": "III",
+    "257474006": "aVR",
+    "257473000": "aVL",
+    "257472005": "aVF",
+    "257475007": "V1",
+    "257476008": "V2",
+    "257477004": "V3",
+    "257478009": "V4",
+    "257479001": "V5",
+    "257480003": "V6",
+}
+_LEAD_NUMBER = re.compile(r"(?:5\.6\.3-9-|2:)([0-9]{1,5})")  # SCPECG or MDC
 _LABEL = re.compile(
-    r"(?:mdc_ecg_(?:lead|elec_potl)_|(?:ecg|ekg)[ _-]*)?(?:lead[ ._,-]*)?(?:d(?=i))?"
-    r"(?P<lead>i{1,3}|-?a ?vr|avrneg|a ?v[lf]|v ?[1-6])(?:[ _-]lead| \((?:einthoven|goldberger|wilson)\))?"
+    r"(?:mdc_ecg_(?:lead|elec_potl)_|(?:ecg|ekg)[ _-]*)?(?:(?:lead(?: site)?|ableitung|d[e\xe9]rivation)[ ._,-]*)?"
+    r"(?:d(?=i))?"
+    r"(?P<lead>i{1,3}|-?a ?vr|avrneg|a ?v[lf]|v ?[1-6])"
+    r"(?:[ _-]lead| \((?:einthoven|goldberger|wilson|body structure)\))?"
     r"(?:, augmented voltage, \w+)?"
 )
 _DERIVED_WEIGHTS = np.array(list(LIMB_WEIGHTS.values()))
@@ -66,6 +84,18 @@ def _lead_of(label: str) -> str | None:
         return None
     name = match["lead"].replace(" ", "")
     return INVERTED_AVR if name in ("-avr", "avrneg") else lead_name(name)
+
+
+def coded_lead(codes: Iterable[str], labels: Iterable[str] = ()) -> str | None:
+    """The lead by its SNOMED CT, MDC or SCP-ECG code. Names count only where no code settles it."""
+    codes = [code.strip()[:80] for code in codes]
+    for code in codes:
+        if code in _LEAD_BY_SNOMED:
+            return _LEAD_BY_SNOMED[code]
+        # 0 and 256 are "unspecified". The potential of a lead has the lead's own term plus 256.
+        if (match := _LEAD_NUMBER.fullmatch(mdc_code(code))) and (term := int(match[1])) not in (0, 256):
+            return LEAD_BY_NUMBER.get(term - 256 if term > 256 else term)
+    return next(filter(None, map(lead_of, [*codes, *labels])), None)
 
 
 def uv_per(unit: str) -> float | None:

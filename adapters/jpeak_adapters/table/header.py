@@ -9,7 +9,8 @@ from itertools import islice
 from jpeak.errors import ReadError
 from jpeak.wire.csv_dialect import BLANKS, DELIMITERS, LINE, MAX_TITLE_LINES, find_numeric_rows, split_line
 from jpeak.wire.input import HEAD_BYTES
-from jpeak_adapters._parts.fields import PATIENT_ID, SUBJECT_ID, number, seconds_per
+from jpeak_adapters._parts.details import PATIENT_ID, SUBJECT_ID, is_label
+from jpeak_adapters._parts.fields import number, seconds_per
 from jpeak_adapters._parts.leads import lead_of, uv_per
 
 MAX_HEADER_CHARS = 4096
@@ -24,7 +25,7 @@ _GAIN_NAME = re.compile("gain|resolution|scale", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Header:
-    titles: tuple[str, ...]  # the lines above it, and any column of gains
+    titles: tuple[str, ...]  # the lines above it, and the first cell of any column of gains or details
     delimiter: str
     width: int  # in cells
     leads: tuple[str, ...]
@@ -91,7 +92,11 @@ def _header(
 ) -> Header:
     """`under` is the row of units, and `first` the index of the first line of samples."""
     first_row = _cells(lines[first][1][:MAX_HEADER_CHARS], delimiter) if first < len(lines) else []
-    titles += tuple(f"{name}: {cell}" for name, cell in zip(cells, first_row, strict=False) if _GAIN_NAME.search(name))
+    titles += tuple(
+        f"{name}: {cell}"
+        for name, cell in zip(cells, first_row, strict=False)
+        if _GAIN_NAME.search(name) or is_label(name)
+    )
     found = [(column, *_lead(cell)) for column, cell in enumerate(cells)]
     leads = [(name, column, unit or under[column].strip("-")) for column, name, unit in found if name]
     time_column, time_unit_s = _time_column(cells, under)
@@ -133,6 +138,11 @@ def title_value(header: Header, key: str, wanted: Callable[[str], object] = bool
     if len(values) > 1:
         raise ReadError("the lines above the header contradict each other")
     return values.pop() if values else ""
+
+
+def names_a_channel(cell: str) -> bool:
+    """Whether a heading is that of a lead or of the times."""
+    return _lead(cell)[0] is not None or _time_column([cell], [""])[0] is not None
 
 
 def _cells(line: str, delimiter: str) -> list[str]:

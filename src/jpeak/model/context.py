@@ -9,6 +9,11 @@ from typing import Any, Literal, TypeVar
 Sex = Literal["M", "F"]
 
 DAYS_PER_YEAR = 365.2425
+_SEX_WORDS: dict[Sex, str] = {
+    "M": "m male man boy m\xe4nnlich maennlich masculin masculino maschio homme hombre",
+    "F": "f female woman girl w weiblich f\xe9minin feminin femenino feminino femmina femme mujer",
+}
+_SEXES = {word: sex for sex, words in _SEX_WORDS.items() for word in words.split()}
 _PLACEHOLDER_ID = re.compile(
     r"[0x*?#._ -]+|(?:9-?){6,}|anon|anonymous|anonymi[sz]ed|unk|unknown|unidentified|none|null|n/a|no[ _-]?id",
     re.IGNORECASE,
@@ -121,6 +126,5 @@ def is_placeholder_id(patient_id: str) -> bool:
 
 
 def parse_sex(text: str | None) -> Sex | None:
-    """Sex from M, F, male or female in any case; anything else is unknown."""
-    known: dict[str, Sex] = {"m": "M", "male": "M", "f": "F", "female": "F"}
-    return known.get((text or "").strip().casefold())
+    """Sex from M, F, or the word in English or a few other languages, in any case; anything else is unknown."""
+    return _SEXES.get((text or "").strip().casefold())

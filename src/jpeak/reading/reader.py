@@ -11,7 +11,7 @@ from jpeak.errors import ReadError
 from jpeak.model import Ecg, Source
 from jpeak.reading import strip
 from jpeak.reading.loading import load, unpacked
-from jpeak.reading.patient import plausible_patient
+from jpeak.reading.patient import check_lengths, plausible_patient, tidy_order
 from jpeak.reading.registry import run_adapter
 from jpeak.wire import hl7, hl7_batch
 from jpeak.wire.input import Input, column_names
@@ -136,7 +136,8 @@ def _read(
     uv = strip.checked(ecg.uv, ecg.sampling_hz, file.warn)
     if ecg.cart.median is not None:
         strip.check_amplitude(ecg.cart.median.uv)
-    patient = plausible_patient(ecg, file)
+    check_lengths(ecg)
+    patient, order = plausible_patient(ecg, file), tidy_order(ecg.order, file)
     digest = hashlib.sha256(data)
     for companion in file.companions.values():
         digest.update(companion)
@@ -144,6 +145,7 @@ def _read(
         ecg,
         uv=uv,
         patient=patient,
+        order=order,
         source=Source(name, digest.hexdigest()),
         warnings=tuple(dict.fromkeys([*ecg.warnings, *file.warnings])),
         flags={**ecg.flags, **file.flags},

@@ -77,7 +77,7 @@ def find_numeric_rows(text: str) -> NumericRows | None:
     lines = [(index, line) for index, line in lines if line.strip(DELIMITERS + BLANKS) and not COMMENT.match(line)]
     # The comma comes last: beside another delimiter it is a decimal mark. Blanks may only pad other delimiters.
     for delimiter in (*reversed(DELIMITERS[1:]), BLANKS, ","):
-        widths = [_numeric_width(line, delimiter) for _, line in lines]
+        widths = [numeric_width(line, delimiter) for _, line in lines]
         for at, width in enumerate(widths):
             if width > 1 and widths[at : at + MIN_NUMERIC_ROWS] == [width] * MIN_NUMERIC_ROWS:
                 while at and widths[at - 1]:  # a damaged first row is a row, not a title
@@ -86,7 +86,7 @@ def find_numeric_rows(text: str) -> NumericRows | None:
     return None
 
 
-def _numeric_width(line: str, delimiter: str) -> int:
+def numeric_width(line: str, delimiter: str) -> int:
     """The number of cells, or 0 unless most are numbers or missing values."""
     cells = [cell.strip("' \t") for cell in split_line(line.rstrip(delimiter + " "), delimiter)]
     if delimiter == BLANKS and any(cell.endswith(tuple(DELIMITERS)) for cell in cells):

@@ -1,9 +1,11 @@
 """What an HL7 message says around an ECG: the patient's identifiers, the fields to echo, and a retraction."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import takewhile
 
 from jpeak.model import Identifier, Order, Patient, parse_sex
 from jpeak.wire.hl7 import Message, Repeated, Segment, write_segment
+from jpeak.wire.input import MAX_REASONS
 
 MAX_PATIENT_IDS = 32
 MAX_ECHO_CHARACTERS = 8000  # of one field; 32 identifiers at the standard's 250 each
@@ -12,6 +14,8 @@ RECORD_NUMBER_TYPES = ("MR", "MRN")  # the second is not in table 0203, but is i
 _NO_CHART_TYPES = frozenset({"SS", "SSN", "DL", "PPN", "TAX", "MA", "MC", "MB", "SN", "AN", "VN"})
 _PATIENT_FIELDS = (2, 3, 4, 5)
 VISIT_FIELDS = (2, 3, 4, 7, 8, 9, 10, 17, 18, 19, 44)  # of PV1: class, location, physicians, number and admission
+_ORDER_REASONS = (("OBR", 31), ("OBR", 13), ("ORC", 16))  # reason for study, clinical information, order reason
+_CODED_PARTS = (1, 2, 4, 5, 9)  # code, text, alternate code, alternate text, original text
 _CANCELLED = ("CA", "OC", "CR")  # ORC-1: a request, a notice and a confirmation
 _TAKEN_BACK = ("W", "D")  # OBX-11: wrong, deleted
 
@@ -83,7 +87,38 @@ def order(segments: Segments) -> Order:
         study_uid=get("ZDS", 1),
         account_number=get("PID", 18),
         echo={name: text for name, text in echo.items() if text},
+        reasons=order_reasons(segments),
     )
+
+
+def order_reasons(segments: Segments) -> tuple[str, ...]:
+    return tuple(text for name, number in _ORDER_REASONS for text in coded_texts(segments.get(name), number))
+
+
+def coded_texts(segment: Segment | None, number: int) -> list[str]:
+    """The codes and texts in each repetition of a coded field (CE or CWE), or the text of a plain one."""
+    if segment is None:
+        return []
+    marks = segment.delimiters
+    repetitions = segment.raw(number).split(marks.repetition, MAX_REASONS)[:MAX_REASONS]
+    components = (enumerate(one.split(marks.component, max(_CODED_PARTS)), start=1) for one in repetitions)
+    texts = (segment.plain(text).strip() for each in components for at, text in each if at in _CODED_PARTS)
+    return [text for text in texts if text]
+
+
+def patient_segments(message: Message, pid: Segment | None) -> list[Segment]:
+    """The segments from a PID up to the next one."""
+    start = next((at for at, segment in enumerate(message.segments) if segment is pid), 0)
+    return list(takewhile(lambda segment: segment.name != "PID", message.segments[start + 1 :]))
+
+
+def visit_reasons(segments: Sequence[Segment]) -> Iterator[str]:
+    """The reason for the admission, and the diagnoses that are not marked as deleted."""
+    for segment in segments:
+        if segment.name == "PV2":
+            yield from coded_texts(segment, 3)
+        elif segment.name == "DG1" and segment.get(21) != "D":
+            yield from coded_texts(segment, 3) + coded_texts(segment, 4)
 
 
 def orders(message: Message) -> list[tuple[dict[str, Segment], list[Segment]]]:

@@ -15,6 +15,9 @@ MAX_FILE_BYTES = 32 * 2**20  # also the most that a compressed file may expand t
 MAX_SAMPLES_PER_LEAD = 600_000  # ten minutes at 1000 Hz
 MAX_DURATION_S = 1800.0
 MAX_HL7_MESSAGES = 2000  # in one file: half an hour of one-second messages
+MAX_NAME_CHARS = 1000  # of a name or an identifier; HL7 allows 250 and DICOM 64
+MAX_REASONS = 1000  # texts and codes of one order; a visit with 50 coded diagnoses has 250
+MAX_REASON_CHARS = 10_240  # of each: the length of a DICOM long text
 HEAD_BYTES = 2**16  # room for an inline DTD, or for a long title above a table
 
 
@@ -52,10 +55,14 @@ class Input:
     def read_companion(self, name: str) -> bytes:
         """A file in the same folder that holds part of the record. The ECG's hash then covers it too."""
         if name not in self.companions:
-            if self.path is None or not re.fullmatch(r"[^/\\:\0]+", name):
-                raise ReadError("the header names a signal file outside its own folder")
-            if not (path := self.path.parent / name).is_file():
-                raise ReadError("the signal file that the header names is missing")
+            # Records are often moved out of the folders that they were written in. No other folder is ever opened.
+            *folders, own_name = re.split(r"[/\\:\0]", name)
+            if self.path is None or ".." in folders or not (path := self.path.parent / own_name).is_file():
+                raise ReadError(
+                    "the signal file that the header names is missing"
+                    if self.path and not folders
+                    else "the header names a signal file outside its own folder"
+                )
             if path.stat().st_size + sum(map(len, self.companions.values())) > MAX_FILE_BYTES:
                 raise ReadError(f"the signal file is too large: over the limit of {MAX_FILE_BYTES // 2**20} MiB")
             self.companions[name] = path.read_bytes()

@@ -109,7 +109,7 @@ def test_other_names_for_the_patient_id(key):
     assert read(table(made(), "{}", str, title=f"{key}: T-7\n"), **OPTIONS).patient.id == "T-7"
 
 
-@pytest.mark.parametrize("title", ["ID: T-7", "Patient: T-7", "Patient ID T-7"])
+@pytest.mark.parametrize("title", ["ID: T-7", "Patient: T-7", "Patient ID is T-7"])
 def test_what_may_be_a_patient_id_is_not_dropped_in_silence(title):
     ecg = read(table(made(), "{}", str, title=title + "\n"), **OPTIONS)
     assert (ecg.patient.id, "may identify the patient" in ecg.warnings[0]) == ("", True)

@@ -6,9 +6,10 @@ from itertools import islice
 import numpy as np
 
 from jpeak.errors import ReadError
-from jpeak.model import Acquisition, Cart, Ecg, Filters, Patient, Sex, Signal
+from jpeak.model import DAYS_PER_YEAR, Acquisition, Cart, Ecg, Filters, Patient, Sex, Signal
 from jpeak.wire.input import Input, check_length
-from jpeak_adapters._parts.fields import age_in_years, at_time, calendar_day, filter_settings, number
+from jpeak_adapters._parts.dates import RECORDING_DATE, at_time, stored_day
+from jpeak_adapters._parts.fields import filter_settings, number
 from jpeak_adapters._parts.groups import chosen_strip, joined_in_time, median_beat, strip_or_beat
 from jpeak_adapters._parts.leads import (
     LEAD_BY_NUMBER,
@@ -20,7 +21,7 @@ from jpeak_adapters._parts.leads import (
     uv_per_count,
     with_gaps,
 )
-from jpeak_adapters._parts.mfer_tags import MAX_CHANNELS, Definitions, Tag, Value, frames, tags
+from jpeak_adapters.mfer.tags import MAX_CHANNELS, Definitions, Tag, Value, frames, tags
 
 MAX_FRAMES = 1800  # one a second for half an hour
 TAGS_TO_RECOGNISE = 5  # a file without a preamble must start with so many known tags
@@ -67,12 +68,12 @@ def read(file: Input) -> Ecg:
     uv, sampling_hz = strip_or_beat(chosen_strip(joined_in_time(strips), file), beat)
     maker, model, *_ = [*defined.get(Tag.DEVICE).text().split("^"), ""]
     taken = defined.get(Tag.TIME)
-    day = calendar_day(taken.integer(0, 2), taken.integer(2, 1), taken.integer(3, 1))
+    day = stored_day(taken.integer(0, 2), taken.integer(2, 1), taken.integer(3, 1), RECORDING_DATE, file)
     return Ecg(
         uv,
         sampling_hz,
-        patient=_patient(defined),
-        acquisition=Acquisition(at_time(day, ":".join(f"{part:02d}" for part in taken.data[4:7])), maker, model),
+        patient=_patient(defined, file),
+        acquisition=Acquisition(at_time(day, ":".join(f"{part:02d}" for part in taken.data[4:7]), file), maker, model),
         filters=_filters(defined.filters),
         cart=Cart(median_beat(beat, file)),
     )
@@ -135,19 +136,21 @@ def _sampling_hz(sampling: Value) -> float:
     return stated_rate(sampling.scaled() if unit == _IN_HZ else None)
 
 
-def _patient(defined: Definitions) -> Patient:
+def _patient(defined: Definitions, file: Input) -> Patient:
     names = [part.strip() for part in defined.get(Tag.NAME).text().split("^")]
     if len(names) > 3 or names[1:2] == [""]:  # each name is followed by its phonetic spelling
         names = names[::2]
     family, given, middle, *_ = [*names, "", ""]
     age = defined.get(Tag.AGE)  # years, days, then the birth date
+    years, days = age.integer(0, 1), age.integer(1, 2)
+    infant_days = days if days < DAYS_PER_YEAR else 0
     return Patient(
         id=defined.get(Tag.PATIENT_ID).text(),
         family_name=family,
         given_name=given,
         middle_name=middle,
-        birth_date=calendar_day(age.integer(3, 2), age.integer(5, 1), age.integer(6, 1)),
-        age_years=None if age.integer(0, 1) == _UNKNOWN_AGE else age_in_years(age.integer(0, 1), "y"),
+        birth_date=stored_day(age.integer(3, 2), age.integer(5, 1), age.integer(6, 1), "birth date", file),
+        age_years=None if years == _UNKNOWN_AGE else float(years) or infant_days / DAYS_PER_YEAR or None,
         sex=_SEXES.get(defined.get(Tag.SEX).integer()),
     )
 
