@@ -14,6 +14,7 @@ from jpeak_adapters._parts.groups import check_starts, median_beat, strip_or_bea
 from jpeak_adapters._parts.lead_off import marked_off, without_leads_off
 from jpeak_adapters._parts.leads import Group, add_counts, check_declared, lead_of, stated_rate, uv_per_count
 
+MAX_CHANNELS = 64  # a 12-lead ECG has 8 to 18
 MAX_FIELDS = 200  # a cart's entry form has about 40
 
 _MEASUREMENTS = {
@@ -45,6 +46,8 @@ def read(file: Input) -> Ecg:
     if any(word in (kind := xml.text(source, "@TYPE")).upper() for word in _NOT_RESTING):
         raise ReadError(f"not a resting ECG: the Mortara recording is of type {kind[:30]!r}")
     channels = list(xml.find_all(root, "CHANNEL"))
+    if len(channels) > MAX_CHANNELS:
+        raise ReadError(f"the file is over the limit of {MAX_CHANNELS} channels")
     strip = _waveform(channels, None)
     beat = _beat(cycle, file, only=strip is None)
     uv, sampling_hz = strip_or_beat(strip, beat)

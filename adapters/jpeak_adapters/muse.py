@@ -98,8 +98,8 @@ def _blocks(root: xml.Element) -> dict[str, xml.Element]:
     blocks: dict[str, xml.Element] = {}
     for block in xml.find_all(root, "Waveform"):
         kind = xml.text(block, "WaveformType").casefold()
-        if not kind and (leads := _waveform(block)[0]).leads:  # without a type, its length shows what it is
-            kind = "rhythm" if leads.duration_s > MAX_BEAT_S else "median"
+        if not kind and xml.find(block, "LeadData") is not None:  # without a type, its length shows what it is
+            kind = "rhythm" if _waveform(block)[0].duration_s > MAX_BEAT_S else "median"
         blocks.setdefault(kind, block)
     return blocks
 

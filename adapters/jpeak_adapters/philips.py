@@ -70,7 +70,7 @@ def read(file: Input) -> Ecg:
     if _HAS_PACEMAKER.match(xml.text(root, "patient/generalpatientdata/pacestatus")):
         warn_pacemaker(file)
     return Ecg(
-        without_leads_off(uv, _leads_off(root, uv.shape[1] / sampling_hz), file),
+        without_leads_off(uv, _leads_off(root), file),
         sampling_hz,
         patient=_patient(xml.find(root, "patient/generalpatientdata"), file),
         order=Order(
@@ -238,13 +238,13 @@ def _reasons(root: xml.Element) -> tuple[str, ...]:
     return (*stated, *(text for name, text in remarks if names_a_reason(name)))
 
 
-def _leads_off(root: xml.Element, duration_s: float) -> list[str | None]:
+def _leads_off(root: xml.Element) -> list[str | None]:
     """The leads with an inoperative stretch, which is how the cart notes an electrode that is off."""
     return [
         lead_of(xml.text(lead, "@leadname"))
         for lead in xml.find_all(root, "*/leadmeasurements/leadmeasurement")
         for inop in xml.find_all(lead, "leadqualitystates/inops/inop")
-        if number(xml.text(inop, "@duration")) and (number(xml.text(inop, "@starttime")) or 0) <= 1000 * duration_s
+        if number(xml.text(inop, "@duration"))
     ]
 
 

@@ -24,13 +24,13 @@ from jpeak_adapters._parts.leads import Group, add_counts, lead_of, stated_rate,
 MAX_SIGNALS = 64  # a 12-lead record has 12 to 18
 
 _RECORD = re.compile(
-    r"(?:[ \t\r]*+(?:#[^\n]*+)?\n)*+[ \t]*(?P<name>[\w./\\:~-]++)[ \t]+(?P<signals>\d{1,6})"
+    r"(?:[ \t\r]*+(?:#[^\n]*+)?\n)*+[ \t]*(?P<name>(?:[A-Z]:\\)?[\w./\\~-]++)[ \t]+(?P<signals>\d{1,6})"
     r"(?:[ \t]+(?P<hz>[\d.]+)\S*(?:[ \t]+(?P<length>\d{1,15})(?P<start>[ \t][^\n]*)?)?)?[ \t\r]*\n"
     r"(?=(?:[ \t\r]*+(?:#[^\n]*+)?\n)*+[ \t]*(?=\S*[a-df-zA-DF-Z_~])\S++[ \t]+\d)"  # a file name, not a number
 )
 _PLAIN_16 = re.compile(r"16(?:x1)?(?::0)?(?:\+(\d{1,9}))?")
 _GAIN = re.compile(r"([^(/]*)(?:\((-?\d+)\))?(?:/(.*))?")
-_DAY_FIRST = re.compile(r"\b(\d\d?)/(\d\d?)/(\d{4})\b")  # as the header format lays down
+_DAY_FIRST = re.compile(r"\b(\d\d?)/(0?\d|1[0-2])/(\d{4})\b")  # as the header format lays down
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,9 @@ class _Signal:
 
 
 def recognises(file: Input) -> bool:
-    return _RECORD.match(file.head) is not None
+    record = _RECORD.match(file.head)
+    # Titles such as "mrn 7" and "age 9" have the same shape, but no rate and no file name.
+    return record is not None and bool(record["hz"] or re.match(r"\S+\.[a-z]", _lines(file.head[record.end() :])[0]))
 
 
 def read(file: Input) -> Ecg:

@@ -87,3 +87,35 @@ def test_a_changed_signal_file_changes_the_revision_and_the_hash(tmp_path, kind)
         (file,) = find(str(tmp_path))
         seen += [file.revision, load(file).source.sha256]
     assert len(set(seen)) == 4
+
+
+@pytest.mark.parametrize("kind", [tarfile.GNUTYPE_LONGNAME, tarfile.GNUTYPE_LONGLINK, tarfile.XHDTYPE, tarfile.XGLTYPE])
+def test_a_header_that_claims_a_gigabyte_is_refused_unread(tmp_path, kind):
+    info = tarfile.TarInfo("long")
+    info.type, info.size = kind, 2**30
+    (tmp_path / "a.tar.gz").write_bytes(gzip.compress(info.tobuf(tarfile.GNU_FORMAT) + bytes(2**20)))
+    (file,) = find(str(tmp_path / "a.tar.gz"))
+    assert "header is over the limit of 64 KiB" in file.problem
+
+
+@pytest.mark.parametrize(("length", "problem"), [(4096, ""), (4097, "name is over the limit of 4,096 characters")])
+def test_a_members_name_has_a_limit(tmp_path, length, problem):
+    files = {f"{number:03}.xml".rjust(length, "k"): b"<a/>" for number in range(20)}  # each has its own allowance
+    found = list(find(str(tar_of(tmp_path / "a.tar", files))))
+    assert (len(found), found[-1].problem.partition("member's ")[2]) == (1 if problem else 20, problem)
+
+
+def test_a_bzip2_member_of_a_zip_is_refused_by_its_size(tmp_path, monkeypatch):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w", zipfile.ZIP_BZIP2) as archive:
+        archive.writestr("one.xml", write_muse(made()))
+    (file,) = find(str(tmp_path / "a.zip"))
+    assert_same_signal(load(file))
+    monkeypatch.setattr("jpeak.batch.archives.MAX_FILE_BYTES", 1000)
+    with pytest.raises(ReadError, match="it is over the limit"):
+        load(file)
+
+
+def test_a_wfdb_header_that_names_a_folder_is_read_from_its_own(tmp_path):
+    header, signals = write_wfdb(made(), "medians/r").values()
+    (file,) = find(str(tar_of(tmp_path / "a.tar", {"x/r.hea": header, "x/r.dat": signals})))
+    assert_same_signal(load(file))

@@ -12,6 +12,7 @@ from jpeak.model import INDEPENDENT_LEADS
 from jpeak.reading import MAX_FILE_BYTES
 from samples import writers
 from samples.writers.scp import scp_record, scp_sections
+from samples.writers.table import write_bard
 from samples.writers.xml.philips import pack_codes
 from tests.reading.forms import dicom
 from tests.reading.made import edited, made
@@ -164,4 +165,20 @@ OVERSIZED = {
     "table rows": (lambda: b"fs=500\n" + HEADER + filling(b"1,1,1,1,1,1,1,1\n"), "too long"),
     "table rows, just over": (lambda: b"fs=500\n" + HEADER + b"1,1,1,1,1,1,1,1\n" * 700_000, "too long"),
     "table columns": (lambda: HEADER + filling(b"1,"), "longer than its header"),
+    "table of long rows": (lambda: b"I," + filling(b"1,"), "too long"),
+    "table of long rows, blanks": (lambda: b"I " + filling(b"1  "), "too long"),
+    "table of many long rows": (lambda: filling(b"I" + b",1" * 200 + b"\n"), "limit of 64"),
+    "bard rows": (lambda: write_bard(made()) + filling(b"1,1,1,1,1,1,1,1\n"), "too long"),
+    "mortara channels": (
+        lambda: (
+            b'<ECG ACQUISITION_TIME="">'
+            + b'<CHANNEL NAME="I" UNITS_PER_MV="1" SAMPLE_FREQ="500"/>' * 100_000
+            + b"</ECG>"
+        ),
+        "limit of 64 channels",
+    ),
+    "muse name": (
+        lambda: edited(writers.write_muse(made()), b"<PatientLastName>", b"<PatientLastName>" + b"k" * 9_000_000),
+        "limit of 1,000 characters",
+    ),
 }

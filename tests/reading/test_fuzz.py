@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 from jpeak.errors import ReadError
 from jpeak.reading import read
-from jpeak_adapters._parts import huffman, xli
+from jpeak_adapters._parts import xli
+from jpeak_adapters.scp import huffman
 from samples.writers.scp import scp_record, scp_sections
 from samples.writers.xml.philips import pack_codes, xli_chunk
 from tests.reading.forms import FORMS

@@ -1,3 +1,5 @@
+import zipfile
+from contextlib import nullcontext
 from datetime import date
 
 import openpyxl
@@ -54,3 +56,23 @@ def test_a_damaged_or_swollen_workbook_is_refused(book, tmp_path, monkeypatch):
     for name, message in (("cut.xlsx", "not a readable .xlsx"), ("t.xlsx", "when unpacked")):
         with pytest.raises(ConfigError, match=message):
             list(read_sheet(tmp_path / name, ["id"]))
+
+
+@pytest.mark.parametrize(
+    ("part", "place", "added", "limit"),
+    [
+        ("worksheets/sheet2.xml", b"</sheetData>", b"<row>" + b"<c/>" * 16_384 + b"</row>", None),
+        ("worksheets/sheet2.xml", b"</sheetData>", b"<row>" + b"<c/>" * 16_385 + b"</row>", "16,384 cells in a row"),
+        ("worksheets/sheet2.xml", b"</sheetData>", b"<row><c>" + b"<v/>" * 500_000 + b"</c></row>", "500,000 XML tags"),
+        ("styles.xml", b"</cellXfs>", b"<xf/>" * 500_000, "500,000 XML tags"),
+        ("styles.xml", b"</cellXfs>", b'<xf a="' + b"k" * 2**23 + b'"/>', "4 MiB in one XML tag"),
+    ],
+    ids=["widest row", "too wide", "tags in a cell", "styles", "one tag"],
+)
+def test_what_would_be_held_in_memory_is_counted_first(book, tmp_path, part, place, added, limit):
+    book.save(tmp_path / "plain.xlsx")
+    with zipfile.ZipFile(tmp_path / "plain.xlsx") as plain, zipfile.ZipFile(tmp_path / "t.xlsx", "w") as swollen:
+        for name in plain.namelist():
+            swollen.writestr(name, plain.read(name).replace(place, added + place if name == f"xl/{part}" else place))
+    with pytest.raises(ConfigError, match=limit) if limit else nullcontext():
+        assert list(read_sheet(tmp_path / "t.xlsx", ["id"]))

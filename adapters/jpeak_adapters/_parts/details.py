@@ -190,7 +190,12 @@ def warn_of_other_ids(details: Details, lines: Iterable[str], file: Input) -> No
 def _labelled(line: str) -> Iterator[tuple[str, str, str]]:
     """The kind and value of each detail in a line, and the unit in its label."""
     line = line[:MAX_LINE_CHARS]
-    labels = [(kind, match) for match in _LABEL.finditer(line) if (kind := _kind(match))]
+    labels: list[tuple[str, re.Match[str]]] = []
+    for match in _LABEL.finditer(line):
+        # A reason is prose, as in "arrest at age 9", so only a label with its colon ends it.
+        in_prose = labels and labels[-1][0] == "reason" and not re.search("[:=]", match["mark"] or "")
+        if not in_prose and (kind := _kind(match)):
+            labels.append((kind, match))
     ends = [match.start() for _, match in labels[1:]] + [len(line)]
     for (kind, match), end in zip(labels, ends, strict=False):
         value = _NEXT_LABEL.split(line[match.end() : end], maxsplit=1)[0].strip(' \t\r,;|"<#')

@@ -6,7 +6,7 @@ from itertools import islice
 
 from jpeak.errors import ReadError
 from jpeak.wire.csv_dialect import BLANKS, COMMENT, DELIMITERS, LINE, MAX_TITLE_LINES, numeric_width
-from jpeak.wire.input import HEAD_BYTES, check_length
+from jpeak.wire.input import HEAD_BYTES, MAX_SAMPLES_PER_LEAD, check_length
 from jpeak_adapters.table.header import names_a_channel
 
 MIN_SAMPLES = 100  # in a row; no table of one column a lead is as wide
@@ -45,7 +45,9 @@ def as_columns(text: str, delimiter: str, names: Sequence[str] | None) -> str:
             )
     rows = labelled or rows
     for row in rows:
-        check_length(len(row) // 8 if delimiter == BLANKS and "  " in row else row.count(delimiter))
+        check_length(
+            sum(1 for _ in islice(_cells(row, delimiter), MAX_SAMPLES_PER_LEAD + 3)) - 2
+        )  # less its name and unit
     columns = [_cells(row, delimiter) for row in rows]
     if not labelled:
         titles.append("\t".join(names or ()))

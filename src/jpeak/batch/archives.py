@@ -18,6 +18,8 @@ from jpeak.errors import ReadError
 from jpeak.wire.input import MAX_FILE_BYTES
 
 ERRORS = (OSError, EOFError, RuntimeError, ValueError, zipfile.BadZipFile, tarfile.TarError, zlib.error, lzma.LZMAError)
+MAX_TAR_HEADER_BYTES = 2**16  # of one member, with its long name and attributes; a plain header has 512
+MAX_MEMBER_NAME_CHARS = 4096  # the longest path on Linux
 _TAR_SUFFIXES = (".tar", ".tar.gz", ".tgz", ".tar.bz2", ".tbz2", ".tar.xz", ".txz")
 _UNPACKERS: dict[bytes, Callable[[Any], Any]] = {b"\x1f\x8b": SeekableGzip, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 
@@ -80,6 +82,9 @@ def _open_zip(path: Path, files: ExitStack) -> Archive:
     archive = files.enter_context(zipfile.ZipFile(path))
 
     def read(name: str, limit: int) -> bytes:
+        # zipfile unpacks bzip2 and LZMA without regard to the length that is asked for.
+        if (info := archive.getinfo(name)).compress_type > zipfile.ZIP_DEFLATED and info.file_size > MAX_FILE_BYTES:
+            raise ValueError(f"it is over the limit of {MAX_FILE_BYTES // 2**20} MiB")
         with archive.open(name) as file:
             return file.read(limit)
 
@@ -118,10 +123,29 @@ def _open_tar(path: Path, files: ExitStack) -> Archive:
     return Archive(members, read, damage)
 
 
+class _HeaderStream:
+    """A stream that gives only so many bytes for each header, since tarfile reads as many as a header claims."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream, self.seek, self.tell = stream, stream.seek, stream.tell
+        self.left = MAX_TAR_HEADER_BYTES
+
+    def read(self, size: int) -> bytes:
+        if not 0 <= size <= self.left:
+            raise ValueError(f"a member's header is over the limit of {MAX_TAR_HEADER_BYTES // 2**10} KiB")
+        self.left -= size
+        data: bytes = self._stream.read(size)
+        return data
+
+
 def _tar_headers(stream: Any) -> Iterator[tarfile.TarInfo]:
-    archive: Any = tarfile.TarFile(fileobj=stream)
+    headers: Any = _HeaderStream(stream)
+    archive: Any = tarfile.TarFile(fileobj=headers)
     while info := archive.next():
+        if len(info.name) > MAX_MEMBER_NAME_CHARS:
+            raise ValueError(f"a member's name is over the limit of {MAX_MEMBER_NAME_CHARS:,} characters")
         archive.members.clear()  # it would keep every header
+        headers.left = MAX_TAR_HEADER_BYTES
         yield info
     # tarfile takes a damaged or missing header for the end, which only a block of zeros is.
     stream.seek(archive.offset)

@@ -16,7 +16,7 @@ from pathlib import Path, PurePosixPath
 from jpeak.batch import archives
 from jpeak.errors import ConfigError, ReadError
 from jpeak.model import Ecg
-from jpeak.wire.input import MAX_FILE_BYTES
+from jpeak.wire.input import MAX_FILE_BYTES, companion_name
 
 HEADER_SUFFIX = ".hea"
 MAX_HEADER_BYTES = 1 << 16
@@ -249,7 +249,7 @@ def _named_in(header: str, start: Callable[[str], bytes]) -> list[str]:
 
 
 def _signal_files(header: bytes) -> list[str]:
-    """The plain file names that start a WFDB header's signal lines."""
+    """The names of a WFDB header's signal files, without any folder: they are looked for beside the header."""
     lines = [line.split() for line in header[:MAX_HEADER_BYTES].decode(errors="replace").splitlines()]
     names = [words[0] for words in lines if words and not words[0].startswith("#")][1:]
-    return sorted({name for name in names if not set(name) & set("/\\:\0") and name.strip(".~")})
+    return sorted({name for name in map(companion_name, names) if name.strip(".~")})

@@ -15,6 +15,7 @@ PULSE_UV = 1000.0
 PULSE_TOLERANCE_UV = 50.0  # exports round and resample the pulse
 MIN_PULSE_S = 0.02
 PULSE_EDGE_S = 0.01  # how long a resampled edge may take
+MAX_LEADS_MISSING_A_PULSE = 3  # of the 8 independent leads; the other 5 are never all at 1 mV by chance
 LIMB_TOLERANCE_UV = 50.0  # rounding and filtering leave up to 30 uV between stored and derived leads
 DERIVED_STEP = 16  # leads that agree exactly at every 16th sample were derived, and need no full comparison
 MIN_WINDOW_FRACTION = 0.05  # a printout gives each lead at least a twelfth of the time
@@ -47,7 +48,9 @@ def _without_pulse(uv: Signal, sampling_hz: float) -> Signal:
     """Cut off 1 mV pulses that stand in every lead with nothing but zero or missing samples after them."""
     edge, shortest = round(PULSE_EDGE_S * sampling_hz), round(MIN_PULSE_S * sampling_hz)
     at = np.flatnonzero(np.abs(uv[0] - PULSE_UV) <= PULSE_TOLERANCE_UV)
-    at = at[(np.abs(uv[:, at][_INDEPENDENT_ROWS] - PULSE_UV) <= PULSE_TOLERANCE_UV).all(axis=0)]
+    # A lead that is missing does not speak against a pulse.
+    at = at[~(np.abs(uv[:, at][_INDEPENDENT_ROWS] - PULSE_UV) > PULSE_TOLERANCE_UV).any(axis=0)]
+    at = at[np.isnan(uv[:, at][_INDEPENDENT_ROWS]).sum(axis=0) <= MAX_LEADS_MISSING_A_PULSE]
     if len(at) < shortest:
         return uv
     end = uv.shape[1]

@@ -55,12 +55,11 @@ class Input:
     def read_companion(self, name: str) -> bytes:
         """A file in the same folder that holds part of the record. The ECG's hash then covers it too."""
         if name not in self.companions:
-            # Records are often moved out of the folders that they were written in. No other folder is ever opened.
-            *folders, own_name = re.split(r"[/\\:\0]", name)
-            if self.path is None or ".." in folders or not (path := self.path.parent / own_name).is_file():
+            own_name = companion_name(name)
+            if self.path is None or not own_name or not (path := self.path.parent / own_name).is_file():
                 raise ReadError(
                     "the signal file that the header names is missing"
-                    if self.path and not folders
+                    if self.path and own_name == name
                     else "the header names a signal file outside its own folder"
                 )
             if path.stat().st_size + sum(map(len, self.companions.values())) > MAX_FILE_BYTES:
@@ -76,6 +75,15 @@ class Input:
         self.warnings.append(message)
         if flag:
             self.flags[flag] = tuple(dict.fromkeys(self.flags.get(flag, ()) + leads))
+
+
+def companion_name(name: str) -> str:
+    """The file to look for beside a header, which may have been moved out of the folder that it names.
+
+    Empty for a path that climbs out of the header's folder.
+    """
+    *folders, own_name = re.split(r"[/\\:\0]", name)
+    return "" if ".." in folders else own_name
 
 
 def column_names(leads: str | Iterable[str] | None) -> tuple[str, ...] | None:

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jpeak.reading import read
-from jpeak_adapters._parts import huffman
+from jpeak_adapters.scp import huffman
 from samples.writers import write_scp
 from samples.writers.scp import huffman_bits, scp_record, scp_sections, with_crc
 from tests.reading.made import assert_same_signal, made, refusal

@@ -99,3 +99,16 @@ def test_a_record_must_be_read_by_the_path_of_its_header(header):
 def test_samples_that_do_not_match_the_checksums_are_reported(header):
     header.with_suffix(".dat").write_bytes(b"\1\1" + header.with_suffix(".dat").read_bytes()[2:])
     assert "checksums" in read(header).warnings[0]
+
+
+@pytest.mark.parametrize("name", ["medians/r", "./r", "/data/r", "C:\\data\\r", "records/007"])
+@pytest.mark.parametrize("storage", [b" 16 1000", b" 16x1:00 1000"])  # the second goes through the wfdb package
+def test_a_folder_in_the_header_is_passed_over(tmp_path, name, storage):
+    header, signals = write_wfdb(made(), name).values()
+    stem = name.replace("\\", "/").rpartition("/")[2]
+    (tmp_path / f"{stem}.hea").write_bytes(header.replace(b" 16 1000", storage))
+    (tmp_path / "medians").mkdir()
+    (tmp_path / "medians" / "r.dat").write_bytes(signals)
+    assert "outside its own folder" in refusal(tmp_path / f"{stem}.hea")
+    (tmp_path / f"{stem}.dat").write_bytes(signals)
+    assert_same_signal(read(tmp_path / f"{stem}.hea"))

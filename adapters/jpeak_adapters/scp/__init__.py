@@ -11,7 +11,6 @@ from jpeak.model import Acquisition, Cart, Ecg, MedianBeat, Order, Patient, Sex
 from jpeak.wire.input import MAX_SAMPLES_PER_LEAD, Input, check_length
 from jpeak.wire.samples import NOT_SIMULTANEOUS, from_int16
 from jpeak.wire.text import decode
-from jpeak_adapters._parts import huffman
 from jpeak_adapters._parts.dates import RECORDING_DATE, at_time, stored_day
 from jpeak_adapters._parts.details import parse_age
 from jpeak_adapters._parts.fields import cart_findings, filter_settings
@@ -25,6 +24,7 @@ from jpeak_adapters._parts.leads import (
     warn_nonstandard,
     with_gaps,
 )
+from jpeak_adapters.scp import huffman
 
 Sections = dict[int, bytes]  # bodies by section number
 
