@@ -16,6 +16,7 @@ from jpeak.version import __version__
 
 if TYPE_CHECKING:
     from jpeak.analysis.pipeline import analyze
+    from jpeak.cohort.interface import study
     from jpeak.model import INDEPENDENT_LEADS, LEADS, Ecg
     from jpeak.notebook.figure import plot
     from jpeak.notebook.frame import to_frame
@@ -42,6 +43,7 @@ __all__ = [
     "read",
     "read_each",
     "render",
+    "study",
     "to_frame",
 ]
 
@@ -56,6 +58,7 @@ _MODULE_OF = {
     "read": "reading",
     "read_each": "reading",
     "render": "outputs",
+    "study": "cohort.interface",
     "to_frame": "notebook.frame",
 }
 _SUBMODULES = ("errors", "model", "outputs", "reading", "simulator")  # the docs name these, as in `jpeak.model.Patient`

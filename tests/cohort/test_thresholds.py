@@ -1,28 +1,22 @@
 """Each limit of the checks on a follow-up table, from both sides."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from jpeak.cohort.checks import check_model
-from jpeak.cohort.inputs.follow_up import Request, read_follow_up
-from jpeak.cohort.inputs.identifiers import Link
-from jpeak.cohort.linked import join
-from jpeak.cohort.subjects import Subject
+import jpeak
 from jpeak.errors import ConfigError
-from jpeak.tables.csv_files import write_sheet
 
 TIMES = np.arange(1.0, 201)
 EVENTS = [1] * 100 + [0] * 100
 UNRELATED = np.tile([1.0, -1, -1, 1], 50)  # to TIMES, exactly
 
 
-def checked(folder, x=UNRELATED, times=TIMES, events=EVENTS, ages=(None,) * 200):
-    rows = zip(range(200), map(float, times), events, x, strict=True)
-    write_sheet(folder / "f.csv", ("id", "time", "event", "x"), rows)
-    follow_up = read_follow_up(folder / "f.csv", Request())
-    links = [Link(Subject(str(row), "negative", age_years=age), row, False) for row, age in enumerate(ages)]
-    check_model(linked := join(links, follow_up, (), None), follow_up)
-    return linked
+def checked(x=UNRELATED, times=TIMES, events=EVENTS, ages=(None,) * 200, **more):
+    """The covariates that are adjusted for."""
+    results = pd.DataFrame({"id": range(200), "verdict": "negative", "inferior": 0, "lateral": 0, "age_years": ages})
+    outcomes = pd.DataFrame({"id": range(200), "time": times, "event": events, "x": x, **more})
+    return jpeak.study(results, outcomes).coding.query("role == 'covariate'").column.tolist()
 
 
 def explaining(fraction):
@@ -41,14 +35,16 @@ def explaining(fraction):
         ({"times": TIMES + 9988}, {"times": TIMES + 9989}, "dates or years"),  # the lowest twentieth is set aside
         ({"times": np.repeat([10_000, 30_000], 100)}, {"times": np.repeat([10_000, 29_999], 100)}, "dates or years"),
         ({"times": np.repeat([1899, 2100], 100)}, {"times": np.repeat([1900, 2100], 100)}, "dates or years"),
+        ({"x": [0.5, None] * 100}, {"x": [None] + [None, 0.5] * 99 + [None]}, "keep only the 99"),
+        ({"entry": TIMES + np.repeat([-0.5, 1], 100)}, {"entry": TIMES + np.repeat([-0.5, 1], [101, 99])}, "--entry"),
     ],
 )
-def test_both_sides(tmp_path, passes, fails, cause):
-    assert "x" in checked(tmp_path, **passes).covariates
+def test_both_sides(passes, fails, cause):
+    assert "x" in checked(**passes)
     with pytest.raises(ConfigError, match=cause):
-        checked(tmp_path, **fails)
+        checked(**fails)
 
 
 @pytest.mark.parametrize(("known", "used"), [(180, True), (179, False)])
-def test_the_ecgs_age_is_adjusted_for_when_nine_in_ten_are_known(tmp_path, known, used):
-    assert ("age_years" in checked(tmp_path, ages=[50.0] * known + [None] * (200 - known)).covariates) == used
+def test_the_ecgs_age_is_adjusted_for_when_nine_in_ten_are_known(known, used):
+    assert ("age_years" in checked(ages=[50.0] * known + [None] * (200 - known))) == used

@@ -16,6 +16,7 @@ GUIDE = Path(__file__).parents[2] / "docs" / "notebook.md"
 def test_the_frame_is_the_screening_table_and_opens_in_cohort(archive, tmp_path):
     frame = jpeak.to_frame({path: jpeak.analyze(jpeak.read(path)) for path in sorted(archive.iterdir())})
     assert frame.inferior.tolist() == [pd.NA, pd.NA, False, True]
+    assert (set(frame.age_years), set(frame.sex)) == ({40}, {"M"})
     run("screen", archive, "--out", tmp_path / "screen.csv", "-j", 1)
     frame.to_csv(tmp_path / "frame.csv", index=False)
     screened = pd.read_csv(tmp_path / "screen.csv").astype(frame.select_dtypes(exclude=object).dtypes.to_dict())
@@ -70,5 +71,10 @@ def test_the_worked_example_runs(tmp_path, monkeypatch):
     for code in re.findall(r"```python\n(.*?)```", GUIDE.read_text(encoding="utf-8"), re.DOTALL):
         exec(code, names)
     assert (tmp_path / "ecg.png").read_bytes().startswith(b"\x89PNG")
-    assert ((names["table"].verdict == "positive") == names["has_notch"]).all()
-    assert 1 < names["ratio"]["low"] < 3 < names["ratio"]["high"]
+    assert ((names["table"].verdict == "positive") == names["has_notch"][names["table"].id.astype(int)]).all()
+    study = names["study"]
+    ratio, rows = study.hazard_ratios.iloc[1], study.table_one.set_index("variable")
+    assert 1 < ratio.low < 3 < ratio.high
+    assert (ratio.covariates, rows.with_pattern["patients"]) == ("smoking;age_years;sex", "40 (33.3%)")
+    assert rows.overall_mean["age_years"] == pytest.approx(names["table"].age_years.mean())
+    assert f"{ratio.ratio:.2f} ({ratio.low:.2f} to" in (tmp_path / "forest.svg").read_text()

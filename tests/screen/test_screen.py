@@ -67,7 +67,7 @@ def test_wrong_calls_change_nothing(archive, tmp_path):
 
 def test_csv_and_prevalence_need_no_extra(archive, tmp_path):
     # Workers inherit the path, so the modules are missing there too.
-    missing = ["pandas", "pyarrow", "lifelines", "matplotlib", "wfdb", "distributed"]
+    missing = ["pandas", "pyarrow", "h5py", "matplotlib", "wfdb", "distributed"]
     (tmp_path / "sitecustomize.py").write_text(f"import sys; sys.modules.update(dict.fromkeys({missing}))")
 
     def call(*arguments):
@@ -79,6 +79,7 @@ def test_csv_and_prevalence_need_no_extra(archive, tmp_path):
     assert "50.0%" in call("cohort", "r.csv").stdout
     for extra, arguments in (
         ("research", ("screen", "archive", "--out", "r.parquet")),
+        ("research", ("screen", "archive", "--out", "m.csv", "--medians", "m.h5")),
         ("cluster", ("screen", "archive", "--out", "r.csv", "--scheduler", "tcp://127.0.0.1:1")),
         ("research", ("cohort", "r.csv", "--out", "plots")),
         ("research", ("cohort", "r.csv", "--outcomes", "r.csv")),

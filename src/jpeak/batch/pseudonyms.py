@@ -106,6 +106,7 @@ def result_of(hidden: Ecg, result: Result) -> Result:
         patient_id=hidden.patient.id or None,
         acquired_at=hidden.acquisition.time,
         warnings=(),
+        age_years=hidden.age_years,
     )
     return replace(result, source=source)
 

@@ -10,6 +10,7 @@ import click
 from jpeak.cli import options
 
 Command = TypeVar("Command", bound=Callable[..., None])
+FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 _criteria = click.option(
     "--criteria",
@@ -28,8 +29,19 @@ report_folder = click.option(
 )
 key_file = click.option(
     "--key-file",
-    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    type=FILE,
     help="The secret key of the pseudonyms.  [default: the value of JPEAK_PSEUDONYM_KEY]",
+)
+metadata = click.option(
+    "--metadata", type=FILE, help="A table of file, and any of patient_id, age, sex and acquired_at."
+)
+missing = click.option(
+    "--missing", metavar="V", multiple=True, help="A code for a missing value, as in 999 or age=999; repeatable."
+)
+leading_zeros = click.option(
+    "--leading-zeros",
+    type=click.Choice(["ignore", "significant"]),
+    help="Whether the IDs 0042 and 42 are one.  [default: refuse such pairs]",
 )
 
 

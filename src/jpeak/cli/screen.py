@@ -11,6 +11,7 @@ from jpeak.cli import batch
 
 if TYPE_CHECKING:
     from jpeak.screen.run import Mapper
+    from jpeak.tables.keyed import LeadingZeros
 
 
 @click.command()
@@ -18,10 +19,19 @@ if TYPE_CHECKING:
 @click.option(
     "--out", required=True, type=click.Path(dir_okay=False, path_type=Path), help="The table: a .csv or .parquet file."
 )
-@click.option("--short", is_flag=True, help="Write only the IDs, the verdict and the two territories.")
+@click.option("--short", is_flag=True, help="Write only the IDs, the verdict, its territories, priority and grade.")
 @click.option(
     "--pdfs", type=click.Path(file_okay=False, path_type=Path), help="Write the PDF of each positive into this folder."
 )
+@click.option(
+    "--medians",
+    type=click.Path(dir_okay=False, path_type=Path),
+    metavar="FILE.h5",
+    help="Write each ECG's median beats and their boundaries into this HDF5 file.",
+)
+@batch.metadata
+@batch.missing
+@batch.leading_zeros
 @click.option("--pseudonymise", "--pseudonymize", is_flag=True, help="Replace identifiers with keyed pseudonyms.")
 @batch.key_file
 @click.option(
@@ -46,6 +56,10 @@ def screen(
     out: Path,
     short: bool,
     pdfs: Path | None,
+    medians: Path | None,
+    metadata: Path | None,
+    missing: tuple[str, ...],
+    leading_zeros: "LeadingZeros",
     pseudonymise: bool,
     key_file: Path | None,
     link_table: Path | None,
@@ -65,12 +79,14 @@ def screen(
 
     Exit status 1 means that a file could not be read; the rest are still done.
     """
+    from jpeak.batch.metadata import Metadata
     from jpeak.batch.options import Analysis, criteria_sets
     from jpeak.batch.pseudonyms import KEY_VARIABLE, load_pseudonyms
     from jpeak.extras import require
     from jpeak.result import Verdict
     from jpeak.screen.job import Job
     from jpeak.screen.run import screen_archives
+    from jpeak.tables.codes import Codes
     from jpeak.tables.screen_files import Paths
 
     paths = Paths(out)
@@ -81,17 +97,28 @@ def screen(
     pseudonyms = load_pseudonyms(key_file) if pseudonymise or key_file else None
     if link_table and not pseudonyms:
         raise click.UsageError("--link-table needs --pseudonymise")
-    in_use = (out, paths.manual_review, paths.failures, key_file)
+    if medians:
+        require("h5py", "research", "--medians")
+        if medians.suffix.lower() not in (".h5", ".hdf5"):
+            raise click.BadParameter("the name must end in .h5 or .hdf5", param_hint="--medians")
+    if (missing or leading_zeros) and not metadata:
+        raise click.UsageError("--missing and --leading-zeros need --metadata")
+    if metadata and metadata.resolve() in (path.resolve() for path in (out, paths.manual_review, paths.failures)):
+        raise click.BadParameter("it would overwrite the table in --metadata", param_hint="--out")
+    in_use = (out, paths.manual_review, paths.failures, key_file, medians, metadata)
     if link_table and link_table.resolve() in (path.resolve() for path in in_use if path):
         raise click.BadParameter("it would overwrite the key or one of the tables", param_hint="--link-table")
     if not pseudonyms and os.environ.get(KEY_VARIABLE):
         click.echo(f"{KEY_VARIABLE} is set, but without --pseudonymise the table holds identifiers.", err=True)
     job = Job(Analysis(criteria_sets(criteria), **method), short, pdfs, pseudonyms)
+    by_file = Metadata(metadata, None, leading_zeros, Codes.parse(missing)) if metadata else None
     mapper = _mapper(scheduler, jobs, timeout)
     warn = partial(click.echo, err=True)
     try:
         with batch.writing(out):
-            summary = screen_archives(archives, job, paths, mapper, warn, restart=restart, links=link_table)
+            summary = screen_archives(
+                archives, job, paths, mapper, warn, restart=restart, links=link_table, medians=medians, metadata=by_file
+            )
     except KeyboardInterrupt:
         click.echo("\nStopped. Run the same command again, without --restart, to resume.", err=True)
         raise SystemExit(130) from None

@@ -1,1 +1,1 @@
-"""`jpeak cohort`: prevalence and hazard ratios from a screening table."""
+"""`jpeak cohort` and `jpeak.study`: the tables of a paper, from a screening table."""

@@ -4,7 +4,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from jpeak.cohort.inputs.events import CENSORED, COMPETING, EVENT
 from jpeak.cohort.inputs.follow_up import FollowUp
+from jpeak.cohort.inputs.request import Request
 from jpeak.cohort.subjects import Cohort
 
 if TYPE_CHECKING:  # prevalence needs no pandas
@@ -36,26 +38,36 @@ class Step:
 
 @dataclass(frozen=True)
 class Coding:
-    role: str  # id, time, event or covariate
+    role: str  # id, time, ECG date, entry, event, covariate or not used
     column: str
     coding: str
 
 
-def screening_steps(cohort: Cohort, unread_files: int | None, per_ecg: bool) -> Iterator[Step]:
+@dataclass(frozen=True)
+class Ignored:
+    table: str  # results, metadata or outcomes
+    column: str
+    why: str
+
+
+def screening_steps(cohort: Cohort, unread_files: int | None, request: Request) -> Iterator[Step]:
     if unread_files is not None:
         yield Step("files, or ECGs within files", cohort.ecgs + unread_files)
     yield Step("ECGs screened", cohort.ecgs, {"could not be screened": unread_files or 0})
-    distinct = len(cohort.subjects) + sum(cohort.left_out.values())
-    name, cause = ("distinct ECGs", "copy of a file") if per_ecg else ("patients", "further ECG of a patient")
+    distinct = len(cohort.histories)
+    name, cause = ("distinct ECGs", "copy of a file") if request.per_ecg else ("patients", "further ECG of a patient")
     yield Step(name, distinct, {cause: cohort.ecgs - distinct})
+    if request.exclude:
+        lost = {code: cohort.excluded.get(code, 0) for code in request.exclude}
+        yield Step("after the exclusions", distinct - sum(lost.values()), lost)
     yield Step("with a positive or negative verdict", len(cohort.subjects), cohort.left_out)
 
 
 def follow_up_steps(linked: "Linked", unlinked: Mapping[str, int]) -> Iterator[Step]:
-    yield Step("patients linked to follow-up", len(linked.subjects), unlinked)
+    yield Step("patients linked to follow-up", len(linked.time), unlinked)
     yield Step("with a follow-up time", timed := int(linked.time.count()), linked.without_time)
     for event in linked.events:
-        rest = linked.covariates.loc[linked.followed(event).index]
+        rest = linked.covariates.loc[linked.outcomes(event).index]
         yield Step("in the crude model", len(rest), {f"blank {event}": timed - len(rest)}, event)
         lost = {}
         for name in linked.covariates:  # a patient counts under the first blank
@@ -66,24 +78,48 @@ def follow_up_steps(linked: "Linked", unlinked: Mapping[str, int]) -> Iterator[S
 
 
 def codings(linked: "Linked", follow_up: FollowUp) -> Iterator[Coding]:
-    yield Coding("id", follow_up.id_column, "text")
-    unit = follow_up.time_unit or "duration in an unstated unit"
-    origin = "from the day of the ECG to this date" if follow_up.request.end_date_column else "from the ECG"
-    yield Coding("time", follow_up.time_column, f"{unit} {origin}; {_range(linked.time)}")
-    blank = "0 or blank" if follow_up.request.censoring == "blank" else "0"
-    for name, column in linked.events.items():
-        yield Coding(
-            "event", name, f"1 is the event ({column.eq(1).sum()}), {blank} is censored ({column.eq(0).sum()})"
+    for role, column, coding in _codings(linked, follow_up):
+        blanked = follow_up.coded_missing.get(column)
+        yield Coding(role, column, coding + f"; {blanked} cells are a code in --missing" * bool(blanked))
+
+
+def time_scale(linked: "Linked", follow_up: FollowUp) -> str:
+    """What the time counts from."""
+    if linked.time_is_age:
+        return "of age"
+    if follow_up.request.index == "last" and not follow_up.start.entry_column:
+        return "from the last ECG"
+    return "from the ECG"
+
+
+def _codings(linked: "Linked", follow_up: FollowUp) -> Iterator[tuple[str, str, str]]:
+    yield "id", follow_up.id_column, "text"
+    start = follow_up.start
+    unit = follow_up.time_unit or ("years" if linked.time_is_age else "duration in an unstated unit")
+    end = " to this date" * bool(follow_up.request.end_date_column)
+    yield "time", follow_up.time_column, f"{unit} {time_scale(linked, follow_up)}{end}; {_range(linked.time)}"
+    if start.date_column:
+        yield "ECG date", start.date_column, "follow-up starts on this day, from the ECG that is nearest to it"
+    if start.entry_column:
+        entries = linked.periods.entry.groupby(level=0).first()
+        yield "entry", start.entry_column, f"at risk only after this time; {_range(entries)}"
+    for name, endpoint in follow_up.events.items():
+        meanings = {EVENT: "the event", CENSORED: "censored", COMPETING: "a competing event"}
+        parts = (
+            f"{endpoint.meanings[outcome]} is {meaning} ({linked.events[name].eq(outcome).sum()})"
+            for outcome, meaning in meanings.items()
+            if endpoint.meanings[outcome]
         )
+        yield "event", name, ", ".join(parts)
     for one in follow_up.covariates:
         source = "" if one.values else "from the ECG; "
-        if one.name not in linked.covariates:
-            yield Coding("not used", one.name, f"{source}too often unknown, unless named in --covariates")
+        if one.name in linked.dropped:
+            yield "not used", one.name, source + linked.dropped[one.name]
         elif (column := linked.covariates[one.name]).dtype == float:
-            yield Coding("covariate", one.name, f"{source}a number, fitted as a line; {_range(column)}")
+            yield "covariate", one.name, f"{source}a number, fitted as a line; {_range(column)}"
         else:
             first, *others = (f"{level} ({count})" for level, count in column.value_counts(sort=False).items())
-            yield Coding("covariate", one.name, f"{source}categories: {', '.join([f'{first} as reference', *others])}")
+            yield "covariate", one.name, f"{source}categories: {', '.join([f'{first} as reference', *others])}"
 
 
 def _range(column: "pd.Series") -> str:

@@ -19,6 +19,8 @@ SUBGROUPS = {
     "priority_urgent": "priority urgent",
     "st_elevation": "0.1 mV or more at QRS end in two contiguous leads of the pattern",
     "st_elevation_horizontal": "the same, with an ST slope of 10 degrees or less in both (Clark et al. 2014)",
+    "grade_distinct": "the pattern_grade distinct",
+    "grade_subtle": "the pattern_grade subtle",
 }
 # The three groups of Clark et al. 2014, Table 1, each by its contiguous pairs.
 CLARK_PAIRS = {
@@ -51,6 +53,7 @@ def subgroups_of(
     morphology_type: str,
     observations: str | None,
     priority: str | None,
+    grade: str,
     st_segments: Mapping[str, tuple[float, float | None]],
 ) -> dict[str, bool | None]:
     """Whether a positive ECG is in each subgroup. None, given or returned, means that there is no data.
@@ -67,4 +70,5 @@ def subgroups_of(
         **{f"priority_{one}": None if priority is None else priority == one for one in ("high", "urgent")},
         "st_elevation": bool(lead_groups(raised.keys())) if st_segments else None,
         "st_elevation_horizontal": bool(lead_groups(flat)) if st_segments else None,
+        **{f"grade_{one}": grade == one if grade else None for one in ("distinct", "subtle")},
     }

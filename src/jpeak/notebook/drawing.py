@@ -1,7 +1,6 @@
 """The panels of `jpeak.plot`."""
 
 import textwrap
-from io import BytesIO
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,7 +10,7 @@ from matplotlib.ticker import MultipleLocator
 from jpeak.model import ANALYSIS_HZ, J_LEADS, LEADS, ROW, Ecg
 from jpeak.result import LeadFinding, Result
 from jpeak.statements import interpretation
-from jpeak.stats.figures import DPI, GREY, ORANGE, literal, mark_j_points
+from jpeak.stats.figures import GREY, ORANGE, NotebookFigure, literal, mark_j_points
 
 WIDTH_IN, STRIP_IN, BEATS_IN, LINE_IN = 12.0, 6.5, 2.6, 0.19
 LINE_CHARACTERS = 150
@@ -20,18 +19,10 @@ WINDOW_MS = (-30.0, 200.0)  # from QRS onset
 ZOOM_UV = (-250.0, 500.0)
 
 
-class _NotebookFigure(Figure):
-    def _repr_png_(self) -> bytes:
-        """Jupyter shows a plain Figure as a picture only after pyplot has been used."""
-        picture = BytesIO()
-        self.savefig(picture, format="png", dpi=DPI)
-        return picture.getvalue()
-
-
 def draw(ecg: Ecg, result: Result) -> Figure:
     lines = [line for one in interpretation(result) for line in textwrap.wrap(one.text, LINE_CHARACTERS)]
     heights_in = (LINE_IN * len(lines), STRIP_IN, BEATS_IN)
-    figure = _NotebookFigure(figsize=(WIDTH_IN, sum(heights_in) + 0.4), layout="constrained")
+    figure = NotebookFigure(figsize=(WIDTH_IN, sum(heights_in) + 0.4), layout="constrained")
     marks = ", borderline" * result.borderline + (f", {result.priority} priority" if result.priority else "")
     figure.suptitle(literal(f"{result.verdict}{marks} ({result.criteria} criteria)"), fontweight="bold")
     rows = figure.add_gridspec(3, height_ratios=heights_in)

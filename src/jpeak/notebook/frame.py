@@ -11,7 +11,7 @@ from jpeak.tables.screen_columns import DETAILED, as_row, result_cells
 if TYPE_CHECKING:
     import pandas as pd
 
-_NOT_IN_A_RESULT = ("patient_id_issuer", "age_years", "sex", "pdf", "name_pseudonym")
+_NOT_IN_A_RESULT = ("patient_id_issuer", "pdf", "name_pseudonym")
 _COLUMNS = {name: kind for name, kind in DETAILED.items() if name not in _NOT_IN_A_RESULT}
 _DTYPES = {bool: "boolean", float: "float64", int: "int64"}
 
@@ -27,8 +27,8 @@ def to_frame(results: Result | Iterable[Result] | Mapping[Any, Result]) -> "pd.D
     Returns
     -------
     pandas.DataFrame
-        Saved with `to_csv`, it is a table for `jpeak cohort`. `inferior` and `lateral` are missing, not False,
-        for an ECG that is `excluded` or needs `manual_review`. A result holds no age or sex.
+        A table for `jpeak.study` or, saved with `to_csv`, for `jpeak cohort`. `inferior` and `lateral` are missing,
+        not False, for an ECG that is `excluded` or needs `manual_review`.
 
     Examples
     --------

@@ -2,8 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -15,30 +15,48 @@ from jpeak.errors import ReadError
 from jpeak.files import safe_stem
 from jpeak.model import Ecg
 from jpeak.screen import arrays
+from jpeak.screen.medians import packed
+from jpeak.screen.metadata import Given, completed
 from jpeak.tables.csv_files import Cell
-from jpeak.tables.screen_columns import DETAILED, MANUAL_REVIEW, SHORT, as_row, patient_cells, result_cells
+from jpeak.tables.screen_columns import DETAILED, MANUAL_REVIEW, SHORT, as_row, result_cells
+
+
+@dataclass(frozen=True)
+class Task:
+    file: EcgFile
+    given: Mapping[int | None, Given] = field(default_factory=dict)  # by --metadata; for each ECG of a batch
 
 
 @dataclass(frozen=True)
 class Screened:
-    """One file's outcome. The entry holds its `rows`, `review` rows, the names of its `pdfs`, and `failures`."""
+    """One file's outcome.
+
+    The entry holds its `rows`, the cells `carried` beside each, `review` rows, the names of its `pdfs`, and `failures`.
+    """
 
     entry: dict[str, Any]
-    pdfs: dict[str, bytes]
+    pdfs: dict[str, bytes] = field(default_factory=dict)
+    medians: list[tuple[str, bytes]] = field(default_factory=list)  # each with its ECG's `id`
 
 
 @dataclass(frozen=True)
 class Job:
-    """All that decides a row. Called with a file, in a worker, it screens that file."""
+    """All that decides a row. Called with a task, in a worker, it screens that file."""
 
     analysis: Analysis
     short: bool = False
     pdf_folder: Path | None = None
     pseudonyms: Pseudonyms | None = None
+    medians: bool = False
+    carried: Mapping[str, type] | None = None  # the other columns of --metadata; None without that table
+
+    @property
+    def own_columns(self) -> dict[str, type]:
+        return SHORT if self.short else DETAILED
 
     @property
     def columns(self) -> dict[str, type]:
-        return SHORT if self.short else DETAILED
+        return {**self.own_columns, **(self.carried or {})}
 
     def ecg_id(self, file: EcgFile) -> str:
         return self.pseudonyms.file(file.path, file.member) if self.pseudonyms else file.name
@@ -46,24 +64,29 @@ class Job:
     def settings(self) -> dict[str, object]:
         """What a resumed job must share with its start."""
         return asdict(self.analysis) | {
-            "columns": list(self.columns),
+            "columns": list(self.own_columns),
+            "medians": self.medians,
+            "metadata": None
+            if self.carried is None
+            else [[name, kind.__name__] for name, kind in self.carried.items()],
             "pdfs": self.pdf_folder and hashlib.sha256(bytes(self.pdf_folder.resolve())).hexdigest()[:8],
             "pseudonym key": self.pseudonyms and self.pseudonyms.digest("key", "")[:8],
         }
 
-    def __call__(self, file: EcgFile) -> Screened:
-        whole = Screened({"rows": [], "review": [], "pdfs": [], "failures": []}, {})
+    def __call__(self, task: Task) -> Screened:
+        file, whole = task.file, Screened({"rows": [], "carried": [], "review": [], "pdfs": [], "failures": []})
         for number, ecg in self._load(file):
             try:
                 if isinstance(ecg, ReadError):
                     raise ecg
-                part = self._screen(ecg, file, number)
+                part = self._screen(ecg, file, number, task.given.get(number))
             except Exception as error:
                 if number is None:
                     raise
                 # One bad message must not cost a batch its other ECGs.
-                part = Screened({"failures": [self.failure_row(file, failure_of(error), number)]}, {})
+                part = Screened({"failures": [self.failure_row(file, failure_of(error), number)]})
             whole.pdfs.update(part.pdfs)
+            whole.medians.extend(part.medians)
             for kind, items in part.entry.items():
                 whole.entry[kind] += items
         return whole
@@ -77,7 +100,8 @@ class Job:
         failure = without_quotes(failure) if self.pseudonyms else failure
         return [numbered(self.ecg_id(file), number), failure.reason, failure.detail]
 
-    def _screen(self, ecg: Ecg, file: EcgFile, number: int | None) -> Screened:
+    def _screen(self, ecg: Ecg, file: EcgFile, number: int | None, given: Given | None) -> Screened:
+        ecg = completed(ecg, given) if given else ecg
         results = self.analysis.run(ecg)
         ecg_id = numbered(self.ecg_id(file), number)
         own: dict[str, Cell] = {}
@@ -94,11 +118,13 @@ class Job:
                 pdf_name = f"{self._pdf_stem(file)}{f'-{number}' if number else ''}.{result.criteria}.pdf"
                 pdfs[pdf_name] = render_pdf(ecg, result)
             cells = result_cells(ecg_id, result)
-            cells.update(own, **patient_cells(ecg), pdf=pdf_name)
-            rows.append(as_row(cells, self.columns))
+            cells.update(own, patient_id_issuer=ecg.patient.issuer, pdf=pdf_name)
+            rows.append(as_row(cells, self.own_columns))
             if result.verdict == "manual_review":
                 review.append(as_row(cells, dict.fromkeys(MANUAL_REVIEW, str)))
-        return Screened({"rows": rows, "review": review, "pdfs": list(pdfs)}, pdfs)
+        carried = [list(given.carried) if given else []] * len(rows)
+        medians = [(str(rows[0][0]), packed(results[0].evidence))] if self.medians else []
+        return Screened({"rows": rows, "carried": carried, "review": review, "pdfs": list(pdfs)}, pdfs, medians)
 
     def _pdf_stem(self, file: EcgFile) -> str:
         if self.pseudonyms:

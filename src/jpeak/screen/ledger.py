@@ -10,8 +10,9 @@ import json
 import pickle
 import sqlite3
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -19,15 +20,20 @@ from jpeak.batch.pseudonyms import Pseudonyms
 from jpeak.batch.sources import EcgFile
 from jpeak.errors import ConfigError, JpeakError
 from jpeak.screen import arrays
+from jpeak.screen.job import Screened, Task
 from jpeak.screen.upgrade import changed_settings
 from jpeak.version import __version__
 
-STATE_VERSION = 2
+STATE_VERSION = 3
 DIGEST_DIGITS = 24
+# `given` is a digest of the file's rows in --metadata, and `medians` has its median beats if --medians asks for them.
+_ADDED_COLUMNS = {2: ("release TEXT",), 3: ("given TEXT", "medians BLOB")}  # by the version that added them
 _SCHEMA = f"""
     BEGIN;
     CREATE TABLE job (settings TEXT NOT NULL, archives TEXT NOT NULL, finished INTEGER NOT NULL);
-    CREATE TABLE done (key TEXT NOT NULL UNIQUE, revision TEXT NOT NULL, entry BLOB NOT NULL, release TEXT);
+    CREATE TABLE done (
+        key TEXT NOT NULL UNIQUE, revision TEXT NOT NULL, entry BLOB NOT NULL, release TEXT, given TEXT, medians BLOB
+    );
     PRAGMA user_version = {STATE_VERSION};
     COMMIT;
 """
@@ -37,12 +43,18 @@ _RESTART = "choose another --out, or add --restart to discard"
 class Ledger:
     def __init__(self, database: sqlite3.Connection, table: Path, pseudonyms: Pseudonyms | None) -> None:
         self._db, self._table, self._pseudonyms = database, table, pseudonyms
-        database.execute("CREATE TEMP TABLE pending (key TEXT PRIMARY KEY, revision TEXT, place TEXT, file BLOB)")
+        database.execute(
+            "CREATE TEMP TABLE pending (key TEXT PRIMARY KEY, revision TEXT, place TEXT, task BLOB, given TEXT)"
+        )
 
-    def list_files(self, files: Iterable[EcgFile]) -> int:
+    def list_files(self, files: Iterable[EcgFile], task_of: Callable[[EcgFile], Task]) -> int:
         """Note the archive's files, each once, and count them."""
-        rows = ((self._key(one), self._revision(one), self._place(one), pickle.dumps(one)) for one in files)
-        self._db.executemany("INSERT OR IGNORE INTO pending VALUES (?, ?, ?, ?)", rows)
+        for file in files:
+            key = self._key(file)
+            if not self._db.execute("SELECT 1 FROM pending WHERE key = ?", (key,)).fetchone():
+                task = task_of(file)
+                values = (key, self._revision(file), self._place(file), pickle.dumps(task), self._given(task))
+                self._db.execute("INSERT INTO pending VALUES (?, ?, ?, ?, ?)", values)
         return self._count("pending")
 
     def clear(self) -> None:
@@ -73,19 +85,22 @@ class Ledger:
         self._db.execute("DELETE FROM job")
         self._db.execute("INSERT INTO job VALUES (?, ?, 0)", (json.dumps(now), json.dumps(digests)))
         # Only now, so that a refused call leaves the state as its own release can open it.
-        if self._db.execute("PRAGMA user_version").fetchone() == (1,):
-            self._db.execute("ALTER TABLE done ADD COLUMN release TEXT")
-            self._db.execute(f"PRAGMA user_version = {STATE_VERSION}")
+        (version,) = self._db.execute("PRAGMA user_version").fetchone()
+        for later in range(version + 1, STATE_VERSION + 1):
+            for column in _ADDED_COLUMNS[later]:
+                self._db.execute(f"ALTER TABLE done ADD COLUMN {column}")
+            self._db.execute(f"PRAGMA user_version = {later}")
 
     def files_of_other_releases(self) -> int:
         return int(self._db.execute("SELECT count(*) FROM done WHERE release IS NOT ?", (__version__,)).fetchone()[0])
 
     def forget_changed(self) -> Iterator[dict[str, Any]]:
-        """Drop, and yield, the entries of files that have changed since they were screened."""
+        """Drop, and yield, the entries of files that have changed since they were screened, or whose metadata has."""
         # An array that has changed takes all its rows with it, as it may now be shorter.
         first_of_array = f"substr(done.key, 1, {DIGEST_DIGITS}) || '{self._digest('[0]')}'"
         revision = f"SELECT nullif(revision, '') FROM pending WHERE pending.key IN (done.key, {first_of_array})"
-        changed = f"FROM done WHERE revision != ({revision})"
+        regiven = "SELECT 1 FROM pending WHERE pending.key = done.key AND pending.given IS NOT done.given"
+        changed = f"FROM done WHERE revision != ({revision}) OR EXISTS ({regiven})"
         yield from self._entries(f"SELECT entry {changed}")
         self._db.execute(f"DELETE {changed}")
 
@@ -95,16 +110,24 @@ class Ledger:
         self._db.commit()
         return self._count("pending")
 
-    def files(self) -> Iterator[EcgFile]:
-        return (pickle.loads(file) for (file,) in self._db.execute("SELECT file FROM pending ORDER BY place"))
+    def tasks(self) -> Iterator[Task]:
+        return (pickle.loads(task) for (task,) in self._db.execute("SELECT task FROM pending ORDER BY place"))
 
     def entries(self) -> Iterator[dict[str, Any]]:
         return self._entries("SELECT entry FROM done ORDER BY rowid")
 
-    def add(self, file: EcgFile, entry: Mapping[str, Any]) -> None:
+    def medians(self) -> Iterator[tuple[str, bytes]]:
+        """Each ECG's `id` and packed median beats, in the order of the table."""
+        for entry, medians in self._db.execute("SELECT entry, medians FROM done ORDER BY rowid"):
+            stream = BytesIO(medians or b"")
+            yield from ((name, stream.read(size)) for name, size in json.loads(zlib.decompress(entry))["medians"])
+
+    def add(self, task: Task, screened: Screened) -> None:
+        entry = screened.entry | {"medians": [(name, len(one)) for name, one in screened.medians]}
         packed = zlib.compress(json.dumps(entry, separators=(",", ":")).encode(), 1)
-        values = (self._key(file), self._revision(file), packed, __version__)
-        self._db.execute("INSERT INTO done VALUES (?, ?, ?, ?)", values)
+        medians = b"".join(one for _, one in screened.medians) or None
+        values = (self._key(task.file), self._revision(task.file), packed, __version__, self._given(task), medians)
+        self._db.execute("INSERT INTO done VALUES (?, ?, ?, ?, ?, ?)", values)
 
     def commit(self, *, finished: bool = False) -> None:
         if finished:
@@ -127,6 +150,10 @@ class Ledger:
 
     def _revision(self, file: EcgFile) -> str:
         return file.revision and self._digest(file.revision)
+
+    def _given(self, task: Task) -> str | None:
+        values = [[number, one.known, one.carried] for number, one in task.given.items()]
+        return self._digest(json.dumps(values, default=str)) if values else None
 
     def _place(self, file: EcgFile) -> str:
         if self._pseudonyms:  # the order of the names would be a clue to them

@@ -11,21 +11,24 @@ from typing import Any
 
 from tqdm import tqdm
 
+from jpeak.batch.metadata import Metadata
 from jpeak.batch.pool import Failure
 from jpeak.batch.sources import EcgFile, find
 from jpeak.errors import ConfigError, ReadError
 from jpeak.files import write_atomically
 from jpeak.screen import arrays
-from jpeak.screen.job import Job, Screened
+from jpeak.screen.job import Job, Screened, Task
 from jpeak.screen.ledger import Ledger, open_ledger, state_path
-from jpeak.screen.upgrade import padded, sets_to_continue
+from jpeak.screen.medians import is_ours, write_medians
+from jpeak.screen.metadata import ByFile
+from jpeak.screen.upgrade import as_written, sets_to_continue
 from jpeak.tables.csv_files import write_sheet
 from jpeak.tables.screen_files import Paths, Tables, open_tables, write_parquet
 
 COMMIT_EVERY_S = 0.5  # the most work that a kill can cost
 
 
-Mapper = Callable[[Job, Iterable[EcgFile]], Generator[tuple[EcgFile, Screened | Failure]]]
+Mapper = Callable[[Job, Iterable[Task]], Generator[tuple[Task, Screened | Failure]]]
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,8 @@ def screen_archives(
     *,
     restart: bool = False,
     links: Path | None = None,
+    medians: Path | None = None,
+    metadata: Metadata | None = None,
 ) -> Summary:
     """Run or resume a job. Files that failed or have changed are tried again."""
     for archive in archives:  # a mistyped one is refused before anything is written
@@ -55,13 +60,21 @@ def screen_archives(
                 arrays.check(first, job.analysis)
             except ReadError as error:
                 raise ConfigError(f"{first.name}: {error}") from error
-    paths.table.parent.mkdir(parents=True, exist_ok=True)
+    by_file = ByFile(metadata, carries=not job.pseudonyms) if metadata else None
+    job = replace(job, medians=bool(medians), carried=by_file.carried if by_file else None)
+    for path in filter(None, (paths.table, medians)):
+        path.parent.mkdir(parents=True, exist_ok=True)
     if job.pdf_folder:
         job.pdf_folder.mkdir(parents=True, exist_ok=True)
     with open_ledger(paths.table, job.pseudonyms) as ledger:
-        found = _candidates(archives, job, paths, links)
-        if not ledger.list_files(tqdm(found, "Listing", unit=" files", disable=None, leave=False)):
+        found = _candidates(archives, job, paths, (links, medians, metadata.path if metadata else None))
+        listed = tqdm(found, "Listing", unit=" files", disable=None, leave=False)
+        if not ledger.list_files(listed, lambda file: Task(file, by_file.given(file) if by_file else {})):
             raise ConfigError(f"no files in {', '.join(archives)}")
+        for warning in by_file.warnings() if by_file else ():
+            warn(warning)
+        if medians and medians.exists() and not is_ours(medians):
+            raise ConfigError(f"{medians} exists and is not a file of median beats: choose another --medians")
         if restart:
             _remove_pdfs(job, ledger.entries())
             ledger.clear()
@@ -71,7 +84,7 @@ def screen_archives(
         if links:
             links.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             write_atomically(links, b"", mode=0o600)
-            write_sheet(links, ("id", "file"), ((job.ecg_id(file), file.name) for file in ledger.files()))
+            write_sheet(links, ("id", "file"), ((job.ecg_id(task.file), task.file.name) for task in ledger.tasks()))
         _remove_pdfs(job, ledger.forget_changed())
         remaining = ledger.leave_out_done()
         if earlier := ledger.files_of_other_releases():
@@ -81,12 +94,14 @@ def screen_archives(
             )
         with open_tables(paths, list(job.columns), _entries(ledger, job)) as tables:
             resumed = tables.ecgs
-            with closing(mapper(job, ledger.files())) as outcomes:
+            with closing(mapper(job, ledger.tasks())) as outcomes:
                 shown = tqdm(outcomes, total=resumed + remaining, initial=resumed, unit="ECG", disable=None)
                 _record(shown, job, ledger, tables)
         if paths.is_parquet:
             rows = (row for entry in _entries(ledger, job) for row in entry["rows"])
             write_parquet(paths.table, job.columns, rows, tables.verdicts.total())
+        if medians:
+            write_medians(medians, ledger.medians())
         ledger.commit(finished=True)
     names = tuple(one.name for one in job.analysis.criteria)
     return Summary(tables.ecgs, resumed, tables.failures, tables.verdicts, names)
@@ -103,13 +118,13 @@ def _continued(job: Job, ledger: Ledger, paths: Paths, warn: Callable[[str], Non
 
 
 def _entries(ledger: Ledger, job: Job) -> Iterator[dict[str, Any]]:
-    return (padded(entry, len(job.columns)) for entry in ledger.entries())
+    return (as_written(entry, len(job.own_columns), len(job.columns)) for entry in ledger.entries())
 
 
-def _candidates(archives: Sequence[str], job: Job, paths: Paths, links: Path | None) -> Iterator[EcgFile]:
+def _candidates(archives: Sequence[str], job: Job, paths: Paths, others: Iterable[Path | None]) -> Iterator[EcgFile]:
     """The archives' files, without the job's own, should it write among them."""
     state = state_path(paths.table)
-    outputs = (paths.table, paths.manual_review, paths.failures, state, Path(f"{state}-wal"), links)
+    outputs = (paths.table, paths.manual_review, paths.failures, state, Path(f"{state}-wal"), *others)
     own = {str(path.resolve()) for path in outputs if path}
     pdfs = f"{job.pdf_folder.resolve()}{os.sep}" if job.pdf_folder else None
     for archive in archives:
@@ -118,17 +133,17 @@ def _candidates(archives: Sequence[str], job: Job, paths: Paths, links: Path | N
                 yield from arrays.each_ecg(file, job.analysis) if arrays.is_array(file) else [file]
 
 
-def _record(outcomes: Iterable[tuple[EcgFile, Screened | Failure]], job: Job, ledger: Ledger, tables: Tables) -> None:
-    committed_s = 0.0
-    for file, outcome in outcomes:
+def _record(outcomes: Iterable[tuple[Task, Screened | Failure]], job: Job, ledger: Ledger, tables: Tables) -> None:
+    committed_s, widths = 0.0, (len(job.own_columns), len(job.columns))
+    for task, outcome in outcomes:
         if isinstance(outcome, Failure):
-            tables.add_failures([job.failure_row(file, outcome)])
+            tables.add_failures([job.failure_row(task.file, outcome)])
         else:
             for name, pdf in outcome.pdfs.items():  # before the row that names it
                 assert job.pdf_folder
                 write_atomically(job.pdf_folder / name, pdf)
-            ledger.add(file, outcome.entry)
-            tables.add(outcome.entry)
+            ledger.add(task, outcome)
+            tables.add(as_written(outcome.entry, *widths))
         if time.monotonic() - committed_s >= COMMIT_EVERY_S:
             ledger.commit()
             tables.flush()

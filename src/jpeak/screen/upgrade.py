@@ -9,6 +9,7 @@ from jpeak.tables.screen_columns import MANUAL_REVIEW
 _FIRST_BUILTIN_SETS = {"consensus", *(f"moilanen-{number}" for number in range(1, 7)), "glasgow"}
 # A site's set that does not give these inherited the first value under the first release, and now the second.
 _CHANGED_DEFAULTS = {"min_slur_angle_deg": (10, 0)}
+_ADDED_SETTINGS = {"medians": False, "metadata": None}  # as they were before they could be chosen
 
 
 def changed_settings(earlier: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
@@ -21,7 +22,7 @@ def changed_settings(earlier: Mapping[str, Any], now: Mapping[str, Any]) -> list
             return len(value) == len(now[name]) and all(map(_same_set, value, now[name]))
         return bool(now.get(name) == value)
 
-    return [name for name, value in earlier.items() if not same(name, value)]
+    return [name for name, value in {**_ADDED_SETTINGS, **earlier}.items() if name in now and not same(name, value)]
 
 
 def _same_set(earlier: Mapping[str, Any], now: Mapping[str, Any]) -> bool:
@@ -39,9 +40,13 @@ def sets_to_continue(asked: Sequence[Criteria], earlier: Mapping[str, Any] | Non
     return tuple(one for one in asked if one.name in begun or one.name not in builtin_names())
 
 
-def padded(entry: dict[str, Any], columns: int) -> dict[str, Any]:
-    """A stored entry, with a blank in each column that was added since."""
-    for kind, width in (("rows", columns), ("review", len(MANUAL_REVIEW))):
-        for row in entry[kind]:
-            row += [None] * (width - len(row))
-    return entry
+def as_written(entry: Mapping[str, Any], own_columns: int, all_columns: int) -> dict[str, Any]:
+    """An entry as the tables have it: a blank in each column that was added since, and then the carried cells."""
+    carried = entry.get("carried") or [[]] * len(entry["rows"])
+    pairs = zip(entry["rows"], carried, strict=True)
+    rows = (_padded(_padded(row, own_columns) + cells, all_columns) for row, cells in pairs)
+    return {**entry, "rows": list(rows), "review": [_padded(row, len(MANUAL_REVIEW)) for row in entry["review"]]}
+
+
+def _padded(row: list[Any], width: int) -> list[Any]:
+    return row + [None] * (width - len(row))

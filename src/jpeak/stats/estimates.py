@@ -22,12 +22,10 @@ class Proportion:
     def __post_init__(self) -> None:
         if not self.total:
             return
-        count, total, z2 = self.count, self.total, Z_95**2
-        centre = (count + z2 / 2) / (total + z2)
-        half = Z_95 * math.sqrt(count * (total - count) / total + z2 / 4) / (total + z2)
-        object.__setattr__(self, "value", count / total)
-        object.__setattr__(self, "low", centre - half if count else 0.0)
-        object.__setattr__(self, "high", centre + half if count < total else 1.0)
+        low, high = wilson_interval(self.count, self.total)
+        object.__setattr__(self, "value", self.count / self.total)
+        object.__setattr__(self, "low", low)
+        object.__setattr__(self, "high", high)
 
 
 @dataclass(frozen=True)
@@ -37,6 +35,13 @@ class Spread:
     count: int
     mean: float | None
     sd: float | None
+
+
+def wilson_interval(count: float, total: float) -> tuple[float, float]:
+    z2 = Z_95**2
+    centre = (count + z2 / 2) / (total + z2)
+    half = Z_95 * math.sqrt(count * (total - count) / total + z2 / 4) / (total + z2)
+    return centre - half if count else 0.0, centre + half if count < total else 1.0
 
 
 def proportion(hits: Iterable[bool]) -> Proportion:

@@ -1,8 +1,10 @@
 """What all the plots share. Figures are made without pyplot, so they need no display and keep no state."""
 
 import warnings
+from io import BytesIO
 from pathlib import Path
 
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -12,8 +14,16 @@ DPI = 110
 BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#777777"  # distinct under colour blindness
 
 
+class NotebookFigure(Figure):
+    def _repr_png_(self) -> bytes:
+        """Jupyter shows a plain Figure as a picture only after pyplot has been used."""
+        picture = BytesIO()
+        self.savefig(picture, format="png", dpi=DPI)
+        return picture.getvalue()
+
+
 def new_figure(width_in: float, height_in: float, title: str) -> Figure:
-    figure = Figure(figsize=(width_in, height_in), layout="constrained")
+    figure = NotebookFigure(figsize=(width_in, height_in), layout="constrained")
     figure.suptitle(literal(title), wrap=True)
     return figure
 
@@ -29,8 +39,9 @@ def as_percent(fraction: float, _position: float) -> str:
 
 
 def save(figure: Figure, path: Path) -> None:
+    """In the format of the suffix. In SVG, text stays text, so that it can be edited for a journal."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), rc_context({"svg.fonttype": "none"}):
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the page's heading has the same text
         figure.savefig(path, dpi=DPI)
 

@@ -4,9 +4,7 @@ import json
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
-from html import escape
 from pathlib import Path
-from urllib.parse import quote
 
 from jpeak.stats.estimates import Proportion
 from jpeak.version import __version__
@@ -15,11 +13,6 @@ SCHEMA_VERSION = 1
 NOTHING = "-"
 TEXT_WIDTH = 110
 DISCLAIMER = "Unconfirmed results of a prescreening aid, not a certified medical device."
-_STYLE = (
-    "body{font:15px/1.45 system-ui,sans-serif;max-width:72em;margin:2em auto;padding:0 1em;color:#222}"
-    "table{border-collapse:collapse;font-variant-numeric:tabular-nums}img{max-width:100%}"
-    "td,th{padding:.2em .8em;border-bottom:1px solid #ddd;text-align:left}h2{margin-top:1.6em;font-size:1.15em}"
-)
 
 
 @dataclass(frozen=True)
@@ -48,6 +41,10 @@ def number(value: float | None, spec: str = ".1f") -> str:
     return NOTHING if value is None else format(value, spec)
 
 
+def p_value(p: float | None) -> str:
+    return "<0.001" if p is not None and p < 0.001 else number(p, ".3f")
+
+
 def as_json(values: Mapping[str, object]) -> str:
     about = {"schema_version": SCHEMA_VERSION, "software_version": __version__, "status": "unconfirmed"}
     return json.dumps({**about, **values}, default=asdict, allow_nan=False)
@@ -67,19 +64,10 @@ def as_text(heading: str, tables: Iterable[Table]) -> str:
 
 
 def write_page(path: Path, heading: str, parts: Iterable[Table | Picture]) -> None:
-    html = [
-        f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{escape(heading)}</title>',
-        f"<style>{_STYLE}</style><h1>{escape(heading)}</h1><p>{DISCLAIMER}</p>",
-    ]
-    for part in parts:
-        html.append(f"<h2>{escape(part.title)}</h2>")
-        if isinstance(part, Picture):
-            html.append(f'<img src="{quote(part.file)}" alt="{escape(part.title)}" loading="lazy">')
-        else:
-            rows = [_html_row("th", part.header), *(_html_row("td", row) for row in part.rows)]
-            html += ["<table>", *rows, f"</table><p>{escape(part.note)}</p>"]
-    path.write_text("\n".join([*html, "</html>\n"]), encoding="utf-8")
+    from jinja2 import Environment, PackageLoader, StrictUndefined  # the terminal's tables do without it
 
-
-def _html_row(tag: str, cells: Sequence[object]) -> str:
-    return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells) + "</tr>"
+    templates = Environment(
+        loader=PackageLoader("jpeak.stats", "."), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+    )
+    html = templates.get_template("page.html").render(heading=heading, disclaimer=DISCLAIMER, parts=parts)
+    path.write_text(html + "\n", encoding="utf-8")

@@ -31,7 +31,9 @@ Cell = str | float | bool | None
 
 MAX_TITLE_LINES = 20  # above the header
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")  # the guard itself is guarded, so that it can be undone
-_YES_NO = dict.fromkeys(("1", "true", "yes", "y"), True) | dict.fromkeys(("0", "false", "no", "n"), False)
+# Stata's and SAS's .a to .z, a spreadsheet's #NULL! or #DIV/0!, and what pandas and SQL dumps write.
+_OTHER_MISSING = re.compile(r"\.[a-zA-Z_]|#[A-Z/0]+[!?]|<NA>|NaT|\\N")
+YES_NO = dict.fromkeys(("1", "true", "yes", "y"), True) | dict.fromkeys(("0", "false", "no", "n"), False)
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Row:
     place: str  # file and line, for messages
     cells: Mapping[str, str]
     delimiter: str = ","  # empty in a workbook
+    header: Sequence[str] = ()  # every column of the table, also those that were not read
 
     def text(self, column: str) -> str:
         return self.cells.get(column, "")
@@ -48,12 +51,12 @@ class Row:
     def value(self, column: str) -> str:
         """The cell, or nothing where it holds a usual mark for a missing value."""
         text = self.text(column)
-        return "" if text.casefold() in MISSING else text
+        return "" if text.casefold() in MISSING or _OTHER_MISSING.fullmatch(text) else text
 
     def flag(self, column: str) -> bool | None:
         text = self.value(column).casefold()
-        if not text or text in _YES_NO:
-            return _YES_NO.get(text)
+        if not text or text in YES_NO:
+            return YES_NO.get(text)
         if (number := parse_number(text)) not in (0, 1):
             raise self.error(column, "write 1 or 0")
         return number == 1
@@ -245,4 +248,4 @@ def _rows(
         if all(fold(cell.lstrip("\ufeff")) == column for cell, column in zip(cells, columns, strict=False)):
             continue  # the header again, where two files were joined
         cells += [""] * (len(columns) - len(cells))
-        yield Row(place, {column: _clean(cells[index]) for column, index in kept.items()}, delimiter)
+        yield Row(place, {column: _clean(cells[index]) for column, index in kept.items()}, delimiter, columns)

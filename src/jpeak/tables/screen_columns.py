@@ -4,7 +4,7 @@ from collections.abc import Callable
 from operator import attrgetter
 from typing import Any
 
-from jpeak.model import ANALYSIS_HZ, J_LEADS, LEADS, ROW, TERRITORY_LEADS, Ecg
+from jpeak.model import ANALYSIS_HZ, J_LEADS, LEADS, ROW, TERRITORY_LEADS
 from jpeak.result import Result
 from jpeak.tables.csv_files import Cell
 
@@ -17,8 +17,14 @@ _MEASUREMENTS = (
 )
 _AS_IN_RESULT = (
     *("verdict", "criteria", "borderline", "priority", "st_type", "st_type_borderline", "morphology_type"),
-    *("t_r_ratio", "shanghai_ecg_points", "software_version"),
+    *("t_r_ratio", "shanghai_ecg_points", "software_version", "pattern_grade", "priority_new"),
 )
+_INDICES = ("sokolow_lyon_uv", "cornell_uv", "qrs_t_angle_deg")
+_AMPLITUDES = ("q_uv", "r_uv", "s_uv", "j_uv", "st60_uv", "t_uv")
+_amplitude_values = attrgetter(*_AMPLITUDES)
+# Named as in the JSON result, since `II_r_uv` is already the R wave that lead II's J wave is judged against.
+_AMPLITUDE_COLUMNS = {lead: [f"amplitudes.{lead}.{name}" for name in _AMPLITUDES] for lead in LEADS}
+_LISTS = ("reasons", "cautions", "observations", "priority_reasons")
 _BITE = ("amplitude_uv", "duration_ms", "area_uv2")
 _FINDING: dict[str, type] = {
     "shape": str,
@@ -44,7 +50,7 @@ _FIRST: dict[str, type] = {
 }
 # After every column that the first release wrote, so that a row that was cut short lacks it.
 _LAST: dict[str, type] = {"status": str, "table_version": int}
-SHORT = _FIRST | _LAST
+SHORT: dict[str, type] = {**_FIRST, **_LAST, "priority": str, "pattern_grade": str}
 DETAILED: dict[str, type] = {
     **_FIRST,
     "patient_id_issuer": str,
@@ -62,6 +68,12 @@ DETAILED: dict[str, type] = {
     "qrs_without_j_ms": float,
     "name_pseudonym": str,
     "st_type_borderline": bool,  # never blank otherwise, so it shows whether a blank priority means none
+    "pattern_grade": str,
+    "priority_new": bool,
+    "priority_reasons": str,
+    **{f"{lead}_distinct": bool for lead in J_LEADS},
+    **dict.fromkeys(_INDICES, float),
+    **{column: float for columns in _AMPLITUDE_COLUMNS.values() for column in columns},
 }
 MANUAL_REVIEW = ("id", "patient_id", "criteria", "reasons", "affected_leads", "table_version", "priority")
 FAILURES = ("id", "reason", "detail", "table_version")
@@ -77,9 +89,11 @@ def result_cells(ecg_id: str, result: Result) -> dict[str, Cell]:
         **{name: getattr(result, name) for name in _AS_IN_RESULT},
         "patient_id": result.source.patient_id,
         "acquired_at": taken.isoformat() if taken else None,
-        **{name: ";".join(getattr(result, name)) for name in ("reasons", "cautions", "observations")},
+        "age_years": result.source.age_years,
+        "sex": result.source.sex,
+        **{name: ";".join(getattr(result, name)) for name in _LISTS},
         "affected_leads": ";".join(f"{code}:{'+'.join(leads)}" for code, leads in result.affected_leads.items()),
-        **{name: getattr(result.measurements, name) for name in (*_MEASUREMENTS, "qrs_without_j_ms")},
+        **{name: getattr(result.measurements, name) for name in (*_MEASUREMENTS, *_INDICES, "qrs_without_j_ms")},
         **{f"bite_{name}": getattr(result.bite, name, None) for name in _BITE},
         "median": result.method.median,
         "detector": result.method.detector,
@@ -93,12 +107,10 @@ def result_cells(ecg_id: str, result: Result) -> dict[str, Cell]:
         r_ms = _r_peak_ms(result, lead) if finding.r_uv else None
         values = (*_finding_values(finding), r_ms, *(finding.jp_interval_uv or (None, None)))
         cells.update(zip(_LEAD_COLUMNS[lead], values, strict=True))
+        cells[f"{lead}_distinct"] = finding.distinct
+    for lead, amplitudes in result.amplitudes.items():
+        cells.update(zip(_AMPLITUDE_COLUMNS[lead], _amplitude_values(amplitudes), strict=True))
     return cells
-
-
-def patient_cells(ecg: Ecg) -> dict[str, Cell]:
-    """The values that only the ECG gives."""
-    return {"patient_id_issuer": ecg.patient.issuer, "age_years": ecg.age_years, "sex": ecg.patient.sex}
 
 
 def as_row(cells: dict[str, Cell], columns: dict[str, type]) -> list[Cell]:

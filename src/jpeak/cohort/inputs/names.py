@@ -17,6 +17,7 @@ _FILLERS |= {"study", "observation", "obs"}
 _ENDS = {"event", "end", "exit", "censoring", "censor", "last", "contact", "or"}
 _DEATH = {"death", "deaths", "dead", "died", "deceased", "mortality", "alive", "survived", "fatal", "scd", "dod"}
 _OUTCOME = {"event", "events", "outcome", "endpoint", "incident", "mace", "censored", "censor", "censoring", "exit"}
+_OUTCOME |= {"cnsr", "cens"}
 _FOLLOW_UP = {"fu", "fup", "futime", "followup", "survival", "tte"}
 _LATER = re.compile(
     r"^(vital_)?status$|follow_up|at_end|(end|last)_(date|year|age|seen|visit|contact)|(date|year|age)_(end|last)"
@@ -24,6 +25,11 @@ _LATER = re.compile(
 _EARLIER = {"prior", "previous", "prev", "past", "history", "hx", "baseline", "prevalent", "family", "fh", "parental"}
 _COUNTS = {"n", "num", "number", "count", "score", "per", "age", "points", *UNITS}
 _AT_ECG = {"at", "of", "in", "the", "ecg", "baseline", "entry", "enrolment", "enrollment", "inclusion", "patient", "is"}
+_ENTRY = {"entry", "enter", "start", "tstart", "begin", "truncation", "trunc", "enrolment", "enrollment", "inclusion"}
+_NO_EVENT = {"censored", "censor", "censoring", "cens", "cnsr", "alive", "survived", "free"}
+_NOTES = {"remark", "remarks", "comment", "comments", "note", "notes", "memo"}
+_NEVER_ZERO = {"bmi", "height", "weight", "waist", "sbp", "dbp", "systolic", "diastolic", "cholesterol", "creatinine"}
+_NEVER_ZERO |= {"glucose", "ldl", "hdl", "lvef"}
 _SAME_AS = {
     "age_years": ({"age", "agegroup"}, {"group", "band", "category", "cat", "year", "exam", *_UNIT_WORDS}),
     "sex": ({"sex", "gender", "male", "female"}, {"birth", "code", "m", "f"}),
@@ -79,7 +85,34 @@ def is_after_ecg(name: str) -> bool:
 
 
 def means_no_event(name: str) -> bool:
-    return bool(words(name) & {"censored", "censor", "alive", "survived"})
+    return bool(words(name) & _NO_EVENT)
+
+
+def is_entry(name: str) -> bool:
+    """Whether the name is that of the time at which observation starts: `time_entry` or `t0`, not `age_at_entry`."""
+    allowed = _ENTRY.union(_TIME_WORDS, _UNIT_WORDS, _FILLERS, {"t", "left", "late", "delayed"})
+    return bool(re.fullmatch(r"_?(t|time)_?0|time_?in", name) or (words(name) & _ENTRY and words(name) <= allowed))
+
+
+def is_ecg_date(name: str) -> bool:
+    ecg, when = {"ecg", "ekg", "recording", "acquired", "acquisition"}, {"date", "time", "datetime", "dt", "at"}
+    return bool(words(name) & ecg and words(name) & when) and words(name) <= ecg | when | {"of", "index", "baseline"}
+
+
+def is_start_date(name: str) -> bool:
+    """Whether the name is that of a date on which follow-up may start."""
+    start, when = _ENTRY | {"baseline", "index", "exam", "examination"}, {"date", "dt"}
+    is_named_so = bool(words(name) & start and words(name) & when)
+    return name == "startdt" or (is_named_so and words(name) <= start | when | _FILLERS | _FOLLOW_UP | {"follow"})
+
+
+def is_note(name: str) -> bool:
+    return bool(words(name) & _NOTES)
+
+
+def is_never_zero(name: str) -> bool:
+    units = {"kg", "cm", "m", "mmhg", "mmol", "umol", "mg", "l", "dl", "total", "bp", "body"}
+    return bool(words(name) & _NEVER_ZERO) and words(name) <= _NEVER_ZERO | units | _AT_ECG
 
 
 def is_count(name: str) -> bool:

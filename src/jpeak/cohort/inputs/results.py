@@ -2,37 +2,47 @@
 
 import sys
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cache, partial
+from itertools import chain
 from pathlib import Path
 from typing import get_args
 
 from jpeak.batch.pseudonyms import real_id
 from jpeak.cohort.exposures import subgroups_of
-from jpeak.cohort.inputs.metadata import Metadata
+from jpeak.cohort.inputs.metadata import Completion
+from jpeak.cohort.inputs.request import Request
 from jpeak.cohort.subjects import Cohort, Patients, Subject
 from jpeak.errors import ConfigError
-from jpeak.extras import require
 from jpeak.model import J_LEADS, parse_sex
 from jpeak.result import Verdict
 from jpeak.tables.csv_files import Row, fold, read_sheet
 from jpeak.tables.dates import DateColumn
-from jpeak.tables.keyed import intact_id
+from jpeak.tables.keyed import intact_id, without_point
 from jpeak.tables.screen_columns import DETAILED, TABLE_VERSION
-from jpeak.tables.screen_files import PARQUET_SUFFIXES, Paths
+from jpeak.tables.screen_files import Paths
+from jpeak.tables.sources import Source, read_rows
 
 MEASUREMENTS = frozenset(fold(name) for name, kind in DETAILED.items() if kind is float) - {"age_years"}
+TABLE_ONE_MEASUREMENTS = (
+    *("hr_bpm", "pr_ms", "qrs_ms", "qtc_bazett_ms", "qrs_axis_deg"),
+    *("sokolow_lyon_uv", "cornell_uv", "qrs_t_angle_deg"),
+)
+_OURS = frozenset(map(fold, DETAILED))
 _REQUIRED = ("id", "verdict", "inferior", "lateral")
+_METHOD = ("software_version", "median", "detector")
 _QUALIFIES, _ST_LEVEL, _ST_SLOPE = (
     {lead: fold(f"{lead}_{name}") for lead in J_LEADS} for name in ("qualifies", "st_j_uv", "st_slope_deg")
 )
 _USED = {
     *_REQUIRED,
+    *_METHOD,
+    *TABLE_ONE_MEASUREMENTS,
     *(name for by_lead in (_QUALIFIES, _ST_LEVEL, _ST_SLOPE) for name in by_lead.values()),
     *("criteria", "patient_id", "patient_id_issuer", "acquired_at", "age_years", "sex", "sha256", "name_pseudonym"),
-    *("morphology_type", "st_type", "st_type_borderline", "observations", "priority"),
-    *("format", "software_version", "table_version"),
+    *("morphology_type", "st_type", "st_type_borderline", "observations", "priority", "pattern_grade"),
+    *("reasons", "cautions", "format", "table_version"),
 }
 _VERDICTS = get_args(Verdict)
 
@@ -40,52 +50,76 @@ _VERDICTS = get_args(Verdict)
 @dataclass(frozen=True)
 class Screening:
     cohorts: dict[str, Cohort]  # by criteria set
+    columns: tuple[str, ...]  # of each subject's `values`
+    unused_columns: tuple[str, ...]  # of those that jpeak did not write
     unread_files: int | None  # None without the list of failures beside the table
+    method: Mapping[str, list[str]]  # the values of `software_version`, `median` and `detector`
     mixes_releases: bool
 
 
 def read_screening(
-    path: Path,
-    *,
-    per_ecg: bool = False,
-    links_by_id: bool = False,
-    metadata: Metadata | None = None,
-    measurements: Sequence[str] = (),
+    source: Source, request: Request, metadata: Completion | None, outcome_columns: Sequence[str]
 ) -> Screening:
-    """A cohort for each criteria set. `measurements` names the columns to keep as covariates."""
-    read = _parquet_rows if path.suffix.lower() in PARQUET_SUFFIXES else _sheet_rows
-    dates = DateColumn("acquired_at", partial(read, path, {"acquired_at"}))
+    """A cohort for each criteria set. A variable that the follow-up table lacks is looked for here."""
+    wanted = [name for name in request.variables if name not in (*outcome_columns, "age", "age_years", "sex")]
+    from_metadata = [name for name in wanted if metadata and name in metadata.metadata.others]
+    rows = read_rows(source, ("verdict",), _USED.union(wanted), streamed=True)
+    if not (first := next(rows, None)):
+        raise ConfigError(f"{source.name} has no rows")
+    _check_columns(first, request, [name for name in wanted if name not in from_metadata], outcome_columns)
+    columns = tuple(dict.fromkeys((*wanted, *(name for name in TABLE_ONE_MEASUREMENTS if name in first.cells))))
+    dates = DateColumn("acquired_at", partial(read_rows, source, ("verdict",), {"acquired_at"}, streamed=True))
     groups: dict[str, Patients] = defaultdict(Patients)
-    releases = set()
-    for row in read(path, _USED | set(measurements)):
-        if not groups:
-            _check_columns(row, measurements)
-        subject = _subject(row, dates, measurements)
+    methods = set()
+    for row in chain([first], rows):
+        hidden_name = row.text("name_pseudonym")
+        if metadata and from_metadata:
+            row = replace(row, cells={**row.cells, **metadata.cells(row.text("id"), hidden_name, from_metadata)})
+        subject = _subject(row, dates, columns, request.exclude)
         if metadata:
-            subject = metadata.complete(subject, row.text("name_pseudonym"))
-        if (links_by_id or not per_ecg) and subject.patient_id == row.text("patient_id"):
-            intact_id(row, "patient_id", ", or give the IDs by --metadata" + ", or add --per-ecg" * (not links_by_id))
+            subject = metadata.complete(subject, hidden_name)
+        if (outcome_columns or not request.per_ecg) and subject.patient_id == row.text("patient_id"):
+            way_out = ", or give the IDs by --metadata" + ", or add --per-ecg" * (not outcome_columns)
+            intact_id(row, "patient_id", way_out)
         # Without a patient ID, only copies of one file are known to be one patient's.
         # In older tables a WFDB record's hash covers only its header, which two records can share.
         same_file = ("", (row.text("format") != "wfdb" and row.text("sha256")) or subject.ecg_id)
-        key = (subject.patient_id, subject.issuer) if subject.patient_id and not per_ecg else same_file
+        key = (subject.patient_id, subject.issuer) if subject.patient_id and not request.per_ecg else same_file
         groups[row.text("criteria") or "unnamed"].add(key, subject)
-        releases.add((row.text("software_version"), bool(row.value("st_type_borderline"))))
-    if not groups:
-        raise ConfigError(f"{path.name} has no rows")
-    failures = Paths(path).failures
-    unread = sum(1 for _ in read_sheet(failures, ("reason",), (), streamed=True)) if failures.is_file() else None
-    return Screening({name: patients.cohort() for name, patients in groups.items()}, unread, len(releases) > 1)
+        methods.add((*map(row.text, _METHOD), bool(row.value("st_type_borderline"))))
+    return Screening(
+        {name: patients.cohort(request.index) for name, patients in groups.items()},
+        columns,
+        tuple(name for name in first.header if name and name not in _OURS and name not in wanted),
+        _unread_files(source),
+        {name: sorted({str(one[place]) for one in methods} - {""}) for place, name in enumerate(_METHOD)},
+        mixes_releases=len({(one[0], one[-1]) for one in methods}) > 1,
+    )
 
 
-def _check_columns(row: Row, measurements: Sequence[str]) -> None:
+def _unread_files(source: Source) -> int | None:
+    if not isinstance(source, Path) or not (failures := Paths(source).failures).is_file():
+        return None
+    return sum(1 for _ in read_sheet(failures, ("reason",), (), streamed=True))
+
+
+def _check_columns(row: Row, request: Request, wanted: Sequence[str], outcome_columns: Sequence[str]) -> None:
     if missing := [column for column in _REQUIRED if column not in row.cells]:
         raise ConfigError(f"{row.place}: not a table from jpeak screen: it has no column {', '.join(missing)}")
-    if missing := [column for column in measurements if column not in row.cells]:
-        raise ConfigError(f"--covariates names {missing[0]}, which neither table has; screen again without --short")
+    if request.exclude and not {"reasons", "cautions"} & row.cells.keys():
+        raise ConfigError("--exclude needs the columns reasons and cautions; screen again without --short")
+    for name in (name for name in wanted if name not in row.cells):
+        option = "--by" if name in request.by else "--categorical" if name in request.categorical else "--covariates"
+        if name in _OURS:
+            raise ConfigError(f"{option} names {name}, which neither table has; screen again without --short")
+        choices = (*outcome_columns, "age", "sex", *(other for other in row.header if other not in _OURS))
+        raise ConfigError(
+            f"the tables have no column {name}; give {option} from: {', '.join(dict.fromkeys(choices))}, "
+            "or a measurement such as hr_bpm"
+        )
 
 
-def _subject(row: Row, dates: DateColumn, measurements: Sequence[str]) -> Subject:
+def _subject(row: Row, dates: DateColumn, columns: Sequence[str], exclude: Sequence[str]) -> Subject:
     if "table_version" in row.cells:
         version = row.number("table_version")
         if version is None:
@@ -100,14 +134,16 @@ def _subject(row: Row, dates: DateColumn, measurements: Sequence[str]) -> Subjec
     if verdict == "positive":
         if all(column in row.cells for column in _QUALIFIES.values()):
             leads = _shared(tuple(lead for lead, name in _QUALIFIES.items() if row.flag(name)))
-        observations = row.cells.get("observations")
-        subgroups = subgroups_of(st_type, morphology_type, observations, _priority(row), _st_segments(row, leads or ()))
+        observations, grade = row.cells.get("observations"), row.value("pattern_grade").casefold()
+        st_segments = _st_segments(row, leads or ())
+        subgroups = subgroups_of(st_type, morphology_type, observations, _priority(row), grade, st_segments)
+    codes = f"{row.text('reasons')};{row.text('cautions')}".split(";") if exclude else ()
     return Subject(
         ecg_id=row.text("id"),
         verdict=sys.intern(verdict),
         inferior=bool(row.flag("inferior")),
         lateral=bool(row.flag("lateral")),
-        patient_id=real_id(row.value("patient_id")),
+        patient_id=real_id(without_point(row.value("patient_id"))),
         issuer=sys.intern(row.value("patient_id_issuer")),
         acquired_at=dates.read(row),
         age_years=_number(row, "age_years"),
@@ -117,16 +153,16 @@ def _subject(row: Row, dates: DateColumn, measurements: Sequence[str]) -> Subjec
         leads=leads,
         subgroups=_shared(tuple(name for name, within in subgroups.items() if within)),
         unknown_subgroups=_shared(tuple(name for name, within in subgroups.items() if within is None)),
-        measurements=tuple(_number(row, name) for name in measurements),
+        exclusion=next((code for code in exclude if code in codes), ""),
+        values=tuple(_number(row, name) if name in MEASUREMENTS else sys.intern(row.value(name)) for name in columns),
     )
 
 
 def _priority(row: Row) -> str | None:
     """Empty for no priority, and None in a row from a release that gave none."""
     priority = row.value("priority").casefold()
-    is_older = "priority" not in row.cells or (
-        "st_type_borderline" in row.cells and not row.value("st_type_borderline")
-    )
+    marks = [row.value(name) for name in ("st_type_borderline", "pattern_grade") if name in row.cells]
+    is_older = "priority" not in row.cells or bool(marks and not any(marks))
     return None if is_older and not priority else priority
 
 
@@ -136,31 +172,11 @@ def _st_segments(row: Row, leads: Iterable[str]) -> dict[str, tuple[float, float
 
 
 def _number(row: Row, column: str) -> float | None:
-    return row.number(column, max(".,", key=row.text(column).rfind))  # jpeak writes no thousands separator
+    if (text := row.text(column)).replace(".", "", 1).removeprefix("-").isdecimal():  # nearly all, and much quicker
+        return float(text)
+    return row.number(column, max(".,", key=text.rfind))  # jpeak writes no thousands separator
 
 
 @cache  # millions of subjects share a few sets
 def _shared(names: tuple[str, ...]) -> frozenset[str]:
     return frozenset(names)
-
-
-def _sheet_rows(path: Path, columns: set[str]) -> Iterator[Row]:
-    return read_sheet(path, ("verdict",), columns, streamed=True)
-
-
-def _parquet_rows(path: Path, columns: set[str]) -> Iterator[Row]:
-    require("pyarrow", "research", "Parquet")
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    if not path.is_file():
-        raise ConfigError(f"{path.name} is not a regular file")
-    try:
-        with pq.ParquetFile(path) as file:
-            names = [name for name in file.schema_arrow.names if fold(name) in columns]
-            batches = file.iter_batches(4096, columns=names)
-            for number, values in enumerate((row for batch in batches for row in batch.to_pylist()), 1):
-                cells = {fold(name): "" if value is None else str(value).strip() for name, value in values.items()}
-                yield Row(f"{path.name} row {number}", cells)
-    except (OSError, pa.ArrowException) as error:
-        raise ConfigError(f"{path.name} is not a readable Parquet file: {error}") from error

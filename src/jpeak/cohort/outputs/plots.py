@@ -1,64 +1,81 @@
 """A study's pictures: which there are, and those of prevalence and flow."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
+import textwrap
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import chain
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jpeak.cohort.account import Step
-from jpeak.cohort.outputs.tables import TITLES, model_caption
-from jpeak.cohort.prevalence import BANDS, SEXES, Prevalence
-from jpeak.cohort.study import Study
+from jpeak.cohort.estimates.prevalence import BANDS, SEXES, Prevalence
+from jpeak.cohort.inputs.events import COMPETING
+from jpeak.cohort.outputs.model_tables import model_caption
+from jpeak.cohort.outputs.tables import TITLES
+from jpeak.cohort.report import Report
 from jpeak.files import safe_stem
 from jpeak.stats.estimates import Proportion
-from jpeak.stats.figures import BLUE, GREY, ORANGE, as_percent, literal, new_figure, save
-from jpeak.stats.page import Picture
+from jpeak.stats.figures import BLUE, GREY, ORANGE, as_percent, literal, new_figure
+from jpeak.stats.page import p_value
 
 FLOW_LINE_IN = 0.19
+FLOW_LOSS_CHARACTERS = 44
 FLOW_GAP_LINES = 2.6  # between two boxes, besides the lines of the losses
 
 
-def draw_study(study: Study, folder: Path) -> Iterator[Picture]:
-    """Write each picture into `folder`."""
-    for figure, stem in _figures(study):
-        picture = Picture(figure.get_suptitle().replace(literal("$"), "$"), f"{safe_stem(stem)}.png")
-        save(figure, folder / picture.file)
-        yield picture
+def study_plots(study: Report) -> dict[str, Callable[[], Figure]]:
+    """A function that draws each plot, by the stem of its file."""
+    plots = chain(_of_screening(study), _of_models(study) if study.outcomes else ())
+    return {safe_stem(stem): draw for stem, draw in plots}
 
 
-def _figures(study: Study) -> Iterator[tuple[Figure, str]]:
+def _of_screening(study: Report) -> Iterator[tuple[str, Callable[[], Figure]]]:
     for name, one in study.figures.items():
         for event in one.outcomes.event_columns if one.outcomes else [""]:
             steps = [step for step in one.flow if step.event in ("", event)]
             label = [event, name] if event else [name]
-            yield flow_chart(f"From files to analysed patients: {', '.join(label)}", steps), "-".join(["flow", *label])
+            title = f"From files to analysed patients: {', '.join(label)}"
+            yield "-".join(["flow", *label]), partial(flow_chart, title, steps)
         if one.patients:
             title = f"Prevalence with 95% intervals: {name}, {one.patients} counted"
-            yield prevalence_plot(title, one.prevalence), f"prevalence-{name}"
-    if study.outcomes:
-        yield from _survival_figures(study)
+            yield f"prevalence-{name}", partial(prevalence_plot, title, one.prevalence)
 
 
-def _survival_figures(study: Study) -> Iterator[tuple[Figure, str]]:
-    from jpeak.cohort.outputs.survival_plots import forest_plot, survival_plot  # loads lifelines
+def _of_models(study: Report) -> Iterator[tuple[str, Callable[[], Figure]]]:
+    from jpeak.cohort.outputs.survival_plots import forest_plot, survival_plot  # prevalence needs no pandas
 
-    first = next(iter(study.outcomes.values()))
-    for event in first.event_columns:
+    assert study.follow_up
+    first, several = next(iter(study.outcomes.values())), len(study.outcomes) > 1
+    for event, endpoint in study.follow_up.events.items():
+        forest = partial(forest_plot, caption=model_caption(first, event))
         ratios = [(name, r) for name, one in study.outcomes.items() for r in one.hazard_ratios if r.event == event]
-        rows = [(f"{name}: {ratio.pattern}, {ratio.model}", ratio, ratio.model == "adjusted") for name, ratio in ratios]
-        title = f"Cox hazard ratios with 95% intervals: {event}"
-        yield forest_plot(title, rows, model_caption(first, event)), f"hazard-{event}"
+        rows = [(f"{name}: " * several + f"{r.pattern}, {r.model}", r, r.model == "adjusted") for name, r in ratios]
+        title = f"Cox hazard ratios with 95% intervals: {', '.join([event] if several else [event, *study.outcomes])}"
+        yield f"hazard-{event}", partial(forest, title, rows)
         for name, ratio in ratios:
             if (ratio.pattern, ratio.model) == ("any", "adjusted") and ratio.terms:
                 title = f"The adjusted model of any pattern, with 95% intervals: {event}, {name}"
-                terms = [(term.name, term, True) for term in ratio.terms]
-                yield forest_plot(title, terms, model_caption(first, event)), f"covariates-{event}-{name}"
+                yield f"covariates-{event}-{name}", partial(forest, title, [(t.name, t, True) for t in ratio.terms])
+        for name, one in study.outcomes.items():
+            model = "adjusted" if one.covariates else "crude"
+            if groups := [
+                (f"{g.by}: {g.group} (interaction p {p_value(g.interaction_p)})", g.estimate, model == "adjusted")
+                for g in one.hazard_ratios_by_group
+                if (g.estimate.event, g.estimate.pattern, g.estimate.model) == (event, "any", model)
+            ]:
+                title = f"The {model} hazard ratio of any pattern within groups, with 95% intervals: {event}, {name}"
+                yield f"groups-{event}-{name}", partial(forest, title, groups)
+        time_label = f"{first.time_unit or 'time'} {first.time_scale} ({first.time_column})"
         for name, linked in study.linked.items():
-            title = f"Kaplan-Meier curves with 95% bands: {event}, {name}"
-            time_label = f"{first.time_unit or 'time'} from the ECG ({first.time_column})"
-            yield survival_plot(title, linked, event, time_label), f"survival-{event}-{name}"
+            curves = partial(survival_plot, linked=linked, event=event, time_label=time_label)
+            changing = "; patients change group at a positive ECG" * (study.request.index == "ever")
+            title = f"Kaplan-Meier curves with 95% bands: {event}, {name}{changing}"
+            yield f"survival-{event}-{name}", partial(curves, title)
+            if endpoint.ends_are_known and endpoint.meanings[COMPETING]:
+                title = f"Cumulative incidence beside competing events, with 95% bands: {event}, {name}{changing}"
+                yield f"incidence-{event}-{name}", partial(curves, title, as_incidence=True)
 
 
 def prevalence_plot(title: str, prevalence: Prevalence) -> Figure:
@@ -103,14 +120,15 @@ def _by_sex_and_age(axes: Axes, groups: Mapping[str, Proportion]) -> None:
 
 def flow_chart(title: str, steps: Sequence[Step]) -> Figure:
     """The steps from top to bottom, with those whom each one lost at its side."""
-    gaps = [FLOW_GAP_LINES + max(1, len(step.lost)) for step in steps[1:]]
+    losses = [[line for loss in step.losses for line in textwrap.wrap(loss, FLOW_LOSS_CHARACTERS)] for step in steps]
+    gaps = [FLOW_GAP_LINES + max(1, len(lines)) for lines in losses[1:]]
     levels = np.cumsum([0, *gaps])
     figure = new_figure(8, 1.3 + FLOW_LINE_IN * levels[-1], title)
     axes = figure.subplots()
     axes.set(xlim=(0, 1), ylim=(levels[-1] + 1.5, -1.5))
     axes.set_axis_off()
     arrow = {"arrowstyle": "-|>", "color": GREY, "shrinkA": 0, "shrinkB": 0}
-    for step, level, gap in zip(steps, levels, [0, *gaps], strict=True):
+    for step, lines, level, gap in zip(steps, losses, levels, [0, *gaps], strict=True):
         box = {"boxstyle": "round,pad=0.5", "facecolor": "#e6f1f8", "edgecolor": BLUE}
         axes.text(0.27, level, literal(f"{step.count:,} {step.label}"), ha="center", va="center", bbox=box)
         if gap:
@@ -118,5 +136,5 @@ def flow_chart(title: str, steps: Sequence[Step]) -> Figure:
         if gap and step.lost:
             axes.annotate("", (0.56, level - gap / 2), (0.27, level - gap / 2), arrowprops=arrow)
             side = box | {"facecolor": "white", "edgecolor": GREY}
-            axes.text(0.572, level - gap / 2, literal("\n".join(step.losses)), va="center", fontsize=9, bbox=side)
+            axes.text(0.572, level - gap / 2, literal("\n".join(lines)), va="center", fontsize=9, bbox=side)
     return figure

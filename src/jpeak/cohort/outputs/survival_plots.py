@@ -1,19 +1,19 @@
-"""Forest plots, and Kaplan-Meier curves with the numbers at risk."""
+"""Forest plots, and curves of survival or incidence with the numbers at risk."""
 
 import textwrap
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from lifelines import KaplanMeierFitter
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from jpeak.cohort.estimates.hazards import HazardRatio, Term
+from jpeak.cohort.estimates.incidence import curve, exposure_groups, number_at_risk, round_times
 from jpeak.cohort.exposures import reference
 from jpeak.cohort.linked import Linked
-from jpeak.cohort.outputs.tables import interval
-from jpeak.cohort.survival import HazardRatio, Term
+from jpeak.cohort.outputs.model_tables import interval
 from jpeak.stats.figures import BLUE, GREY, ORANGE, as_percent, literal, new_figure
 
 CURVE_POINTS = 1000  # finer than the picture, however many patients there are
@@ -47,7 +47,7 @@ def forest_plot(title: str, rows: Sequence[tuple[str, HazardRatio | Term, bool]]
     return figure
 
 
-def survival_plot(title: str, linked: Linked, event: str, time_label: str) -> Figure:
+def survival_plot(title: str, linked: Linked, event: str, time_label: str, *, as_incidence: bool = False) -> Figure:
     """A panel for each exposure. The curves are crude."""
     down = -(-len(linked.exposures.columns) // PANELS_ACROSS)
     height_in = 0.8 + 4.2 * down
@@ -55,35 +55,38 @@ def survival_plot(title: str, linked: Linked, event: str, time_label: str) -> Fi
     figure.set_layout_engine("none")  # fixed margins draw several times faster
     margins = {"left": 0.075, "right": 0.99, "top": 1 - 0.8 / height_in, "bottom": 1.2 / height_in}
     grid = figure.add_gridspec(down, PANELS_ACROSS, wspace=0.3, hspace=0.6, **margins)
-    longest = float(linked.time.max()) if linked.time.max() > 0 else 1.0
-    ticks = [tick for tick in MaxNLocator(6).tick_values(0, longest) if tick <= longest]
-    first = None
+    ticks = round_times(linked)
+    start, end = (float(linked.periods.entry.min()), float(linked.time.max())) if ticks else (0.0, 1.0)
+    first, measure = None, "have had the event" if as_incidence else "free of the event"
     for place, exposure in enumerate(linked.exposures):
         axes = figure.add_subplot(grid[place], sharey=first)
         first = first or axes
-        followed = linked.followed(event, exposure)
-        groups = {"with": followed[followed.exposed == 1], reference(exposure): followed[followed.exposed == 0]}
+        groups = dict(
+            zip(("with", reference(exposure)), exposure_groups(linked, event, exposure).values(), strict=True)
+        )
         below = axes.get_xaxis_transform()
         axes.text(-0.08, -0.22, "at risk", transform=axes.transAxes, ha="right", fontsize=9)
         for (name, group), colour, line in zip(groups.items(), (ORANGE, BLUE), (-0.29, -0.36), strict=True):
-            _draw_curve(axes, group, colour, f"{name}: {int(group.event.sum())} events in {len(group)}")
+            _draw_curve(
+                axes, group, colour, f"{name}: {group.event.sum()} events in {group.index.nunique()}", as_incidence
+            )
             axes.text(-0.08, line, name, transform=axes.transAxes, ha="right", color=colour, fontsize=9)
             for tick in ticks:
-                at_risk = str((group.time >= tick).sum())
+                at_risk = str(number_at_risk(group, tick))
                 axes.text(tick, line, at_risk, transform=below, ha="center", color=colour, fontsize=9)
-        axes.set(title=f"{exposure} pattern", xlabel=literal(time_label), ylabel="free of the event")
-        axes.set(xticks=ticks, xlim=(0, longest * 1.02))
+        axes.set(title=f"{exposure} pattern", xlabel=literal(time_label), ylabel=measure)
+        axes.set(xticks=ticks, xlim=(start, end + (end - start) / 50))
         axes.yaxis.set_major_formatter(as_percent)
-        axes.legend(loc="lower left", fontsize=9)
+        axes.legend(loc="upper left" if as_incidence else "lower left", fontsize=9)
     return figure
 
 
-def _draw_curve(axes: Axes, group: pd.DataFrame, colour: str, label: str) -> None:
+def _draw_curve(axes: Axes, group: pd.DataFrame, colour: str, label: str, as_incidence: bool) -> None:
     if group.empty:
         axes.plot([], [], color=colour, label=label)
         return
-    times = np.unique(np.linspace(0, group.time.max(), CURVE_POINTS))
-    fitted = KaplanMeierFitter().fit(group.time, group.event, timeline=times)
-    axes.step(times, fitted.survival_function_.iloc[:, 0], where="post", color=colour, label=label)
-    low, high = fitted.confidence_interval_.to_numpy().T
+    times = np.unique(np.linspace(group.entry.min(), group.time.max(), CURVE_POINTS))
+    found = curve(group, times, competing=as_incidence)
+    value, low, high = (one if as_incidence else 1 - one for one in (found.value, found.low, found.high))
+    axes.step(times, value, where="post", color=colour, label=label)
     axes.fill_between(times, low, high, step="post", color=colour, alpha=0.18, linewidth=0)

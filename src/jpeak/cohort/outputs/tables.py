@@ -1,15 +1,16 @@
 """A study's tables, for the terminal and the page."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping
 
+from jpeak.cohort.estimates.standardised import Standardised
 from jpeak.cohort.exposures import SUBGROUPS
 from jpeak.cohort.inputs.metadata import MetadataUse
-from jpeak.cohort.study import Figures, Outcomes, Study
-from jpeak.stats.page import NOTHING, Table, number, percent
-
-if TYPE_CHECKING:  # prevalence needs neither pandas nor lifelines
-    from jpeak.cohort.survival import HazardRatio, Term
+from jpeak.cohort.inputs.request import Request
+from jpeak.cohort.outputs.methods import COUNTED_BY, methods
+from jpeak.cohort.outputs.model_tables import model_tables
+from jpeak.cohort.outputs.records import summary_text
+from jpeak.cohort.report import Figures, Report
+from jpeak.stats.page import NOTHING, Table, number, p_value, percent
 
 TITLES = {
     "territory": "territory",
@@ -29,12 +30,14 @@ _NOTES = {
 }
 
 
-def study_tables(study: Study) -> Iterator[Table]:
+def study_tables(study: Report) -> Iterator[Table]:
     if study.warnings:
         yield Table("Warnings", (), (), " ".join(study.warnings))
-    yield _counts(study.figures, study.per_ecg)
+    yield _counts(study.figures, study.request)
     if study.metadata:
         yield _metadata(study.metadata)
+    if study.ignored:
+        yield Table("Columns not used", ("table", "column", "why"), [(c.table, c.column, c.why) for c in study.ignored])
     yield Table(
         "Flow",
         ("criteria", "step", "count", "lost"),
@@ -44,6 +47,7 @@ def study_tables(study: Study) -> Iterator[Table]:
             for step in one.flow
         ],
     )
+    yield _table_one(study)
     for grouping, title in TITLES.items():
         rows = [
             (name, group, percent(estimate))
@@ -52,27 +56,15 @@ def study_tables(study: Study) -> Iterator[Table]:
         ]
         if rows:
             yield Table(f"Prevalence by {title}", ("criteria", title, "prevalence"), rows, _NOTES.get(grouping, ""))
-    if outcomes := study.outcomes:
-        yield from _follow_up(outcomes, study.per_ecg)
-        for event in next(iter(outcomes.values())).event_columns:
-            yield from _models(outcomes, event)
+    optional = (_standardised(study), _by_group(study), *_repeats(study), _agreement(study))
+    yield from (table for table in optional if table.rows)
+    if study.outcomes:
+        yield from model_tables(study)
+    yield Table("Methods", (), (), methods(study))
 
 
-def interval(one: "HazardRatio | Term") -> str:
-    """For example `1.63 (1.33 to 2.00)`, with more decimals for a ratio per millisecond."""
-    if one.ratio is None or one.low is None or one.high is None:
-        return NOTHING
-    spec = ".4f" if one.high - one.low < 0.01 else ".3f" if one.high - one.low < 0.1 else ".2f"
-    return f"{one.ratio:{spec}} ({one.low:{spec}} to {one.high:{spec}})"
-
-
-def model_caption(outcomes: Outcomes, event: str) -> str:
-    unit = outcomes.time_unit or "unit not stated"
-    time = f"Time: from the column {outcomes.time_column} ({unit})"
-    return f"{time}. Event: {event} = 1. Adjusted for: {_listed(outcomes.covariates)}."
-
-
-def _counts(figures: Mapping[str, Figures], per_ecg: bool) -> Table:
+def _counts(figures: Mapping[str, Figures], request: Request) -> Table:
+    per_ecg = request.per_ecg
     rows = [
         (name, one.ecgs, one.patients, *(one.left_out.get(verdict, 0) for verdict in ("excluded", "manual_review")))
         for name, one in figures.items()
@@ -83,7 +75,7 @@ def _counts(figures: Mapping[str, Figures], per_ecg: bool) -> Table:
     ]
     notes = {
         "Each ECG counts, so the intervals are too narrow if patients have several.": per_ecg,
-        "A patient counts once, by the earliest ECG with a positive or negative verdict.": not per_ecg,
+        f"A patient counts once, {COUNTED_BY[request.index]}.": not per_ecg,
         "Those with no such verdict are left out, not counted as negative.": True,
         f"{first.without_patient_id} ECGs have no patient ID; each is taken as one patient.": (
             first.without_patient_id and not per_ecg
@@ -107,89 +99,104 @@ def _metadata(use: MetadataUse) -> Table:
     )
 
 
-def _follow_up(outcomes: Mapping[str, Outcomes], per_ecg: bool) -> Iterator[Table]:
-    yield Table(
-        "Follow-up",
-        ("criteria", "patients linked", "patients without a row", "rows not linked", "adjusted for"),
+def _table_one(study: Report) -> Table:
+    rows = []
+    for name, figures in study.figures.items():
+        previous = None
+        for one in figures.table_one:
+            groups = (summary_text(group) for group in (one.overall, one.with_pattern, one.without_pattern))
+            missing, p = (one.missing, p_value(one.p)) if one.variable != previous else ("", "")
+            label = f"{one.variable}: {one.level}" if one.level else one.variable
+            rows.append((name, label, *groups, missing, number(one.smd, "z.2f"), p))
+            previous = one.variable
+    return Table(
+        "Table 1: the patients by pattern",
+        ("criteria", "variable", "all", "with the pattern", "without", "missing", "SMD", "p"),
+        rows,
+        "Of those with a follow-up time, at its start. "
+        * bool(study.outcomes)
+        + "Mean (SD), or count (percent of those with a value). SMD is the standardised mean difference. "
+        "--json and --out also give the medians and quartiles.",
+    )
+
+
+def _rate(one: Standardised) -> str:
+    return f"{one.value:.1%} ({100 * one.low:.1f} to {100 * one.high:.1f})"
+
+
+def _standardised(study: Report) -> Table:
+    return Table(
+        "Prevalence standardised for age and sex",
+        ("criteria", "standard", "territory", "prevalence", "ages", "patients"),
         [
-            (name, one.linked_patients, one.patients_without_follow_up, one.unlinked_rows, _listed(one.covariates))
-            for name, one in outcomes.items()
+            (name, one.standard, one.pattern, _rate(one), one.ages, one.patients)
+            for name, figures in study.figures.items()
+            for one in figures.standardised_prevalence
         ],
-        "A row that names a patient goes with that patient's earliest ECG with a verdict." * per_ecg,
+        "Over the age bands in which each sex has a patient. Compare only figures that cover the same ages.",
     )
-    ignored = next(iter(outcomes.values())).ignored_columns
+
+
+def _by_group(study: Report) -> Table:
+    rows = []
+    for name, figures in study.figures.items():
+        for one in figures.prevalence_by_group:
+            rates = [f"{_rate(rate)}, ages {rate.ages}" for rate in one.standardised] or [NOTHING]
+            rows.append((name, one.by, one.group, percent(one.prevalence), p_value(one.p), rates[0]))
+    return Table(
+        "Prevalence within groups",
+        ("criteria", "by", "group", "prevalence", "p", "standardised (WHO)"),
+        rows,
+        "Of the patients in Table 1. A small p means that the crude prevalence differs between the groups.",
+    )
+
+
+def _repeats(study: Report) -> Iterator[Table]:
+    repeats = {name: one.repeats for name, one in study.figures.items() if one.repeats}
     yield Table(
-        "Columns and their coding",
-        ("criteria", "role", "column", "coding"),
-        [(name, each.role, each.column, each.coding) for name, one in outcomes.items() for each in one.coding],
-        f"Columns not used: {_listed(ignored)}." if ignored else "",
+        "Prevalence by the choice of ECG",
+        ("criteria", "positive on", "prevalence"),
+        [
+            (name, f"{ecg} ECG", percent(share))
+            for name, one in repeats.items()
+            for ecg, share in one.positive_on.items()
+        ],
+        "Of all patients with a verdict. The more ECGs a patient has, the likelier it is that one is positive.",
     )
-
-
-def _models(outcomes: Mapping[str, Outcomes], event: str) -> Iterator[Table]:
-    first = next(iter(outcomes.values()))
-    ratios = [(name, ratio) for name, one in outcomes.items() for ratio in one.hazard_ratios if ratio.event == event]
     yield Table(
-        f"Cox hazard ratios: {event}",
-        ("criteria", "pattern", "model", "ratio (95% CI)", "p", "events with", "events without", "PH p", "note"),
-        [(name, *_cells(ratio)) for name, ratio in ratios],
-        f"{model_caption(first, event)} `inferior` and `lateral` are against all other patients, and the rest against "
-        "those without the pattern. A subgroup that no patient is in has no row. PH p tests proportional hazards: a "
-        "small value means that the ratio changes over time. No p value is corrected for the number of models.",
-    )
-    measure = "person-years" if first.time_unit else "person-time"
-    yield Table(
-        f"Incidence: {event}",
-        ("criteria", "pattern", f"{measure} with", "events per 1,000", f"{measure} without", "events per 1,000"),
-        [(name, ratio.pattern, *_incidence(ratio)) for name, ratio in ratios if ratio.model == "crude"],
-        ""
-        if first.time_unit
-        else f"In the unit of the column `{first.time_column}`; give --time-unit for person-years.",
-    )
-    if rows := [
-        (
-            name,
-            term.name,
-            number(term.coefficient, ".4f"),
-            interval(term),
-            _p(term.p),
-            _p(term.proportional_hazards_p),
-            term.note,
-        )
-        for name, ratio in ratios
-        if (ratio.pattern, ratio.model) == ("any", "adjusted")
-        for term in ratio.terms
-    ]:
-        yield Table(
-            f"Coefficients of the adjusted model of any pattern: {event}",
-            ("criteria", "term", "coefficient", "ratio (95% CI)", "p", "PH p", "note"),
-            rows,
-            "The ratio of a number is for one unit more. --json and --out give every model's coefficients.",
-        )
-
-
-def _listed(names: Sequence[str]) -> str:
-    return ", ".join(names) or "nothing"
-
-
-def _p(p: float | None) -> str:
-    return "<0.001" if p is not None and p < 0.001 else number(p, ".3f")
-
-
-def _cells(one: "HazardRatio") -> tuple[str, ...]:
-    return (
-        one.pattern,
-        one.model,
-        interval(one),
-        _p(one.p),
-        f"{one.events_with_pattern}/{one.patients_with_pattern}",
-        f"{one.events - one.events_with_pattern}/{one.patients - one.patients_with_pattern}",
-        _p(one.proportional_hazards_p),
-        one.note,
+        "Persistence of the pattern",
+        ("criteria", "later ECG", "patients", "positive after a positive", "positive after a negative", "kappa"),
+        [
+            (
+                name,
+                row.later_ecg,
+                row.patients,
+                percent(row.still_positive),
+                percent(row.newly_positive),
+                row.kappa or NOTHING,
+            )
+            for name, one in repeats.items()
+            for row in one.persistence
+        ],
+        "Each patient's first ECG with a verdict against the next, the last, and the earliest in each span of time.",
     )
 
 
-def _incidence(one: "HazardRatio") -> Iterator[str]:
-    total, exposed = one.person_years or one.person_time, one.person_years_with_pattern or one.person_time_with_pattern
-    for events, time in ((one.events_with_pattern, exposed), (one.events - one.events_with_pattern, total - exposed)):
-        yield from (number(time), number(1000 * events / time if time > 0 else None, ".3g"))
+def _agreement(study: Report) -> Table:
+    return Table(
+        "Agreement between criteria sets",
+        ("criteria", "other criteria", "patients", "both positive", "first only", "other only", "kappa (95% CI)"),
+        [
+            (
+                one.criteria,
+                one.other_criteria,
+                one.patients,
+                one.both_positive,
+                one.first_only,
+                one.other_only,
+                one.kappa or NOTHING,
+            )
+            for one in study.agreement
+        ],
+        "On the ECGs that have a positive or negative verdict under both.",
+    )

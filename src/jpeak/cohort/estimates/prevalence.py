@@ -53,9 +53,9 @@ def prevalence(subjects: Sequence[Subject]) -> Prevalence:
             if positives and not any(name in one.unknown_subgroups for one in positives)
         },
         "sex": within(_sex, (*SEXES.values(), UNKNOWN)),
-        "age": within(_age_band, (*BANDS, UNKNOWN)),
+        "age": within(age_band, (*BANDS, UNKNOWN)),
         "sex_and_age": within(
-            lambda one: f"{_sex(one)} {_age_band(one)}", [f"{sex} {band}" for sex in SEXES.values() for band in BANDS]
+            lambda one: f"{_sex(one)} {age_band(one)}", [f"{sex} {band}" for sex in SEXES.values() for band in BANDS]
         ),
     }
     return {name: groups for name, groups in groupings.items() if groups}
@@ -69,7 +69,7 @@ def _sex(subject: Subject) -> str:
     return SEXES.get(subject.sex or "", UNKNOWN)
 
 
-def _age_band(subject: Subject) -> str:
+def age_band(subject: Subject) -> str:
     if subject.age_years is None:
         return UNKNOWN
     return next((band for band, limit in AGE_BANDS.items() if subject.age_years < limit), OLDEST_BAND)
