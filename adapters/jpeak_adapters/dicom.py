@@ -1,24 +1,35 @@
-"""DICOM waveform objects: 12-lead ECG, General ECG and General 32-bit ECG (PS3.3 C.10.9).
+"""DICOM waveform objects: 12-lead ECG, General ECG and General 32-bit ECG (PS3.3 C.10.9), or a printout in a PDF.
 
 Samples are decoded here, since pydicom's helper ignores byte order, units and a missing sensitivity.
 """
 
 import re
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
 
 from jpeak.errors import ReadError
-from jpeak.model import Acquisition, Ecg, Filters, Order, Patient
+from jpeak.model import MIN_COLUMN_S, Acquisition, Ecg, Filters, Order, Patient, filled
 from jpeak.wire.input import Input, check_length
 from jpeak_adapters._parts.dates import parse_birth_date, recording_time, timestamp
 from jpeak_adapters._parts.details import cart_age, stated_sex
 from jpeak_adapters._parts.dicom_context import order_reasons, with_patient_module, with_study_module
 from jpeak_adapters._parts.dicom_file import Item, looks_like_dicom, open_dataset
 from jpeak_adapters._parts.dicom_findings import check_placement, check_status, code_of, read_cart
+from jpeak_adapters._parts.embedded import is_pdf, under_patient
 from jpeak_adapters._parts.fields import filter_settings, number, warn_unused_id
-from jpeak_adapters._parts.groups import MAX_BEAT_S, check_starts, median_beat, simultaneous, strip_or_beat
+from jpeak_adapters._parts.groups import (
+    MAX_BEAT_S,
+    MAX_SKEW_S,
+    median_beat,
+    on_one_clock,
+    simultaneous_or_in_turn,
+    strip_or_beat,
+)
 from jpeak_adapters._parts.leads import Group, Leads, add_lead, coded_lead, stated_rate, uv_per_count, with_gaps
+
+MAX_COLUMN_LEADS = 4  # a column of 2.5 s has three leads, or four with a rhythm lead; a median beat has all
 
 _SAMPLE_TYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4", "SV": "i8", "UV": "u8"}
 _BEAT_LABEL = re.compile(r"median|repr|average|template|beat", re.IGNORECASE)
@@ -31,6 +42,8 @@ def recognises(file: Input) -> bool:
 def read(file: Input) -> Ecg:
     top = open_dataset(file.data)
     multiplexes = top.items("WaveformSequence")
+    if not multiplexes and is_pdf(document := top.raw("EncapsulatedDocument")):
+        return _printout(top, file.read_embedded(document), file)
     if not multiplexes:
         raise ReadError(f"no waveform: the DICOM file holds {_contents(top)}")
     kinds: dict[str, list[Group]] = {"original": [], "derived": [], "beat": []}
@@ -43,23 +56,37 @@ def read(file: Input) -> Ecg:
         raise ReadError("not a 12-lead ECG: the file holds only EASI or other nonstandard leads")
     beat = _beat(kinds["beat"])
     strips = kinds["original"] or kinds["derived"]
-    uv, sampling_hz = strip_or_beat(simultaneous(strips) if strips or not beat else None, beat)
+    uv, sampling_hz = strip_or_beat(simultaneous_or_in_turn(strips) if strips or not beat else None, beat)
     return Ecg(
         uv,
         sampling_hz,
         patient=with_patient_module(_patient(top, file), top),
         order=with_study_module(_order(top), top),
-        acquisition=Acquisition(
-            time=_time(top, file),
-            manufacturer=top.text("Manufacturer"),
-            device=top.text("ManufacturerModelName"),
-            institution=top.text("InstitutionName"),
-            series_uid=top.text("SeriesInstanceUID"),
-            instance_uid=top.text("SOPInstanceUID"),
-            sop_class_uid=top.text("SOPClassUID"),
-        ),
+        acquisition=_acquisition(top, file),
         filters=_filters(max(multiplexes, key=lambda multiplex: len(multiplex.raw("WaveformData")))),
         cart=read_cart(top, median_beat(beat, file)),
+    )
+
+
+def _printout(top: Item, ecg: Ecg, file: Input) -> Ecg:
+    stated = with_patient_module(_patient(top, file), top)
+    ecg = under_patient(ecg, stated, [stated.id] if stated.id else [], "the DICOM header", file)
+    acquisition = filled(_acquisition(top, file), ecg.acquisition)
+    if not top.text("AcquisitionDateTime") and ecg.acquisition.time:  # the other times are those of the document
+        acquisition = replace(acquisition, time=ecg.acquisition.time)
+    order = with_study_module(_order(top), top)
+    return replace(ecg, order=replace(order, reasons=order.reasons + ecg.order.reasons), acquisition=acquisition)
+
+
+def _acquisition(top: Item, file: Input) -> Acquisition:
+    return Acquisition(
+        time=_time(top, file),
+        manufacturer=top.text("Manufacturer"),
+        device=top.text("ManufacturerModelName"),
+        institution=top.text("InstitutionName"),
+        series_uid=top.text("SeriesInstanceUID"),
+        instance_uid=top.text("SOPInstanceUID"),
+        sop_class_uid=top.text("SOPClassUID"),
     )
 
 
@@ -72,7 +99,9 @@ def _contents(top: Item) -> str:
 def _kind(multiplex: Item, group: Group) -> str:
     derived = multiplex.text("WaveformOriginality").upper() == "DERIVED"
     label = multiplex.text("MultiplexGroupLabel")
-    if group.duration_s <= MAX_BEAT_S and (_BEAT_LABEL.search(label) or (derived and "RHYTHM" not in label.upper())):
+    is_column = len(group.leads) <= MAX_COLUMN_LEADS and group.duration_s >= MIN_COLUMN_S
+    unlabelled_beat = derived and not is_column and "RHYTHM" not in label.upper()
+    if group.duration_s <= MAX_BEAT_S and (_BEAT_LABEL.search(label) or unlabelled_beat):
         return "beat"
     return "derived" if derived else "original"
 
@@ -100,7 +129,9 @@ def _group(multiplex: Item, file: Input) -> Group | None:
         baseline_uv = _stated(channel, "ChannelBaseline", name) * uv_per_count(1, unit, name)
         uv = with_gaps(counts[:, column], missing) * scale_uv + baseline_uv
         add_lead(leads, name, uv * np.nan if check_status(channel, name, file) else uv)
-    check_starts([_delay_s(channel, sampling_hz) for _, _, channel in named])
+    delays_s = {name: _delay_s(channel, sampling_hz) for _, name, channel in named}
+    if max(delays_s.values()) - min(delays_s.values()) > MAX_SKEW_S:
+        leads = on_one_clock([Group({name: uv}, sampling_hz, delays_s[name]) for name, uv in leads.items()]).leads
     offset_ms = number(multiplex.text("MultiplexGroupTimeOffset"))
     return Group(leads, sampling_hz, None if offset_ms is None else offset_ms / 1000)
 

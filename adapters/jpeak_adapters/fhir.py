@@ -1,4 +1,4 @@
-"""FHIR JSON: an Observation with one SampledData component a lead, or a Bundle that holds one ECG."""
+"""FHIR JSON: an Observation with one SampledData component a lead, an attached printout, or a Bundle with either."""
 
 import json
 from collections.abc import Iterator
@@ -9,9 +9,10 @@ from typing import Any
 from jpeak.errors import ReadError
 from jpeak.model import LEADS, Acquisition, Ecg, Order, Patient, Signal
 from jpeak.wire.input import MAX_REASONS, Input, check_length
-from jpeak.wire.samples import from_text
+from jpeak.wire.samples import from_base64, from_text
 from jpeak_adapters._parts.dates import parse_birth_date, recording_time
 from jpeak_adapters._parts.details import AGE_CODES, parse_age, stated_sex
+from jpeak_adapters._parts.embedded import under_patient
 from jpeak_adapters._parts.fields import (
     cart_findings,
     measurement,
@@ -28,6 +29,10 @@ MAX_JSON_VALUES = 400_000  # an ECG has a few hundred, since its samples are tex
 _ORDERS = ("ServiceRequest", "ProcedureRequest")
 _REASON_CONCEPTS = ("reasonCode", "reason", "reason.concept", "reason.value.concept")
 _REASON_LINKS = ("reasonReference", "reason.reference", "reason.value.reference", "diagnosis.condition")
+_RETRACTED = ("entered-in-error", "cancelled")
+# In a DiagnosticReport, a DocumentReference, a Media and an Observation.
+_ATTACHMENTS = ("presentedForm", "content.attachment", "content", "valueAttachment")
+_PDF_IN_BASE64 = "JVBER"
 _NOT_A_VALUE = "ELU"  # error, below the lower limit, above the upper one
 
 
@@ -41,6 +46,8 @@ def read(file: Input) -> Ecg:
     observations = [one for one in _all(entries, "resource") if _text(one, "resourceType") == "Observation"]
     parts = [(one, part) for one in observations for part in (one, *_all(one, "component"))]
     waves = [(one, name, part) for one, part in parts if _all(part, "valueSampledData") and (name := _lead(part))]
+    if not waves and (printout := _printout(entries, file)):
+        return printout
     if not waves:
         raise ReadError("no waveform: the FHIR resource has no Observation with SampledData of an ECG lead")
     if len({_occasion(one) for one, _, _ in waves}) > 1:
@@ -63,8 +70,40 @@ def read(file: Input) -> Ecg:
             device=_text(observation, "device.display"),
         ),
         cart=cart_findings(None, dict(_measurements(same)), ()),
-        retracted=_text(observation, "status") in ("entered-in-error", "cancelled"),
+        retracted=_text(observation, "status") in _RETRACTED,
     )
+
+
+def _printout(entries: list[Any], file: Input) -> Ecg | None:
+    """The ECG in a PDF that a resource holds, itself or by the URL of a Binary in the same Bundle."""
+    resources = _all(entries, "resource")
+    contained = [{"resource": one, "fullUrl": f"#{_text(one, 'id')}"} for one in _all(resources, "contained")]
+    binaries = {
+        name: entry["resource"]
+        for entry in entries + contained
+        if _text(entry, "resource.resourceType") == "Binary"
+        for name in (_text(entry, "fullUrl"), f"Binary/{_text(entry, 'resource.id')}")
+        if name
+    }
+    held = [
+        (one, _text(attachment, "data") or _text(binaries.get(_text(attachment, "url")), "data"))
+        for one in resources
+        for path in _ATTACHMENTS
+        for attachment in _all(one, path)
+    ] or [({}, _text(binary, "data")) for binary in binaries.values()]
+    holders = [(one, text) for one, text in held if text.startswith(_PDF_IN_BASE64)]
+    if not holders:
+        return None
+    if len({text for _, text in holders}) > 1:
+        raise ReadError("the FHIR resource holds more than one PDF: split it into one ECG a file")
+    ecg = file.read_embedded(from_base64(holders[0][1], "the attachment"))
+    for holder, _ in holders:
+        stated = _patient(holder, entries, file)
+        ecg = under_patient(ecg, stated, [stated.id] if stated.id else [], "the FHIR subject", file)
+    time = ecg.acquisition.time or recording_time(_occasion(holders[0][0])[0], file)
+    retracted = any(_text(one, "status") in _RETRACTED for one, _ in holders)
+    order = Order(reasons=(*islice(_reasons(holders[0][0], entries), MAX_REASONS + 1), *ecg.order.reasons))
+    return replace(ecg, order=order, acquisition=replace(ecg.acquisition, time=time), retracted=retracted)
 
 
 def _parse(file: Input) -> Any:

@@ -12,11 +12,11 @@ from jpeak.wire.hl7 import Message, Segment
 from jpeak.wire.input import MAX_HL7_MESSAGES, MAX_REASON_CHARS, MAX_REASONS, Input, check_length
 from jpeak_adapters._parts.dates import epoch_s, parse_birth_date, recording_time, timestamp
 from jpeak_adapters._parts.details import AGE_CODES, REASON, REASON_CODES, labelled_reasons, parse_age, stated_sex
+from jpeak_adapters._parts.embedded import under_patient
 from jpeak_adapters._parts.fields import cart_findings, filter_settings, mdc_code, measurement, measurement_name, number
 from jpeak_adapters._parts.hl7_attachments import (
     MAX_ATTACHMENTS,
     attachment_runs,
-    check_same_patient,
     embedded_ecgs,
     where_files_are_read,
 )
@@ -53,9 +53,11 @@ def recognises(file: Input) -> bool:
 
 def read(file: Input) -> Ecg:
     orders = _orders(file)
-    embedded = _embedded(orders, file)
+    embedded = _embedded(orders, file, printouts=False)
     _find_pieces(orders)
     carriers = [order for order in orders if order.pieces]
+    if not embedded and not carriers:  # a printout has less than the ECG it was made from, so it comes last
+        embedded = _embedded(orders, file, printouts=True)
     holders = [embedded[0], *carriers] if embedded else carriers
     if not holders:
         hint = where_files_are_read([row for order in orders for row in order.rows])
@@ -73,12 +75,12 @@ def read(file: Input) -> Ecg:
     return ecg
 
 
-def _embedded(orders: list[_Order], file: Input) -> tuple[_Order, Ecg] | None:
+def _embedded(orders: list[_Order], file: Input, *, printouts: bool) -> tuple[_Order, Ecg] | None:
     """The one ECG among the attachments, with the order that carries it."""
-    runs = [(order, attachment_runs(order.rows)) for order in orders]
+    runs = [(order, attachment_runs(order.rows, printouts)) for order in orders]
     if sum(len(attachments) for _, attachments in runs) > MAX_ATTACHMENTS:
         raise ReadError(f"the file is over the limit of {MAX_ATTACHMENTS} attachments")
-    found = [(order, ecg) for order, attachments in runs for ecg in embedded_ecgs(attachments, file)]
+    found = [(order, ecg) for order, attachments in runs for ecg in embedded_ecgs(attachments, file, printouts)]
     if len({_patient_key(order) for order, _ in found}) > 1:
         raise ReadError(_SEVERAL_PATIENTS)
     for order, ecg in found[1:]:
@@ -215,19 +217,13 @@ def _with_envelope(order: _Order, ecg: Ecg, file: Input) -> Ecg:
     """The embedded ECG under the message's identifiers, which are those that the EHR knows."""
     stated = _patient(order, file)
     ids = [each.id for number in (3, 2, 4) for each in hl7_context.identifiers(order.context.get("PID"), number)]
-    check_same_patient(stated, ids, ecg.patient, file)
-    patient = filled(stated, ecg.patient)
-    if stated.id and stated.id != ecg.patient.id:
-        patient = replace(patient, issuer=stated.issuer)  # the file's issuer is that of another ID
-    if stated.family_name:
-        patient = replace(patient, given_name=stated.given_name, middle_name=stated.middle_name)
+    ecg = under_patient(ecg, stated, ids, "PID", file)
     numbers = hl7_context.order(order.context)
     if numbers.placer_number and ecg.order.placer_number not in ("", numbers.placer_number):
         file.warn("the embedded file has another order number than OBR; that of OBR was used")
     acquisition = ecg.acquisition if ecg.acquisition.time else filled(ecg.acquisition, _acquisition(order, file))
     return replace(
         ecg,
-        patient=patient,
         order=replace(filled(numbers, ecg.order), reasons=numbers.reasons + ecg.order.reasons),
         acquisition=acquisition,
     )

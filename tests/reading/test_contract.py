@@ -16,7 +16,8 @@ from samples.writers import write_wfdb
 from tests.reading.forms import WRITERS, XML_FORMATS
 from tests.reading.made import PATIENT, assert_same_signal, made, median_only, refusal, with_samples
 
-ADAPTERS = sorted(point.name for point in entry_points(group="jpeak.adapters"))
+# A printout holds neither every sample nor every field, so it has tests of its own.
+ADAPTERS = sorted({point.name for point in entry_points(group="jpeak.adapters")} - {"pdf"})
 WITH_CART = ["aecg", "cardiosoft", "dicom", "muse", "philips", "sapphire", "schiller", "scp"]
 
 

@@ -73,7 +73,7 @@ def test_a_broken_adapter_is_named_when_no_other_knows_the_file(tmp_path):
     [
         (b"", "empty"),
         (b" \r\n", "empty"),
-        (b"%PDF-1.4", "a PDF"),
+        (b"%PDF-1.4", "a PDF that ends early"),
         (b"\x89PNG\r\n", "a PNG"),
         (b"PK\3\4", "zip"),
         (b"PK\3\4" + bytes(26) + b"[Content_Types].xml", "save the sheet as CSV"),

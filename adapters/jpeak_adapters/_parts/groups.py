@@ -1,11 +1,13 @@
 """From the groups of leads in a file to its one rhythm strip and median beat."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 
 from jpeak.errors import ReadError
-from jpeak.model import LEADS, MedianBeat, Signal, peak_uv
+from jpeak.model import LEADS, MIN_COLUMN_S, MedianBeat, Signal, peak_uv
 from jpeak.wire.input import Input, check_length
 from jpeak.wire.samples import NOT_SIMULTANEOUS, without_fill
 from jpeak_adapters._parts.leads import Group, Leads
@@ -41,6 +43,42 @@ def simultaneous(groups: Sequence[Group]) -> Group:
     if len({group.sampling_hz for group in groups}) > 1:
         raise ReadError("the leads differ in sampling rate")
     return Group(leads, groups[0].sampling_hz, starts[0])
+
+
+def simultaneous_or_in_turn(groups: Sequence[Group]) -> Group:
+    """As `simultaneous`, but groups that were recorded one after another are each put at their own time."""
+    names = {name: uv for group in groups for name, uv in group.leads.items()}
+    if not _complete(names) or any(_complete(group.leads) for group in groups):
+        return simultaneous(groups)
+    starts = [group.start_s for group in groups if group.start_s is not None]
+    if len(starts) == len(groups) and max(starts) - min(starts) > MAX_SKEW_S:
+        return on_one_clock(groups)
+    columns = [group for group in groups if group.duration_s < MAX_COLUMN_S]
+    if starts or not _complete({name: uv for group in columns for name, uv in group.leads.items()}):
+        return simultaneous(groups)
+    # Columns without times are put in the order of the file. With no rhythm strip, nothing is measured across them.
+    starts = [0.0, *accumulate(group.duration_s for group in columns)]
+    return on_one_clock([replace(group, start_s=start_s) for group, start_s in zip(columns, starts, strict=False)])
+
+
+def on_one_clock(groups: Sequence[Group]) -> Group:
+    """The groups as one, with missing samples where a lead was not recorded. Of two copies, the longer counts."""
+    if len({group.sampling_hz for group in groups}) > 1:
+        raise ReadError("the leads differ in sampling rate")
+    if (shortest_s := min(group.duration_s for group in groups)) < MIN_COLUMN_S:
+        raise ReadError(f"{NOT_SIMULTANEOUS}, and in groups of {shortest_s:.3g} s, which is too short to hold a beat")
+    sampling_hz, first_s = groups[0].sampling_hz, min(group.start_s or 0 for group in groups)
+    if max(group.start_s or 0 for group in groups) - first_s < MIN_COLUMN_S:
+        check_starts([group.start_s or 0 for group in groups])
+    placed = {
+        name: (round(((group.start_s or 0) - first_s) * sampling_hz), uv)
+        for group in sorted(groups, key=lambda group: group.duration_s)
+        for name, uv in group.leads.items()
+    }
+    length = max(start + len(uv) for start, uv in placed.values())
+    check_length(length)
+    leads = {name: np.pad(uv, (at, length - at - len(uv)), constant_values=np.nan) for name, (at, uv) in placed.items()}
+    return Group(leads, sampling_hz, first_s)
 
 
 def chosen_strip(groups: Sequence[Group], file: Input) -> Group | None:

@@ -113,7 +113,8 @@ def examine(ecg: Ecg, median: MedianSource, detector: Detector, mains: Mains) ->
     if signals.median_uv is None:
         return Examination(source, signals, checked)
 
-    qrs = find_qrs(signals.median_uv, BEFORE, noise_alone_uv(beats.cuts_uv) if beats else None)
+    noise_uv = beats.by_lead(lambda cuts_uv, _: noise_alone_uv(cuts_uv)) if beats and len(beats.cuts_uv) else None
+    qrs = find_qrs(signals.median_uv, BEFORE, noise_uv)
     checked |= check_rhythm(beats, qrs)
     # What fibrillation or flutter leaves in the median is no P wave.
     has_p = "irregular_rhythm" not in checked.cautions and "flutter" not in checked.reviews
@@ -124,9 +125,11 @@ def examine(ecg: Ecg, median: MedianSource, detector: Detector, mains: Mains) ->
 
     faults = lead_faults(signals.recorded_uv, ecg.sampling_hz, beats, beat)
     checked |= check_beat(ecg, beats, beat, faults)
-    return Examination(
-        source, signals, checked, beat, global_measurements(beat, beats), faults, *find_bite(beat.qrs_uv)
-    )
+    measurements = global_measurements(beat, beats)
+    if signals.is_sequential:  # the loop and these two compare the leads instant by instant
+        measurements = replace(measurements, qrs_std12_ms=None, qrs_t_angle_deg=None)
+        return Examination(source, signals, checked, beat, measurements, faults)
+    return Examination(source, signals, checked, beat, measurements, faults, *find_bite(beat.qrs_uv))
 
 
 def require_ecg(name: str, value: object) -> None:

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from jpeak.analysis.beats.resample import to_analysis_rate
-from jpeak.model import Ecg, Signal
+from jpeak.model import Ecg, Signal, column_spans
 from jpeak.result import Provenance
 from jpeak.wire.samples import without_fill
 
@@ -20,7 +20,8 @@ def select_signals(ecg: Ecg, median: MedianSource) -> tuple[Signal, Signal | Non
     if stored is None and median == "cart" and ecg.duration_s <= MAX_STORED_BEAT_S:
         return ecg.uv[:, :0], to_analysis_rate(ecg.uv, ecg.sampling_hz)
     recorded_uv = without_fill(ecg.uv[:, _leading_fill(ecg) :], ecg.sampling_hz)
-    if recorded_uv.shape[1] > (ANALYSED_S + ANALYSED_SLACK_S) * ecg.sampling_hz:
+    is_long = recorded_uv.shape[1] > (ANALYSED_S + ANALYSED_SLACK_S) * ecg.sampling_hz
+    if is_long and not column_spans(recorded_uv, ecg.sampling_hz):  # leads recorded in turn each have their own start
         recorded_uv = recorded_uv[:, : round(ANALYSED_S * ecg.sampling_hz)]
     if stored is None or (median == "jpeak" and recorded_uv.size):
         return recorded_uv, None

@@ -27,10 +27,13 @@ from jpeak.model.leads import (
 )
 from jpeak.model.samples import (
     ANALYSIS_HZ,
+    MAX_COLUMN_FRACTION,
     MAX_SAMPLE_UV,
     MAX_SAMPLING_HZ,
+    MIN_COLUMN_S,
     MIN_SAMPLING_HZ,
     Signal,
+    column_spans,
     peak_uv,
     stack_leads,
 )
@@ -42,8 +45,10 @@ __all__ = [
     "J_LEADS",
     "LEADS",
     "LIMB_WEIGHTS",
+    "MAX_COLUMN_FRACTION",
     "MAX_SAMPLE_UV",
     "MAX_SAMPLING_HZ",
+    "MIN_COLUMN_S",
     "MIN_SAMPLING_HZ",
     "ROW",
     "TERRITORY_LEADS",
@@ -61,6 +66,7 @@ __all__ = [
     "Signal",
     "Source",
     "Territory",
+    "column_spans",
     "filled",
     "is_placeholder_id",
     "lead_name",

@@ -47,6 +47,7 @@ class Ecg(Frozen):
     flags: Mapping[InputFlag, tuple[str, ...]] = field(default_factory=dict)
     processing_id: str = "P"  # HL7 MSH-11: production, or T or D for a test
     retracted: bool = False  # its sender marks it as wrong, deleted or cancelled
+    from_printout: bool = False  # its samples are the traces of a PDF, bare or inside another file
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "uv", sealed(self.uv))

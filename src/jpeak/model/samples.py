@@ -14,6 +14,8 @@ ANALYSIS_HZ = 500.0  # every ECG is resampled to this rate before it is measured
 MIN_SAMPLING_HZ = 100.0  # below this a QRS complex is a handful of samples
 MAX_SAMPLING_HZ = 32_000.0  # the fastest front ends sample pacemaker pulses at this rate
 MAX_SAMPLE_UV = 1e12  # beyond any mix-up of units, and small enough that sums of squares cannot overflow
+MIN_COLUMN_S = 2.0  # leads that were recorded in turn need this long each, to hold a whole beat
+MAX_COLUMN_FRACTION = 0.6  # of the strip: a column takes a half or a quarter, and a rhythm strip all of it
 
 
 def stack_leads(leads: Mapping[str, ArrayLike]) -> Signal:
@@ -65,3 +67,20 @@ def check_rate(sampling_hz: float) -> None:
         raise ReadError(
             f"a sampling rate of {sampling_hz:g} Hz is outside {MIN_SAMPLING_HZ:g} to {MAX_SAMPLING_HZ:g} Hz"
         )
+
+
+def column_spans(uv: Signal, sampling_hz: float) -> list[tuple[int, int]] | None:
+    """Each lead's first and past-the-last sample, if the leads were recorded in turn, as the columns of a printout.
+
+    Such leads are missing outside their own time. A lead that is missing throughout gets an empty span.
+    """
+    if not uv.size or not np.isnan(uv[:, 0]).any():  # nearly always, and quick to tell
+        return None
+    known = ~np.isnan(uv)
+    present = known.any(axis=1)
+    starts, stops = known.argmax(axis=1), np.where(present, uv.shape[1] - known[:, ::-1].argmax(axis=1), 0)
+    lengths = (stops - starts)[present]
+    if not lengths.size or lengths.min() < MIN_COLUMN_S * sampling_hz:
+        return None
+    in_columns = np.median(lengths) <= MAX_COLUMN_FRACTION * (stops.max() - starts[present].min())
+    return list(zip(starts.tolist(), stops.tolist(), strict=True)) if in_columns else None

@@ -6,11 +6,10 @@ from jpeak.wire import csv_dialect, xml
 from jpeak.wire.input import Input
 
 _EXPORT = "export the ECG with its samples, as DICOM, XML, SCP-ECG, MFER, HL7 or CSV"
-_PICTURE = f"a printout holds no samples, so {_EXPORT}"
+_PICTURE = f"a picture holds no samples, so {_EXPORT}"
 _ARCHIVE = "give it to jpeak analyze or jpeak screen under a name that ends in {}, or unpack it"
 _CONVERT = "convert a resting 12-lead ECG in it to CSV, or load it and use Ecg.from_array"
 _SIGNATURES = {
-    rb"%PDF": ("a PDF", _PICTURE),
     rb"\x89PNG": ("a PNG picture", _PICTURE),
     rb"\xff\xd8\xff": ("a JPEG picture", _PICTURE),
     rb"GIF8": ("a GIF picture", _PICTURE),

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jpeak.errors import ReadError
-from jpeak.model import INDEPENDENT_LEADS, LEADS, LIMB_WEIGHTS, ROW, Signal, peak_uv
+from jpeak.model import INDEPENDENT_LEADS, LEADS, LIMB_WEIGHTS, ROW, Signal, column_spans, peak_uv
 from jpeak.wire.input import MAX_DURATION_S, check_length
 from jpeak.wire.samples import NOT_SIMULTANEOUS, without_fill
 
@@ -34,7 +34,8 @@ def checked(uv: Signal, sampling_hz: float, warn: Callable[[str], None]) -> Sign
         raise ReadError(f"the recording is too long: {duration_s:.0f} s is over the limit of {MAX_DURATION_S:.0f} s")
     check_amplitude(uv)
     uv = without_fill(_without_pulse(uv, sampling_hz), sampling_hz)
-    _check_simultaneous(uv)
+    if column_spans(uv, sampling_hz) is None:
+        _check_simultaneous(uv)
     _compare_limb_leads(uv, warn)
     return uv
 
@@ -64,7 +65,7 @@ def _without_pulse(uv: Signal, sampling_hz: float) -> Signal:
 
 
 def _check_simultaneous(uv: Signal) -> None:
-    """A digitised printout has each lead in its own window, with a constant or nothing outside it."""
+    """A digitised printout has each lead in its own window, and a constant outside it that would pass for signal."""
     count = uv.shape[1]
     early = uv[:, : max(count // 20, 2)]
     if (np.ptp(early, axis=1) > 0).all():

@@ -74,7 +74,7 @@ def in_groups(ecg, offsets_ms):
 
 def test_groups_are_joined_only_if_they_cover_the_same_time():
     assert_same_signal(read(in_groups(made(10.0), ["0", "0"])), made(10.0))
-    assert "one after another" in refusal(in_groups(made(10.0), ["0", "10000"]))
+    assert np.isnan(read(in_groups(made(10.0), ["0", "10000"])).uv).sum(axis=1).tolist() == [5000] * 12
     assert "one after another" in refusal(in_groups(made(), ["0", "0"]))
     assert "simultaneous" in refusal(in_groups(made(10.0), [None, None]))
 

@@ -1,5 +1,6 @@
 """Turn a rhythm strip into its beats and their median."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Literal
@@ -52,29 +53,69 @@ class AlignedBeats:
     def rr_ms(self) -> Signal:
         return (self.positions[1:] - self.positions[:-1]) * SAMPLE_MS
 
+    # What follows differs where the leads were recorded in turn, so that each has only some of the beats.
+    @property
+    def rr_before_ms(self) -> list[float | None]:
+        """For each beat, the interval from the one before."""
+        return [None, *self.rr_ms.tolist()]
+
+    @property
+    def leads_without_beats(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def rhythm(self) -> "AlignedBeats":
+        """An unbroken run of beats in simultaneous leads."""
+        return self
+
+    def lead_cuts_uv(self, row: int) -> Signal:
+        return self.cuts_uv[:, row]
+
+    def by_lead(self, measure: Callable[[Signal, Signal], Signal]) -> Signal:
+        """A measure of the beats and their median that gives one row for each lead."""
+        assert self.median_uv is not None
+        return measure(self.cuts_uv, self.median_uv)
+
+    def moderated(self, error_uv: Signal) -> Signal:
+        """Each lead's standard error, allowing for how few beats it rests on."""
+        return error_uv
+
 
 def find_beats(uv: Signal, detector: Detector, mains: Mains) -> AlignedBeats:
     """Find, align and average the beats of a 500 Hz strip."""
+    uv, positions, mains_hz = detect_beats(uv, detector, mains)
+    whole = whole_beats(positions, uv.shape[1])
+    dominant = whole.copy()
+    if whole.any():
+        positions[whole], dominant[whole] = align_beats(uv, positions[whole])
+    uv = without_wander(uv, positions, whole, dominant)
+    uv.flags.writeable = False  # so that the result shares it and makes no copy
+    cuts_uv = windows(uv, positions[dominant], BEFORE, AFTER)
+    median_uv = interquartile_mean(cuts_uv) if len(cuts_uv) else None
+    return AlignedBeats(uv, positions, whole, dominant, cuts_uv, median_uv, mains_hz)
+
+
+def detect_beats(uv: Signal, detector: Detector, mains: Mains) -> tuple[Signal, Indices, float | None]:
+    """The strip without hum, its beats, and the frequency of the hum."""
     positions = detect_multilead(uv)
     mains_hz = None
     if mains == "auto":
         uv, mains_hz = remove_mains(uv, positions)
     if detector == "ozel":  # its derivatives magnify hum, so it runs on the clean strip
         positions = detect_ozel(uv)
-    whole = (positions >= EDGE_BEFORE) & (positions < uv.shape[1] - EDGE_AFTER)
-    dominant = whole.copy()
-    if not whole.any():
-        nothing = np.empty((0, len(uv), BEFORE + AFTER))
-        return AlignedBeats(
-            remove_wander(uv, positions[:0], positions), positions, whole, dominant, nothing, None, mains_hz
-        )
-    positions[whole], dominant[whole] = align_beats(uv, positions[whole])
+    return uv, positions, mains_hz
+
+
+def whole_beats(positions: Indices, length: int) -> Mask:
+    return (positions >= EDGE_BEFORE) & (positions < length - EDGE_AFTER)
+
+
+def without_wander(uv: Signal, positions: Indices, whole: Mask, dominant: Mask) -> Signal:
+    if not dominant.any():
+        return remove_wander(uv, positions[:0], positions)
     # Incomplete beats at the ends give a knot too, so that the spline need not extrapolate there.
     knots = positions - _pq_offset(uv, positions[dominant])
-    uv = remove_wander(uv, knots[dominant | ~whole], knots)
-    uv.flags.writeable = False  # so that the result shares it and makes no copy
-    cuts_uv = windows(uv, positions[dominant], BEFORE, AFTER)
-    return AlignedBeats(uv, positions, whole, dominant, cuts_uv, interquartile_mean(cuts_uv), mains_hz)
+    return remove_wander(uv, knots[dominant | ~whole], knots)
 
 
 def interquartile_mean(cuts_uv: Signal) -> Signal:

@@ -58,6 +58,8 @@ def check_recording(ecg: Ecg, signals: Signals) -> Checked:
         cautions["low_bandwidth"] = ()
     if signals.beats is None:
         cautions["median_only"] = ()
+    if signals.is_sequential:
+        cautions["sequential_leads"] = ()
     if signals.lacks_cart_median:
         cautions["no_cart_median"] = ()
     if signals.median_uv is None:
@@ -70,13 +72,15 @@ def check_rhythm(beats: AlignedBeats | None, qrs: Qrs) -> Checked:
         return Checked()
     whole, dominant = np.count_nonzero(beats.whole), np.count_nonzero(beats.dominant)
     cautions: Flags = {"ectopic_beats": ()} if dominant < whole else {}
-    if whole < MIN_BEATS:
-        return Checked({"too_few_beats": ()})
+    if whole < MIN_BEATS or beats.leads_without_beats:
+        return Checked({"too_few_beats": beats.leads_without_beats})
     if dominant < max(MIN_BEATS, MIN_DOMINANT_FRACTION * whole):
         return Checked({"no_dominant_beat": ()}, cautions)
-    if irregular := rhythm.is_irregular(beats, qrs):
+    if len((run := beats.rhythm).cuts_uv) < MIN_BEATS:
+        return Checked(cautions=cautions)
+    if irregular := rhythm.is_irregular(run, qrs):
         cautions["irregular_rhythm"] = ()
-    return Checked({"flutter": ()} if rhythm.has_flutter_waves(beats, qrs, irregular) else {}, cautions)
+    return Checked({"flutter": ()} if rhythm.has_flutter_waves(run, qrs, irregular) else {}, cautions)
 
 
 def check_beat(ecg: Ecg, beats: AlignedBeats | None, beat: MeasuredMedian, faults: quality.LeadFaults) -> Checked:

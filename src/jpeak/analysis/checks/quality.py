@@ -10,7 +10,7 @@ from jpeak.analysis.beats.median import AlignedBeats
 from jpeak.analysis.dsp import INDEPENDENT_ROWS, Mask, quantile
 from jpeak.analysis.measure.median_beat import MeasuredMedian
 from jpeak.analysis.measure.uncertainty import ripple_uv
-from jpeak.model import LEADS, LIMB_WEIGHTS, ROW, Signal
+from jpeak.model import LEADS, LIMB_WEIGHTS, ROW, Signal, column_spans
 
 FLAT_QRS_UV = 40.0  # peak to peak; the smallest real QRS in a lead at right angles to the heart is larger
 FLAT_TO_NOISE = 7.0  # noise alone spans four to six standard errors within a QRS
@@ -53,7 +53,8 @@ def lead_faults(
     clipped = np.zeros(len(LEADS), dtype=bool)
     if recorded_uv.size:
         if (missing := np.isnan(recorded_uv)).any():
-            flat |= missing.mean(axis=1) > MAX_MISSING_FRACTION
+            spans = column_spans(recorded_uv, sampling_hz) or [(0, missing.shape[1])]
+            flat |= (~missing).sum(axis=1) < (1 - MAX_MISSING_FRACTION) * np.ptp(spans, axis=1)
         clipped = _clipped(recorded_uv, sampling_hz)
     below_noise = sizes_uv < FLAT_TO_NOISE * beat.noise_uv
     below_noise[[ROW[name] for name in LIMB_WEIGHTS]] = False  # these may be small by nature

@@ -34,6 +34,8 @@ def judge(exam: Examination, criteria: Criteria) -> Result:
 
     leads, median_uv = judge_leads(exam, beat, criteria)
     verdict, reasons = decide(exam, beat, leads, criteria)
+    if exam.signals.is_side_by_side and is_borderline(verdict, reasons, exam, leads, criteria):
+        verdict, reasons = "manual_review", {"too_few_beats": ()}  # a close call must not rest on an inferred layout
     faults = {code: names for code, names in by_fault(exam.faults.codes).items() if code not in reasons}
     known |= _flag_fields(reasons, exam.checked.cautions | faults)
     known["borderline"] = is_borderline(verdict, reasons, exam, leads, criteria)
@@ -114,7 +116,7 @@ def _beats(exam: Examination, beat: MeasuredMedian, leads: Mapping[str, JudgedLe
     each_jp_uv = (FrozenDict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
     none = FrozenDict()
     onsets_s = (beats.positions + beat.qrs.onset - BEFORE) / ANALYSIS_HZ
-    rows = zip(onsets_s.tolist(), [None, *beats.rr_ms.tolist()], beats.dominant.tolist(), strict=False)
+    rows = zip(onsets_s.tolist(), beats.rr_before_ms, beats.dominant.tolist(), strict=False)
     return tuple(
         Beat(round(onset_s, 3), rr_ms, used, next(each_jp_uv, none) if used else none) for onset_s, rr_ms, used in rows
     )

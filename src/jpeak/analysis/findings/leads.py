@@ -63,8 +63,10 @@ def judge_leads(exam: Examination, beat: MeasuredMedian, criteria: Criteria) -> 
         st = glasgow_st(trace, wave.jt, beat, uv[row]) if is_glasgow else consensus_st(trace, wave.jt, beat, row)
         jp_uv, beats = level_uv(trace, wave.shape, wave.jp), exam.signals.beats
         each_uv, half_uv = (
-            jp_in_each_beat_uv(beats.cuts_uv[:, row], beat.qrs, wave.jp, jp_uv) if beats else (None, None)
+            jp_in_each_beat_uv(beats.lead_cuts_uv(row), beat.qrs, wave.jp, jp_uv) if beats else (None, None)
         )
+        if exam.signals.is_sequential:  # no beat has all leads, and no lead enough beats to follow its J wave
+            each_uv = None
         leads[name] = JudgedLead(_with_wave(finding, trace, wave, st, half_uv), wave.margin, st, each_uv)
     return _second_look(leads, dict(zip(J_LEADS, traces, strict=True)), criteria), uv
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -55,7 +56,7 @@ def measure_median(
     """Place the remaining boundaries, given those of the QRS."""
     noise_uv = np.zeros(len(median_uv))
     if beats and beats.median_uv is not None:
-        noise_uv = standard_error_uv(beats.cuts_uv, beats.median_uv, qrs)
+        noise_uv = beats.moderated(beats.by_lead(partial(standard_error_uv, qrs=qrs)))
     rr_ms = float(quantile(beats.rr_ms, 0.5)) if beats and beats.rr_ms.size else None
     uv = median_uv - onset_level_uv(median_uv, qrs.onset)[:, None]
     uv.flags.writeable = False  # so that the result shares it and makes no copy

@@ -18,11 +18,11 @@ CONFIDENCE = 0.95
 MIN_BEATS_FOR_INTERVAL = 3
 
 
-def noise_alone_uv(cuts_uv: Signal) -> Signal | None:
+def noise_alone_uv(cuts_uv: Signal) -> Signal:
     """The beats averaged with alternating signs: the heart cancels, and noise like the median beat's is left."""
     count = len(cuts_uv) // 2 * 2
     if not count:
-        return None
+        return np.zeros(cuts_uv.shape[1:])
     noise_uv: Signal = np.array([1 / count, -1 / count] * (count // 2)) @ cuts_uv[:count].reshape(count, -1)
     return noise_uv.reshape(cuts_uv.shape[1:])
 
@@ -31,7 +31,7 @@ def standard_error_uv(cuts_uv: Signal, median_uv: Signal, qrs: Qrs) -> Signal:
     """For each lead, the error of a level at the QRS end, measured from the baseline, in the median beat."""
     count = len(cuts_uv)
     if count < 2:
-        return np.zeros(len(median_uv))
+        return ripple_uv(median_uv, qrs)  # one beat has no spread, but shows its fast noise
     span = slice(qrs.end, qrs.end + NOISE_SPAN)
     own_baselines_uv = onset_level_uv(cuts_uv, qrs.onset) - onset_level_uv(median_uv, qrs.onset)
     residuals = cuts_uv[:, :, span] - median_uv[:, span] - own_baselines_uv[..., None]
