@@ -14,9 +14,10 @@ from pathlib import Path
 
 import psutil
 
+from jpeak.service.state import access
+
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from jpeak.service.state import database
 from tests.review.browser import launched, tabs
 from tests.review.hospital import logged_in, running
 from tests.review.many import copy_results
@@ -65,7 +66,7 @@ def main(total):
         result_ids = [hospital.send(ecg, nth)["OBR.F3"] for nth, ecg in enumerate(ecgs, 1)]
         hospital.service.settled()
         few = time_pages(hospital, new_tab, result_ids)
-        with database.visit(Path(folder, "state")) as state:
+        with access.visit(Path(folder, "state")) as state:
             copy_results(state, total - REAL_ECGS)
             stored = state.rows("SELECT count(*) FROM results")[0][0]
         many = time_pages(hospital, new_tab, result_ids)

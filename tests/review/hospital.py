@@ -12,8 +12,8 @@ from pydicom import dcmread
 from jpeak.decision import Physician
 from jpeak.review.access.passwords import Account, hash_password
 from jpeak.review.desk import User
-from jpeak.service.review.accounts import StoredAccounts
-from jpeak.service.state import database
+from jpeak.service.state import access
+from jpeak.service.state.tables.accounts import StoredAccounts
 from samples.writers import write_dicom
 from tests.review.cases import MARKUP, submit
 from tests.service.harness import Service, eventually, free_port, jpeak, write_site
@@ -91,7 +91,7 @@ def running(folder, **review):
             {"kind": "folder", "path": "out", "formats": ["pdf", "fhir", "dicom-sr"]},
         ]
         config = write_site(folder, inbound=[inbound], outbound=outbound, review=review, analysis={"workers": 1})
-        with database.own(folder / "state") as state:
+        with access.own(folder / "state") as state:
             add_accounts(state)
         with Service(config) as service:
             yield Hospital(service, ehr, inbound["port"], f"http://127.0.0.1:{review['port']}")

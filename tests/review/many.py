@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 
 from jpeak.decision import Decision, Physician
-from jpeak.service.charts.stored import encode
+from jpeak.service.state.codec import encode
 
 _DECISION = encode(Decision(Physician("1", "Reader"), datetime(2025, 1, 1, tzinfo=UTC), "positive"))
 _COPY = {"ecg_id": "n", "result_id": "'COPY' || n", "recording": "n"}
@@ -23,7 +23,7 @@ _CHANGES = {
         "status": "CASE WHEN n % 100 >= 90 THEN 'final' ELSE 'preliminary' END",
         "sampled": "NULL",
     },
-    "versions": {"id": "NULL", "control_id": "'COPY' || n", "decision": "CASE WHEN n % 100 >= 90 THEN :decision END"},
+    "versions": {"id": "NULL", "control_id": "'COPY' || n", "decision": "CASE WHEN n % 100 >= 90 THEN ?2 END"},
     "deliveries": {"id": "NULL"},
     "audit": {"id": "NULL"},
 }
@@ -31,16 +31,16 @@ _CHANGES = {
 
 def copy_results(state, count):
     """The copies are numbered from 1000, and share the first ECG's file."""
-    numbers = "WITH RECURSIVE copies(n) AS (SELECT 1000 UNION ALL SELECT n + 1 FROM copies WHERE n < 999 + :count)"
-    with state.transaction() as db:
+    numbers = "WITH RECURSIVE copies(n) AS (SELECT 1000 UNION ALL SELECT n + 1 FROM copies WHERE n < 999 + ?1)"
+    with state.transaction():
         for table, changes in _CHANGES.items():
             columns = [
-                (_COPY | changes).get(row["name"], row["name"]) for row in db.execute(f"PRAGMA table_info({table})")
+                (_COPY | changes).get(row["name"], row["name"]) for row in state.rows(f"PRAGMA table_info({table})")
             ]
             first = "id = 1" if table == "ecgs" else "ecg_id = 1" + " AND event != 'viewed'" * (table == "audit")
             rows = f"SELECT {', '.join(columns)} FROM copies, (SELECT * FROM {table} WHERE {first})"
-            db.execute(f"{numbers} INSERT INTO {table} {rows}", {"count": count, "decision": _DECISION})
-        db.execute(
+            state.write(f"{numbers} INSERT INTO {table} {rows}", count, *[_DECISION] * (table == "versions"))
+        state.write(
             "INSERT INTO flags SELECT ecg_id, 'review', 'noise', id FROM results"
             " WHERE id LIKE 'COPY%' AND verdict = 'manual_review'"
         )

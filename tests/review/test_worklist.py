@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from jpeak.service.state import database
+from jpeak.service.state import access
 from tests.review.cases import decide, listed, submit, text_of, tree
 from tests.review.hospital import logged_in, running
 from tests.review.many import copy_results
@@ -20,7 +20,7 @@ def hospital(tmp_path_factory):
     with running(tmp_path_factory.mktemp("site"), sample_percent=SAMPLE_PERCENT) as made:
         made.send(make_ecg(1))
         made.service.settled()
-        with database.visit(made.out.with_name("state")) as state:
+        with access.visit(made.out.with_name("state")) as state:
             copy_results(state, COPIES)
         yield made
 
@@ -87,21 +87,6 @@ def test_the_agreement_keeps_the_sample_apart(client):
     assert "Specificity 0 of 0" in others
 
 
-def test_a_result_that_is_no_longer_the_reported_one_has_a_warning_and_no_verdict_to_confirm(hospital, client):
-    key = hospital.send(make_ecg(4))["OBR.F3"]
-    page = client.get(f"/ecg/{key}")
-    assert "differs from" not in text_of(page)
-    assert tree(page).xpath("//input[@name='verdict'][@checked]")
-    with database.visit(hospital.out.with_name("state")) as state:  # as if other criteria had been in force
-        state.rows("UPDATE results SET verdict = 'excluded' WHERE id = ?", key)
-    page = client.get(f"/ecg/{key}")
-    assert re.search("Reported: Criteria do not apply.* as shown here: Pattern present", text_of(page))
-    assert "Choose a verdict" in text_of(decide(client, page))
-    decide(client, page, verdict="positive")
-    hospital.oru("P4", 2)
-    assert "differs from" not in text_of(client.get(f"/ecg/{key}"))
-
-
 def test_the_prior_is_overlaid_and_a_signed_result_returns_when_its_comparison_goes(hospital, client):
     prior = hospital.send(make_ecg(2, jp_uv=400, day=1))["OBR.F3"]
     later = hospital.send(replace(make_ecg(3), patient=make_ecg(2).patient), 2)["OBR.F3"]
@@ -114,6 +99,7 @@ def test_the_prior_is_overlaid_and_a_signed_result_returns_when_its_comparison_g
     page = client.get(f"/ecg/{later}")
     assert "changed since this was signed" in text_of(page)
     assert any(later in client.get(f"/?verdict=positive&page={page}").text for page in (1, 2))
-    decide(client, page)
+    assert "Choose a verdict" in text_of(decide(client, page))
+    decide(client, page, verdict="positive")
     assert hospital.oru("P2", 6)["OBR.F25"] == "C"
     assert "already signed exactly this" in text_of(decide(client, client.get(f"/ecg/{later}")))

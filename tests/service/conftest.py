@@ -1,6 +1,6 @@
 import pytest
 
-from jpeak.service import faults
+from jpeak.service.runtime import faults
 from tests.service.rig import Rig
 
 

@@ -96,7 +96,7 @@ def listen(host: str, port: int, out: Path | None) -> None:
 
     For trying the service. It has no TLS, and what it acknowledges counts as delivered.
     """
-    from jpeak.service.operator import stand_in
+    from jpeak.service import stand_in
 
     with suppress(KeyboardInterrupt):
         stand_in.listen(host, port, out, echo_lines)

@@ -23,13 +23,16 @@ def find(config: Path, text: str, reason: str, as_json: bool) -> None:
     ID can also be a filler number or a control ID. Exit status: 1 when nothing is found.
     """
     from jpeak.service.operator import actions, status
+    from jpeak.service.state.access import upgrade_notice
 
-    with opened(config) as (_, state):
+    with opened(config, only_look=True) as (_, state):
         found = [status.result_values(row) for row in actions.find(state, text, reason)]
     if as_json:
         click.echo(json.dumps(found, indent=2))
     else:
         echo_lines(map(status.result_line, found) if found else ["No result has that ID."])
+        if notice := upgrade_notice(state):
+            click.echo(f"This search is not in the state's audit trail: {notice}.", err=True)
     if not found:
         raise SystemExit(1)
 

@@ -47,7 +47,7 @@ def check(config: Path) -> None:
 
     No result is sent. Exit status: 0 when all is well, 1 when a test failed, 2 for a wrong setting.
     """
-    from jpeak.service.operator.check import check_site
+    from jpeak.service.check import check_site
 
     failed = False
     for finding in check_site(config):
@@ -83,7 +83,7 @@ def status(config: Path, number: int | None, as_json: bool, audit: bool) -> None
 
     if audit and number:
         raise click.UsageError("--audit takes no ECG; `jpeak status ECG` shows the events of one")
-    with opened(config) as (site, state):
+    with opened(config, only_look=True) as (site, state):
         if audit:
             echo_lines(map(json.dumps, views.audit_trail(state)))
             return
@@ -121,7 +121,7 @@ def retry(
     Takes all of them, or those of the ECGs whose numbers `jpeak status` shows. A message keeps its control ID.
     """
     from jpeak.service.operator import actions as changes
-    from jpeak.service.state import destinations
+    from jpeak.service.outbound import queues
 
     for wrong, rule in (
         (numbers and everything, "give ECG numbers or --all, not both"),
@@ -134,7 +134,7 @@ def retry(
             raise click.UsageError(rule)
     with opened(config) as (site, state):
         if destination:  # it may be a name that `check` gave for settings with which the service has yet to start
-            destinations.follow(state, site.outbound)
+            queues.follow(state, site.outbound)
         if dismiss:
             click.echo(f"Dismissed {changes.dismiss(state, site, dismiss, numbers, destination)}.")
         else:
@@ -143,17 +143,21 @@ def retry(
 
 
 @contextmanager
-def opened(config: Path, *, make: bool = False) -> "Iterator[tuple[Site, State]]":
-    """The site and its state. Before the first `serve` that is an empty one, which is only kept with `make`."""
-    import sqlite3
+def opened(config: Path, *, make: bool = False, only_look: bool = False) -> "Iterator[tuple[Site, State]]":
+    """The site and its state. Before the first `serve` that is an empty one, which is only kept with `make`.
+
+    With `only_look`, the state of an older release is not upgraded.
+    """
     import tempfile
 
     from jpeak.service.config.site import load_site
-    from jpeak.service.state.database import State, own, visit
+    from jpeak.service.runtime.faults import DatabaseError
+    from jpeak.service.state.access import own, visit
+    from jpeak.service.state.database import State
 
     site = load_site(config)
     try:
-        if (state := visit(site.state_dir)) is not None:
+        if (state := visit(site.state_dir, only_look=only_look)) is not None:
             with state:
                 yield site, state
         elif make:
@@ -162,7 +166,7 @@ def opened(config: Path, *, make: bool = False) -> "Iterator[tuple[Site, State]]
         else:
             with tempfile.TemporaryDirectory() as scratch, State(Path(scratch)) as state:
                 yield site, state
-    except sqlite3.Error as error:
+    except DatabaseError as error:
         raise click.ClickException(f"the state in {site.state_dir} cannot be used: {error}") from error
 
 

@@ -50,7 +50,7 @@ def add(config: Path, login: str, roles: tuple[Any, ...], family_name: str, give
     from jpeak.review.access.passwords import Account
     from jpeak.review.desk import User
     from jpeak.service.operator.actions import operator_name
-    from jpeak.service.review.accounts import StoredAccounts
+    from jpeak.service.state.tables.accounts import StoredAccounts
 
     if not family_name.strip():
         raise click.BadParameter("must not be empty", param_hint="--family-name")
@@ -70,7 +70,7 @@ def add(config: Path, login: str, roles: tuple[Any, ...], family_name: str, give
 def password(config: Path, login: str) -> None:
     """Set a new password."""
     from jpeak.service.operator.actions import operator_name
-    from jpeak.service.review.accounts import StoredAccounts
+    from jpeak.service.state.tables.accounts import StoredAccounts
 
     with opened(config) as (_, state):
         accounts = StoredAccounts(state)
@@ -86,7 +86,7 @@ def password(config: Path, login: str) -> None:
 def remove(config: Path, login: str) -> None:
     """Remove an account. What it signed stays signed."""
     from jpeak.service.operator.actions import operator_name
-    from jpeak.service.review.accounts import StoredAccounts
+    from jpeak.service.state.tables.accounts import StoredAccounts
 
     with opened(config) as (_, state):
         if not StoredAccounts(state).remove(login, operator_name()):
@@ -98,9 +98,9 @@ def remove(config: Path, login: str) -> None:
 @config_option
 def list_accounts(config: Path) -> None:
     """List the accounts."""
-    from jpeak.service.review.accounts import StoredAccounts
+    from jpeak.service.state.tables.accounts import StoredAccounts
 
-    with opened(config) as (_, state):
+    with opened(config, only_look=True) as (_, state):
         users = [account.user for account in StoredAccounts(state).all()]
     lines = [f"{one.login}: {one.person.name}, ID {one.person.id}, {' and '.join(sorted(one.roles))}" for one in users]
     echo_lines(lines or ["There are no accounts."])

@@ -59,19 +59,11 @@ class Entry:
 
 @dataclass(frozen=True)
 class Earlier:
-    """The same patient's prior ECG. It is analysed only if the reader asks to see it."""
+    """The same patient's prior ECG. It is loaded only if the reader asks to see it."""
 
     acquired_at: datetime | None
-    load: Callable[[], tuple[Ecg, Result]]
-
-
-@dataclass(frozen=True)
-class Reported:
-    """What the chart and the worklist have of jpeak's own result."""
-
-    verdict: Verdict
-    priority: Priority | None
-    st_type: StType | None
+    load: Callable[[], tuple[Ecg, Result]] | None  # None once its strip has passed retention
+    load_median: Callable[[], Result] | None  # None if its median beats were not stored
 
 
 @dataclass(frozen=True)
@@ -86,12 +78,14 @@ class Case:
     revision: Revision | None = None
     prior: Earlier | None = None
     file: str = ""
-    changed: bool = False  # as in `Entry`
-    reported: Reported | None = None  # only if `result`, which is analysed afresh, differs from it
+    signed_findings: Result | None = None  # those of the last decision, if `result` is a later analysis that differs
+    has_evidence: bool = True  # false for a result of a release that stored no median beats
+    first_pdf: bytes | None = None  # the report that such a release made, which shows them
 
     @property
     def decision(self) -> Decision | None:
-        return self.decisions[-1] if self.decisions else None
+        """The decision on `result`."""
+        return self.decisions[-1] if self.decisions and self.signed_findings is None else None
 
 
 @dataclass(frozen=True)

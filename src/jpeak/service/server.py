@@ -16,19 +16,22 @@ from jpeak.service.config.reloading import reloaded
 from jpeak.service.config.security import TOKEN_FILE, server_context
 from jpeak.service.config.settings import DicomIn, FhirOut, FolderIn, HttpIn, Inbound, Listening, MllpIn, Site
 from jpeak.service.config.site import load_site
-from jpeak.service.faults import Loop, describe, log
 from jpeak.service.inbound import dicom, mllp
 from jpeak.service.inbound.folder import HotFolder
 from jpeak.service.inbound.intake import Intake
-from jpeak.service.metrics import Metrics
+from jpeak.service.operator.gauges import make_metrics
+from jpeak.service.outbound import queues
 from jpeak.service.outbound.fhir import patient_warning
 from jpeak.service.outbound.sender import Sender, open_link
 from jpeak.service.processing.dispatcher import Pool
-from jpeak.service.processing.jobs import Plan, make_plan
-from jpeak.service.room import has_room, spare_bytes
-from jpeak.service.state import database, destinations, inbox, outbox, reserve, retention
-from jpeak.service.state.database import STORAGE_ERRORS, State, audit, storage_fault
+from jpeak.service.processing.plan import Plan, make_plan
+from jpeak.service.results import replay, retention
+from jpeak.service.runtime.faults import STORAGE_ERRORS, Loop, describe, log, storage_fault
+from jpeak.service.state import access, reserve
+from jpeak.service.state.database import State
+from jpeak.service.state.room import has_room, has_room_for_result, spare_bytes
 from jpeak.service.state.schema import StateError
+from jpeak.service.state.tables import audit, ecgs, receipts
 from jpeak.version import __version__
 
 GRACE_S = 5.0  # for the exchanges that are under way at a stop; the rest is picked up at the next start
@@ -36,7 +39,7 @@ HANG_UP_S = 0.2  # for a sender whose line was cut to finish, before the state i
 EXPIRE_EVERY_S = 600.0
 EXPIRE_WHEN_FULL_EVERY_S = 15.0
 DISK_POLL_S = 5.0
-FAILURES_TO_AIL = 2  # of one thread in a row
+UNHEALTHY_FAILURES = 2  # of one thread in a row
 
 
 class Listener(Protocol):
@@ -55,17 +58,21 @@ def serve(config: Path) -> None:
     signals: list[int] = []
     for number in (signal.SIGTERM, signal.SIGINT):  # a handler may take no lock, so it only leaves a note
         signal.signal(number, lambda received, _: signals.append(received))
-    with database.own(site.state_dir) as state, ExitStack() as stack:
+    with access.own(site.state_dir) as state, ExitStack() as stack:
         try:
-            recovered = inbox.recover(state, [link.name for link in site.inbound])
-            outbox.resume(state, site.outbound)
+            recovered = replay.start(state, [link.name for link in site.inbound])
+            queues.resume(state, site.outbound)
         except STORAGE_ERRORS as error:
             raise StateError(f"state_dir {site.state_dir} cannot be used: {storage_fault(error)}") from error
         if recovered:
             log.warning("%d input(s) that the database did not know are analysed in order of arrival", recovered)
         service = _Service(site, plan, state)
         stack.callback(service.stop)
-        service.start()
+        service.start_workers()
+        while not signals and not service.has_caught_up():
+            time.sleep(0.05)
+        if not signals:
+            service.start_links()
         while not signals and not service.pool.wait_until_ready(0.05):
             pass
         if not signals:
@@ -83,7 +90,7 @@ class _Service:
     def __init__(self, site: Site, plan: Plan, state: State) -> None:
         self._site, self._plan, self._state = site, plan, state
         self._stopping = threading.Event()
-        self._metrics = Metrics(state, site)
+        self._metrics = make_metrics(state, site)
         self.pool = Pool(state, plan, self._metrics, self._stopping)
         self._senders = [Sender(link, state, self._metrics, self._stopping) for link in site.outbound]
         links = [link for link in (*site.inbound, site.review) if link]
@@ -93,7 +100,7 @@ class _Service:
         self._expired_at = -math.inf
         self._loops: list[Loop] = []
 
-    def start(self) -> None:
+    def start_workers(self) -> None:
         site = self._site
         for link in site.inbound:  # every port is bound before any ECG is taken, so a failed start takes none
             self._listeners.append(self._listen(link))
@@ -108,24 +115,42 @@ class _Service:
                 log.info("inbound %s: its token is in %s", link.name, link.token_file or site.state_dir / TOKEN_FILE)
         if site.review:
             log.info("review page: %s", site.review.public_url)
-        for queue in destinations.queues(self._state, site):
+        for queue in queues.of_site(self._state, site):
             if queue.configured:
                 log.info("outbound %s: %s, %d queued, %d parked", queue.name, queue.address, queue.queued, queue.parked)
             else:
-                log.warning("%s", destinations.orphan_advice(queue))
+                log.warning("%s", queues.orphan_advice(queue))
             if queue.pause:
                 log.warning("outbound %s: paused; `jpeak resume %s` sends its queue", queue.name, queue.name)
         for settings in site.outbound:
             if isinstance(settings, FhirOut) and (warning := patient_warning(settings)):
                 log.warning("outbound %s: %s", settings.name, warning)
         self._note_certificates()
-        self._metrics.healthy.set_function(lambda: not self._ailments())
+        self._metrics.healthy.set_function(lambda: not self._problems())
+        if ecgs.to_upgrade(self._state, 1):
+            log.info("the results of release 0.1.0 are completed from their inputs before any link starts")
+        self._run([*self.pool.loops, Loop("retention", self._expire, self._stopping)])
+
+    def has_caught_up(self) -> bool:
+        """Whether the upgrade and the replay are done. No link starts before that.
+
+        The exception is a replay that waits for room on a full disk, and has no receipts to match: only deliveries
+        could then free the disk.
+        """
+        state = self._state
+        if ecgs.to_upgrade(state, 1):
+            return False
+        return not replay.is_running(state) or not (has_room_for_result(state) or receipts.any_loaded(state))
+
+    def start_links(self) -> None:
         for sender in self._senders:
             with suppress(OSError):
                 sender.link.prepare()
-        self._loops = [*self.pool.loops, Loop("retention", self._keep_house, self._stopping)]
-        self._loops += [part.loop for part in self._senders] + [part.loop for part in self._listeners]
-        for loop in self._loops:
+        self._run([part.loop for part in self._senders] + [part.loop for part in self._listeners])
+
+    def _run(self, loops: list[Loop]) -> None:
+        self._loops += loops
+        for loop in loops:
             loop.start()
 
     def reload(self, config: Path) -> None:
@@ -179,12 +204,12 @@ class _Service:
             return HotFolder(link, intake, self._stopping)
         from jpeak.service.inbound.http import HttpListener  # FastAPI takes a while to load
 
-        return HttpListener(link, intake, self._stopping, self._ailments)
+        return HttpListener(link, intake, self._stopping, self._problems)
 
     def _open_review(self, settings: Listening) -> Listener:
         from jpeak.review.app import make_app
         from jpeak.service.inbound.http import AsgiListener
-        from jpeak.service.review.page import make_host
+        from jpeak.service.page.host import make_host
 
         app = make_app(make_host(self._site, self._state, lambda: self._plan))
         return AsgiListener(settings, self._intakes[settings.name], self._stopping, app)
@@ -196,17 +221,17 @@ class _Service:
             if each.fault:
                 log.warning("%s %s: %s", each.side, each.link, each.fault)
 
-    def _ailments(self) -> list[str]:
+    def _problems(self) -> list[str]:
         """Why ECGs cannot be taken or analysed now."""
         found = [] if has_room(self._site, self._state) else ["the disk is full"]
-        found += [f"{loop.name} keeps failing" for loop in self._loops if loop.failures >= FAILURES_TO_AIL]
+        found += [f"{loop.name} keeps failing" for loop in self._loops if loop.failures >= UNHEALTHY_FAILURES]
         found += [f"inbound {name}: {intake.fault}" for name, intake in self._intakes.items() if intake.fault]
         folders = [listener for listener in self._listeners if isinstance(listener, HotFolder)]
         found += [f"{folder.loop.name}: the folder does not answer" for folder in folders if folder.is_stuck]
         inbound = [each for each in self._certificates if each.side == "inbound"]
         return found + [f"inbound {each.link}: {each.fault}" for each in inbound if each.fault]
 
-    def _keep_house(self) -> None:
+    def _expire(self) -> None:
         """Delete what has passed the retention period, and keep the reserve file full."""
         site = self._site
         interval_s = EXPIRE_EVERY_S if has_room(site, self._state) else EXPIRE_WHEN_FULL_EVERY_S
@@ -223,8 +248,8 @@ class _Service:
             reserve.refill(self._state.folder)
 
     def _audit(self, event: str) -> None:
-        with suppress(*STORAGE_ERRORS), self._state.transaction() as db:
-            audit(db, event, None, f"jpeak {__version__}")
+        with suppress(*STORAGE_ERRORS), self._state.transaction():
+            audit.record(self._state, event, None, f"jpeak {__version__}")
 
 
 def _start_logging() -> None:

@@ -53,6 +53,12 @@ def with_fields(data, **fields):
     return "".join("|".join(segment) + "\r" for segment in segments).encode()
 
 
+def findings_of(oru):
+    """The code and value of each coded or numeric row of an ORU, with the verdict first."""
+    rows = [line.split("|") for line in oru.data.decode().split("\r") if line.startswith("OBX")]
+    return tuple((row[3].partition("^")[0], row[5].partition("^")[0]) for row in rows if row[2] in ("CWE", "CE", "NM"))
+
+
 class Hospital:
     """The ECG system and the registration desk. Each method changes the truth, and returns the message that says so."""
 

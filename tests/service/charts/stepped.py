@@ -1,7 +1,7 @@
 """The whole service in one thread, taken one step at a time, so that a test decides the order of everything.
 
 Reading, filing, the exports and the sender are real. The worker is a plain call, the destinations are lists, and
-the analysis and the PDF are stubs.
+the analysis and the PDF are stubs unless a test asks for the real ones.
 """
 
 import threading
@@ -13,12 +13,13 @@ from unittest.mock import patch
 
 from jpeak.export.check import SAMPLE_PDF, sample
 from jpeak.service.config.site import load_site
-from jpeak.service.metrics import Metrics
-from jpeak.service.outbound import sender
+from jpeak.service.operator.gauges import make_metrics
+from jpeak.service.outbound import queues, sender
 from jpeak.service.outbound.link import BusyError, Link, RejectedError, UnansweredError, UnreachableError
-from jpeak.service.processing import dispatcher, examine, worker
-from jpeak.service.processing.jobs import make_plan
-from jpeak.service.state import database, inbox, outbox, retention
+from jpeak.service.processing import dispatcher, worker
+from jpeak.service.processing.plan import make_plan
+from jpeak.service.results import replay, retention
+from jpeak.service.state import access, inputs
 from tests.service.harness import LOOPBACK, jpeak, status_of, write_site
 from tests.service.peers import Received
 
@@ -51,12 +52,12 @@ class Destination(Link):
 
 
 class Stepped:
-    def __init__(self, folder, outbound=(EHR,), inbound=None, *, stub_pdf=True, **settings):
+    def __init__(self, folder, outbound=(EHR,), inbound=None, *, stub_pdf=True, stub_analysis=True, **settings):
         self.folder, self.verdict, self.links = folder, "positive", {}
         self.commits_to_live = None  # the service is killed just before or after that many more commits
         self._patches, self._running = ExitStack(), ExitStack()
         stubs = [
-            patch.object(examine, "analyse", self._analyse),
+            *[patch.object(worker, "analyse", self._analyse)] * stub_analysis,
             patch.object(worker.Examiner, "_warm_up", lambda _: None),
             patch.object(dispatcher, "Worker", self._worker),
             patch.object(dispatcher, "POLL_S", 0),
@@ -75,24 +76,29 @@ class Stepped:
     def restart(self, outbound=None, inbound=None, **settings):
         self._running.close()
         if outbound is not None:
-            self._inbound = inbound or self._inbound
+            self._inbound, self._outbound = inbound or self._inbound, outbound
             outbound = [link | {"max_retry_s": 1e-6} for link in outbound]
             settings = {"analysis": {"workers": 1}} | settings
             self.config = write_site(self.folder, inbound=self._inbound, outbound=outbound, **settings)
             self.site = load_site(self.config)
             self.plan = make_plan(self.site, self.folder)
-        self.state = state = self._running.enter_context(database.own(self.site.state_dir))
+        self.state = state = self._running.enter_context(access.own(self.site.state_dir))
         state.rows("PRAGMA synchronous = OFF")
-        inbox.recover(state)
-        outbox.resume(state, self.site.outbound)
+        replay.start(state)
+        queues.resume(state, self.site.outbound)
         state.transaction = self._mortal(state.transaction)
-        self.metrics = Metrics(state, self.site)
+        self.metrics = make_metrics(state, self.site)
         self._pool = dispatcher.Pool(state, self.plan, self.metrics, threading.Event())
         self._senders = [sender.Sender(link, state, self.metrics, threading.Event()) for link in self.site.outbound]
 
+    def restart_with_criteria(self, min_jp_uv):
+        """The ECGs of the tests have a Jp of about 200 uV, so 500 turns a positive into a negative."""
+        (self.folder / "own.toml").write_text(f'name = "own"\nmin_jp_uv = {min_jp_uv}\n')
+        self.restart(self._outbound, analysis={"workers": 1, "criteria": "own.toml"})
+
     def receive(self, data, link="his"):
         lives, self.commits_to_live = self.commits_to_live, None  # a sender that has no ACK would send it again
-        number = inbox.receive(self.state, data, link, "test")
+        number = inputs.receive(self.state, data, link, "test")
         self.commits_to_live = lives
         return number
 
@@ -101,7 +107,9 @@ class Stepped:
         return self._step(lambda: self._pool._step(0))
 
     def deliver(self):
-        """One attempt at each destination."""
+        """One attempt at each destination. As in the service, nothing is sent during a replay."""
+        if replay.is_running(self.state):
+            return False
         return any([self._step(each._step) for each in self._senders])  # noqa: C419  (each must have its turn)
 
     def settle(self, attempts=10_000):
@@ -158,8 +166,8 @@ class Stepped:
 
         @contextmanager
         def mortal():
-            with transaction() as db:
-                yield db
+            with transaction():
+                yield
                 breathe()
             breathe()
 

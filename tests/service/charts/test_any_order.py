@@ -1,7 +1,13 @@
-"""Arrivals, resends, corrections, retractions and merges in any order, with kills and outages of the EHR."""
+"""Arrivals, resends, corrections, retractions and merges in any order, with kills, outages of the EHR and changes of
+the criteria. The analysis is the real one.
+"""
 
 import os
+import re
 import tempfile
+from collections import defaultdict
+from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -10,9 +16,11 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule
 
 from jpeak.decision import Decision, Physician
-from jpeak.service.charts import changes
+from jpeak.review.desk import RefusedError
 from jpeak.service.operator import actions
-from tests.service.charts.hospital import RETRACTIONS, WRITERS, Charts, Hospital
+from jpeak.service.page.desk import ServiceDesk
+from jpeak.service.state.tables import versions
+from tests.service.charts.hospital import RETRACTIONS, WRITERS, Charts, Hospital, findings_of
 from tests.service.charts.stepped import Stepped
 from tests.service.peers import Received
 
@@ -27,12 +35,21 @@ class AnyOrder(RuleBasedStateMachine):
     def __init__(self):
         super().__init__()
         self.folder = tempfile.TemporaryDirectory()
-        self.service = Stepped(Path(self.folder.name))
+        self.service = Stepped(Path(self.folder.name), stub_analysis=False)
         self.hospital = Hospital()
         self.charts = Charts(self.hospital.chart)
         self.ehr = self.service.links["ehr"]
-        self.ehr.on_keeping = lambda content: self.charts.take(Received(content, 0, 0))
+        self.ehr.on_keeping = self.take
         self.last = None
+        self.signed = []  # the verdict that the page showed, for each signature
+        self.findings = defaultdict(set)  # by filler number and signature
+
+    def take(self, content):
+        oru = Received(content, 0, 0)
+        self.charts.take(oru)
+        if oru.field("OBX", 11) != "W":
+            signature = re.search(rb"Signature number (\d+)", content)
+            self.findings[oru.field("OBR", 3), signature and int(signature[1])].add(findings_of(oru))
 
     def arrive(self, data, steps):
         self.last = data
@@ -88,9 +105,20 @@ class AnyOrder(RuleBasedStateMachine):
         lives, service.commits_to_live = service.commits_to_live, None
         if not sign:
             actions.requeue(service.state, service.site)
-        elif row := service.state.row("SELECT id, version FROM results WHERE status != 'withdrawn'"):
-            changes.sign(service.state, row["id"], row["version"], DECISION)
+        elif key := service.state.value("SELECT id FROM results WHERE status != 'withdrawn'"):
+            desk = ServiceDesk(service.state)
+            with suppress(RefusedError):  # it is waiting to be analysed again
+                case = desk.case(key, None)
+                confirmed = {"verdict": case.result.verdict, "st_type": case.result.st_type}
+                desk.sign(case, replace(DECISION, **confirmed, comment=f"Signature number {len(self.signed)}"), None)
+                self.signed.append(case.result.verdict)
         service.commits_to_live = lives
+
+    @rule(min_jp_uv=st.sampled_from([100, 500]))
+    def change_the_criteria_and_restart(self, min_jp_uv):
+        lives, self.service.commits_to_live = self.service.commits_to_live, None
+        self.service.restart_with_criteria(min_jp_uv)
+        self.service.commits_to_live = lives
 
     def filed(self):
         return st.sampled_from([pair for pair in self.hospital.owners.items() if pair[1]])
@@ -98,6 +126,14 @@ class AnyOrder(RuleBasedStateMachine):
     @invariant()
     def the_ehr_has_nothing_to_complain_of(self):
         assert self.charts.faults == []
+
+    @invariant()
+    def findings_change_only_with_the_prior_and_never_under_a_signature(self):
+        for (filler, signature), seen in self.findings.items():
+            if signature is not None:
+                assert [found[0][1] for found in seen] == [self.signed[signature]]
+            elif not any(version.prior_id for version in versions.of_result(self.service.state, filler)):
+                assert len(seen) == 1
 
     def teardown(self):
         service = self.service
@@ -108,6 +144,7 @@ class AnyOrder(RuleBasedStateMachine):
             actions.requeue(service.state, service.site)
             service.settle()
             assert self.charts.faults == []
+            self.findings_change_only_with_the_prior_and_never_under_a_signature()
             assert self.charts.contents() == self.hospital.expected()
             for entry in self.charts.standing():
                 assert entry.family_name == self.hospital.names[int(entry.order[1:])]

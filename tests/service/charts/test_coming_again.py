@@ -8,9 +8,9 @@ import pytest
 from jpeak.decision import Decision, Physician
 from jpeak.model import Order, Patient
 from jpeak.review.desk import Query
-from jpeak.service.charts import changes
 from jpeak.service.operator import actions
-from jpeak.service.review.desk import ServiceDesk
+from jpeak.service.page.desk import ServiceDesk
+from jpeak.service.results import changes
 from samples.writers import write_hl7v2
 from tests.service.charts.hospital import Hospital, message, recording
 
@@ -50,7 +50,12 @@ def test_an_unread_priority_outlasts_retention_only_where_it_can_be_signed(stepp
     for values in (("urgent", 1), (None, 2), ("high", 3)):
         service.state.rows("UPDATE results SET priority = ? WHERE ecg_id = ?", *values)
     service.age(31)
-    assert ServiceDesk(service.state, lambda: service.plan, 0).count(Query(), None) == kept
+    assert (
+        ServiceDesk(
+            service.state,
+        ).count(Query(), None)
+        == kept
+    )
     assert len(list(service.state.inputs.iterdir())) == kept
     if kept:
         actions.withdraw(service.state, service.site, "1", "why")
@@ -72,6 +77,7 @@ class TestAResendAfterRetention:
         actions.resend(service.state, service.site, "1", "why")
         service.settle()
         actions.reprocess(service.state, service.site, "1", "why")
+        service.settle()
         sign_last(service)
         assert service.story == [("A", "P")] * 3 + [("A", "F")]
         assert len({(oru.field("OBR", 3), oru.field("PID", 5), oru.field("PID", 7)) for oru in service.orus}) == 1

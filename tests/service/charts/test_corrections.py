@@ -11,11 +11,12 @@ from pydicom import dcmread
 
 from jpeak.decision import Decision, Physician
 from jpeak.model import Order
-from jpeak.service.charts import changes, results
-from jpeak.service.charts.copies import MAX_SKETCH_DISTANCE
 from jpeak.service.operator import actions
-from jpeak.service.processing.fingerprint import fingerprint, same_samples, sketch_distance
-from jpeak.service.state import inbox
+from jpeak.service.processing.fingerprint import fingerprint, same_samples
+from jpeak.service.results import changes
+from jpeak.service.results.copies import MAX_SKETCH_DISTANCE, sketch_distance
+from jpeak.service.state import inputs
+from jpeak.service.state.tables import versions
 from samples.writers import write_dicom, write_hl7v2, write_hl7v2_embedded, write_muse
 from tests.export.peers import dciodvfy_complaints, fhir_resources
 from tests.service.charts.hospital import Hospital, message, recording, with_fields
@@ -105,7 +106,7 @@ class TestMoves:
         service.send(export(1, "A"), export(2, "A"), export(3, "A"), export(2, "B"))
         first, _, third = fillers(service)[:3]
         assert fillers(service).count(third) == 2
-        assert [each.prior_id for each in results.versions(service.state, third)] == [fillers(service)[1], first]
+        assert [each.prior_id for each in versions.of_result(service.state, third)] == [fillers(service)[1], first]
 
     def test_one_that_cannot_be_amended_is_listed_until_its_ecg_comes_again(self, stepped, export):
         service = stepped()
@@ -265,10 +266,10 @@ class TestSigning:
         service.send(export(1, "A"))
         changes.sign(service.state, fillers(service)[0], 1, DECISION)
         assert "signed" in service.command("reprocess", 1, "--reason", "why").output
+        service.verdict = "negative"
         service.send(export(1, "A", family_name="Other"))
         assert service.status()["manual_review"] == []
-        service.verdict = "negative"
-        service.send(export(1, "A", family_name="Third"))
+        service.send(export(1, "A", family_name="Third").replace(b"|19710203|M", b"|19710203|F"))
         assert service.orus[-1].field("OBX", 5) == "positive"
         assert "after it was signed" in service.status()["manual_review"][0]["reason"]
         service.send(export(1, "B"))
@@ -280,7 +281,7 @@ def test_a_retraction_that_a_later_copy_has_overtaken_changes_nothing(stepped, h
     service, hospital = stepped(), Hospital()
     service.send(hospital.export(1, "A"))
     slow = service.receive(hospital.retract(1, "A", how))
-    inbox.quarantine(service.state, slow, "its worker hung")
+    inputs.quarantine(service.state, slow, "its worker hung")
     service.send(hospital.export(1, "A"))
     service.command("retry")
     assert service.story == [("A", "P")]

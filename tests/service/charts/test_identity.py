@@ -7,8 +7,8 @@ from datetime import date, datetime
 import pytest
 
 from jpeak.model import Acquisition, Identifier, Patient
-from jpeak.service.charts import results
-from jpeak.service.charts.identity import IdRules
+from jpeak.service.results.identity import IdRules
+from jpeak.service.state.tables import versions
 from samples.writers import write_hl7v2, write_muse
 from tests.service.charts.hospital import message, recording, with_fields
 from tests.service.charts.stepped import EHR, FHIR, PACS
@@ -134,7 +134,7 @@ class TestMerges:
         service.command("withdraw", 1, "--reason", "why")
         retired = event != "A47"
         assert service.story[:4] == [("A", "P"), ("B", "P"), ("B" if retired else "A", "P"), ("B", "W")]
-        assert [each.prior_id for each in results.versions(service.state, service.orus[1].control_id)] == [
+        assert [each.prior_id for each in versions.of_result(service.state, service.orus[1].control_id)] == [
             service.orus[0].control_id,
             None,
         ]

@@ -5,7 +5,8 @@ import time
 import pytest
 
 from jpeak.service.inbound import folder
-from jpeak.service.state import inbox
+from jpeak.service.state import inputs
+from jpeak.service.state.tables import ecgs
 from tests.service.harness import eventually, jpeak
 
 QUICK = {"kind": "folder", "path": "in", "settle_s": 0.02}
@@ -18,9 +19,9 @@ def quick_scans(monkeypatch):
 
 def finish(service, number, outcome):
     """Do a worker's part."""
-    eventually(lambda: inbox.find(service.state, number))
+    eventually(lambda: ecgs.get(service.state, number))
     with service.state.transaction() as db:
-        inbox.settle(db, number, outcome, "cut off")
+        inputs.settle(db, number, outcome, "cut off")
 
 
 def test_a_file_is_removed_only_once_its_copy_has_been_read(rig, tmp_path):
@@ -76,8 +77,8 @@ def test_a_file_that_stays_unreadable_is_quarantined_and_its_name_is_not_logged(
     path = tmp_path / "in" / "Secretname.xml"
     path.write_bytes(b"rubbish")
     finish(service, 1, "incomplete")
-    eventually(lambda: inbox.unfiled(service.state, 1))
-    assert not inbox.find(service.state, 1)["provisional"]
+    eventually(lambda: ecgs.unfiled(service.state, 1))
+    assert not ecgs.get(service.state, 1).provisional
     assert path.exists()
     finish(service, 1, "quarantined")
     eventually(lambda: not path.exists())

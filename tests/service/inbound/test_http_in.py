@@ -2,7 +2,7 @@ import httpx2
 import pytest
 
 from jpeak.service.inbound import api
-from jpeak.service.state import retention
+from jpeak.service.results import retention
 from tests.service.harness import LOOPBACK, make_ecg
 
 

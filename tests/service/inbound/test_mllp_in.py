@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from jpeak.service.state import inbox
+from jpeak.service.state import inputs
 from tests.service.harness import eventually
 from tests.service.peers import connect, is_closed, msa, read_frames, send_hl7
 
@@ -88,7 +88,7 @@ def test_enhanced_mode_gives_the_acks_that_were_asked_for(rig, modes, outcome, c
         connection.sendall(framed(message(modes=modes)))
         eventually(service.inputs)
         with service.state.transaction() as db:
-            inbox.settle(db, 1, outcome, "a reason")
+            inputs.settle(db, 1, outcome, "a reason")
         replies = read_frames(connection)
         assert [msa(next(replies))[1] for _ in codes] == codes
         for control_id in ("C2", "C3"):  # nothing else was on its way

@@ -1,16 +1,17 @@
 """Backup and restore, and a start with no database."""
 
 import os
+import re
 import shutil
 import sqlite3
-import time
 from collections import Counter
 from contextlib import closing
 
 import pytest
 
 from jpeak.service.operator import actions, backup
-from jpeak.service.state import inbox, receipts
+from jpeak.service.state import access, inputs
+from jpeak.service.state.tables import ecgs, receipts, versions
 from samples.writers import write_hl7v2
 from tests.service.harness import Service, eventually, free_port, jpeak, make_ecg, write_site
 from tests.service.peers import Ehr, send_hl7
@@ -100,13 +101,13 @@ def test_inputs_are_replayed_in_order_of_arrival_with_their_link(rig, tmp_path):
         path.write_bytes(b"%d" % number)
         os.utime(path, (number, number))
     for number in range(10, 20):
-        inbox.receive(state, b"%d" % number, "mllp", "test")
+        inputs.receive(state, b"%d" % number, "mllp", "test")
     for path in state.inputs.glob("*-*"):
         os.utime(path, (0, 0))  # as after a copy that keeps no times
     state.rows("DELETE FROM ecgs")
     service = rig()
     assert service.inputs() == [b"%d" % number for number in range(20)]
-    assert [row["inbound"] for row in inbox.unfiled(service.state, 20)] == ["recovered"] * 10 + ["mllp"] * 10
+    assert [row.inbound for row in ecgs.unfiled(service.state, 20)] == ["recovered"] * 10 + ["mllp"] * 10
 
 
 def test_a_receipt_counts_once_and_a_cut_line_spoils_no_other(rig):
@@ -125,11 +126,11 @@ def test_a_receipt_counts_once_and_a_cut_line_spoils_no_other(rig):
 
 def test_a_batch_that_is_split_during_a_backup_is_there_in_parts(rig, tmp_path, monkeypatch):
     service, copy_inputs = rig(), backup._copy_inputs
-    batch = inbox.find(service.state, inbox.receive(service.state, b"ab", "test", "test"))
+    batch = ecgs.get(service.state, inputs.receive(service.state, b"ab", "test", "test"))
     monkeypatch.setattr(
         backup,
         "_copy_inputs",
-        lambda *folders: inbox.split(service.state, batch, [b"a", b"b"]) and copy_inputs(*folders),
+        lambda *folders: inputs.split(service.state, batch, [b"a", b"b"]) and copy_inputs(*folders),
     )
     backup.back_up(service.site, tmp_path / "backup")
     assert rig(state_dir="backup").inputs() == [b"a", b"b"]
@@ -157,19 +158,33 @@ def test_a_bad_backup_changes_nothing_and_a_good_one_is_never_overwritten(rig, t
     assert service.status()["counts"]["analysed"] == 1
 
 
-def test_nothing_is_sent_during_a_replay_and_no_version_goes_out_after_a_later_one(rig):
+def test_no_link_starts_during_a_replay(tmp_path):
+    port = free_port()
+    with Ehr() as ehr:
+        config = write_site(tmp_path, inbound=[{"kind": "mllp", "port": port}], outbound=[ehr.settings])
+        with access.own(tmp_path / "state") as state:
+            inputs.receive(state, write_hl7v2(make_ecg(1)), "mllp", "test")
+            for number in (2, 3, 4):
+                (state.inputs / f"{number}-later.ecg").write_bytes(write_hl7v2(make_ecg(number)))
+        with Service(config) as service:
+            assert send_hl7(port, write_hl7v2(make_ecg(5)))[1] == "AA"
+            service.settled()
+            lines = service.log.splitlines()
+    replayed = max(index for index, line in enumerate(lines) if re.search("ECG [234]: result", line))
+    assert not [line for line in lines[:replayed] if re.search("ready|delivered|received", line)]
+    assert len(ehr.received) == 5
+
+
+def test_no_version_goes_out_after_a_later_one_that_has_a_receipt(rig):
     with Ehr() as ehr:
         service = rig(None, [ehr.settings])
         service.add_result(1)  # the EHR refused it, and took its amendment, after the backup
         service.add_result(2)
         actions.reprocess(service.state, service.site, "R1", "new criteria")
-        control_id = service.state.rows("SELECT control_id FROM versions ORDER BY id")[-1][0]
-        (service.state.inputs / "1-later.ecg").write_bytes(b"input")
-        receipts.note(service.state, control_id, "hl7", "mllp")
-        service = rig(None, [ehr.settings]).deliver()
-        time.sleep(0.3)  # time enough to send both, were that allowed
+        receipts.note(service.state, versions.current(service.state, "R1").control_id, "hl7", "mllp")
+        service = rig(None, [ehr.settings])
         service.add_result(2)  # a resend, after which the rig builds the amendment
         assert service.deliveries() == ["cancelled", "queued", "delivered"]
-        inbox.quarantine(service.state, 3, "unreadable")
+        service.deliver()
         eventually(lambda: "queued" not in service.deliveries())
     assert [message.control_id for message in ehr.received] == ["R2"]

@@ -7,9 +7,8 @@ from contextlib import suppress
 
 import pytest
 
-from jpeak.service import room
 from jpeak.service.inbound.intake import Intake, NotStoredError
-from jpeak.service.state import database, inbox, reserve
+from jpeak.service.state import access, inputs, reserve, room
 from samples.writers import write_hl7v2
 from tests.service.harness import Service, eventually, free_port, jpeak, make_ecg, write_site
 from tests.service.peers import Ehr, send_hl7
@@ -55,7 +54,7 @@ def test_a_burst_is_finished_and_a_full_disk_stops_no_start_delivery_or_deletion
             service.settled()
             assert Counter(message.patient_id for message in ehr.received) == Counter(taken)
             service.terminate()
-            with database.own(volume / "state") as state:
+            with access.own(volume / "state") as state:
                 state.rows("UPDATE ecgs SET changed_at = ?", time.time() - 31 * 86_400)
             fill(volume)
             assert jpeak("backup", tmp_path / "backup", "--config", config).exit_code == 0
@@ -68,9 +67,9 @@ def test_a_burst_is_finished_and_a_full_disk_stops_no_start_delivery_or_deletion
 
 
 def test_waiting_ecgs_outlast_a_disk_that_another_program_fills(tmp_path, volume):
-    with database.own(volume / "state") as state:
+    with access.own(volume / "state") as state:
         reserve.refill(state.folder)
-        inbox.receive(state, write_hl7v2(make_ecg(1)), "http", "test")
+        inputs.receive(state, write_hl7v2(make_ecg(1)), "http", "test")
     fill(volume)
     with Ehr() as ehr:
         settings = {"inbound": [{"kind": "mllp", "port": free_port()}], "outbound": [ehr.settings]}
@@ -84,8 +83,8 @@ def test_waiting_ecgs_outlast_a_disk_that_another_program_fills(tmp_path, volume
 def test_each_waiting_ecg_and_each_ecg_of_a_batch_has_room_kept_for_it(rig, volume):
     service = rig(state_dir=volume / "state")
     fitting = int(room.spare_bytes(service.site, volume) // room.result_bytes(service.site))
-    assert room.has_room(service.site, service.state, ecgs=fitting - 1)
-    assert not room.has_room(service.site, service.state, ecgs=fitting + 1)
+    assert room.has_room(service.site, service.state, count=fitting - 1)
+    assert not room.has_room(service.site, service.state, count=fitting + 1)
     intake = Intake(service.site, service.site.inbound[0], service.state, service.metrics)
     batch = write_hl7v2(make_ecg(1)) * (fitting // 2)
     intake.store(batch, "test")

@@ -8,10 +8,10 @@ import pytest
 from jpeak.decision import Decision, Physician
 from jpeak.model import Patient
 from jpeak.review.desk import Query
-from jpeak.service.charts import changes
 from jpeak.service.operator import actions, backup
-from jpeak.service.review.desk import ServiceDesk
-from tests.service.charts.hospital import Hospital
+from jpeak.service.page.desk import ServiceDesk
+from jpeak.service.results import changes
+from tests.service.charts.hospital import Hospital, with_fields
 from tests.service.charts.stepped import EHR, Stepped
 
 DECISION = Decision(Physician("7", "Reader", "A"), datetime(2025, 6, 1, tzinfo=UTC), "negative")
@@ -76,9 +76,11 @@ def test_an_operator_dismisses_a_manual_review_but_not_a_signed_result_that_chan
     service.send(hospital.export(1, "A"))
     sign(service)
     service.verdict = "manual_review"
-    service.send(hospital.export(1, "A", family_name="Jones"), hospital.export(2, "B"))
+    service.send(with_fields(hospital.export(1, "A"), PID_8="F"), hospital.export(2, "B"))
     assert actions.dismiss(service.state, service.site, "review") == 1
-    entries = ServiceDesk(service.state, lambda: service.plan, 0).entries(Query(), None, 0, 10)
+    entries = ServiceDesk(
+        service.state,
+    ).entries(Query(), None, 0, 10)
     assert [entry.patient_id for entry in entries if entry.changed] == ["A"]
 
 

@@ -8,8 +8,8 @@ from pydicom.uid import EncapsulatedPDFStorage
 
 from jpeak import analyze
 from jpeak.outputs import render
-from jpeak.service import faults
 from jpeak.service.outbound import mllp
+from jpeak.service.runtime import faults
 from tests.service.harness import LOOPBACK, eventually, jpeak, make_ecg
 from tests.service.peers import Ehr, Pacs, ack
 

@@ -5,7 +5,8 @@ from contextlib import closing
 
 import pytest
 
-from jpeak.service.state import inbox
+from jpeak.service.state import inputs
+from jpeak.service.state.tables import ecgs
 from samples.writers import write_hl7v2
 from tests.service.harness import Service, eventually, make_ecg, write_site
 from tests.service.peers import Ehr
@@ -51,10 +52,10 @@ def test_a_batch_that_stays_cut_off_gives_its_whole_ecgs(tmp_path):
 
 def test_a_split_that_fails_keeps_the_batch_and_one_that_is_killed_loses_nothing(rig, monkeypatch):
     service = rig()
-    row = inbox.find(service.state, inbox.receive(service.state, b"ab", "folder", "batch.hl7"))
+    row = ecgs.get(service.state, inputs.receive(service.state, b"ab", "folder", "batch.hl7"))
     service.break_database()
     with pytest.raises(sqlite3.Error):
-        inbox.split(service.state, row, [b"a", b"b"])
+        inputs.split(service.state, row, [b"a", b"b"])
     service = rig()
     assert service.inputs() == [b"ab"]
 
@@ -62,10 +63,10 @@ def test_a_split_that_fails_keeps_the_batch_and_one_that_is_killed_loses_nothing
         raise SystemExit
 
     with monkeypatch.context() as patch:
-        patch.setattr(inbox, "audit", kill)
+        patch.setattr(inputs, "audit", kill)
         with pytest.raises(SystemExit):
-            inbox.split(service.state, row, [b"a", b"b"])
+            inputs.split(service.state, row, [b"a", b"b"])
     service = rig()
     assert sorted(service.inputs()) == [b"a", b"ab", b"b"]
-    assert inbox.split(service.state, row, [b"a", b"b"]) == "ECGs 4 to 5"
+    assert inputs.split(service.state, row, [b"a", b"b"]) == "ECGs 4 to 5"
     assert sorted(rig().inputs()) == [b"a", b"a", b"b", b"b"]

@@ -10,10 +10,11 @@ import numpy as np
 import pytest
 
 from jpeak.model import Acquisition, Ecg, Order, Patient
-from jpeak.service.charts import results
 from jpeak.service.operator import actions, status
-from jpeak.service.state import database, inbox, retention, schema
+from jpeak.service.results import retention, stored
+from jpeak.service.state import access, database, inputs, schema
 from jpeak.service.state.schema import StateError
+from jpeak.service.state.tables import ecgs, results
 from tests.service.harness import eventually, jpeak, make_ecg
 from tests.service.peers import Ehr
 
@@ -74,10 +75,12 @@ class TestPriors:
         """What the ECG would be compared with. It is withdrawn again, so that it is no later ECG's prior."""
         key = next(KEYS)
         service.add_result(key, ecg=replace(ecg, uv=make_ecg(key).uv))
-        source = results.source(service.state, f"R{key}")
-        if source is not None:
-            actions.withdraw(service.state, service.site, f"R{key}", "a test")
-        return source and source.prior and source.prior.jp_uv["II"]
+        result = results.get(service.state, f"R{key}")
+        if result is None:
+            return None
+        actions.withdraw(service.state, service.site, result.id, "a test")
+        prior = stored.prior_of(service.state, result.prior_id)
+        return prior and prior.jp_uv["II"]
 
     def test_the_prior_is_the_last_comparable_one_recorded_before_whatever_the_order_of_arrival(self, rig):
         service = rig()
@@ -108,7 +111,7 @@ class TestPriors:
         service.add_result(2, ecg=make_ecg(1, patient_id="RIGHT", day=1))
         assert [self.prior_jp(service, make_ecg(2, patient_id=name)) for name in ("WRONG", "RIGHT")] == [None, 200]
         assert service.add_result(3, ecg=make_ecg(1, patient_id="RIGHT", day=2)) == "amendment"
-        assert results.source(service.state, "R2").prior is None
+        assert results.get(service.state, "R2").prior_id is None
 
 
 def test_retention_removes_only_what_is_delivered_and_resolved(rig):
@@ -118,8 +121,8 @@ def test_retention_removes_only_what_is_delivered_and_resolved(rig):
     service.add_result(5, ecg=make_ecg(1, patient_id="RIGHT"))
     service.state.rows("UPDATE deliveries SET state = 'delivered' WHERE ecg_id NOT IN (2, 3)")
     service.state.rows("UPDATE deliveries SET state = 'parked' WHERE ecg_id = 3")
-    inbox.quarantine(service.state, inbox.receive(service.state, b"bad", "test", "test"), "unreadable")
-    inbox.receive(service.state, b"waiting", "test", "test")
+    inputs.quarantine(service.state, inputs.receive(service.state, b"bad", "test", "test"), "unreadable")
+    inputs.receive(service.state, b"waiting", "test", "test")
 
     def left_after(days):
         retention.expire(service.state, 30, 3650, time.time() + days * DAY_S)
@@ -140,19 +143,19 @@ def test_retention_removes_only_what_is_delivered_and_resolved(rig):
 
 def test_a_start_takes_in_an_input_that_the_database_does_not_know(rig):
     state = rig().state
-    inbox.receive(state, b"whole", "test", "test", charset="8859/5")
+    inputs.receive(state, b"whole", "test", "test", charset="8859/5")
     state.rows("DELETE FROM ecgs")  # as after a kill between the file and the commit
     (state.inputs / ".cut-off.part").write_bytes(b"ha")
     service = rig()
     assert service.inputs() == [b"whole"]
-    assert inbox.unfiled(service.state, 1)[0]["charset"] == "8859/5"
+    assert ecgs.unfiled(service.state, 1)[0].charset == "8859/5"
     assert len(list(state.inputs.iterdir())) == 1
 
 
 def test_a_folder_with_other_files_keeps_its_permissions(tmp_path):
     (tmp_path / "someone-elses").touch()
     tmp_path.chmod(0o755)
-    with database.own(tmp_path):
+    with access.own(tmp_path):
         modes = [path.stat().st_mode & 0o777 for path in (tmp_path, tmp_path / "ecgs", tmp_path / "state.db")]
     assert modes == [0o755, 0o700, 0o600]
 
@@ -192,26 +195,29 @@ class TestVersions:
         assert service.add_result(8, ecg=frozen_ecg(1)) == "duplicate"
         later = at(frozen_ecg(9), datetime(2026, 1, 1))
         assert service.add_result(9, ecg=later) == "result"
-        assert results.source(service.state, "R9").prior.jp_uv == {"II": 200.0}
+        assert stored.prior_of(service.state, results.get(service.state, "R9").prior_id).jp_uv == {"II": 200.0}
 
     def test_later_steps_are_applied_in_order_and_a_failed_one_changes_nothing(self, tmp_path, monkeypatch):
         self.restore_version_1(tmp_path)
-        released, added = schema.STEPS, "ALTER TABLE ecgs ADD COLUMN added TEXT"
-        monkeypatch.setattr(schema, "STEPS", [*released, added, "not SQL"])
+        released, script = schema.VERSION, schema.script
+        later = {f"steps/{released + 1}.sql": "ALTER TABLE ecgs ADD COLUMN added TEXT;"}
+        monkeypatch.setattr(schema, "script", lambda name: later.get(name) or script(name))
+        monkeypatch.setattr(schema, "VERSION", released + 2)
+        later[f"steps/{released + 2}.sql"] = "not SQL;"
         with pytest.raises(StateError, match="syntax error"):
             database.State(tmp_path / "state")
-        monkeypatch.setattr(schema, "STEPS", [*released, added, "UPDATE ecgs SET added = 'yes'"])
+        later[f"steps/{released + 2}.sql"] = "UPDATE ecgs SET added = 'yes';"
         with pytest.raises(StateError, match="restart the service"):
             database.State(tmp_path / "state", may_migrate=False)
         with database.State(tmp_path / "state") as state:
-            assert state.row("PRAGMA user_version")[0] == len(released) + 2
-            assert inbox.find(state, 1)["added"] == "yes"
+            assert state.value("PRAGMA user_version") == released + 2
+            assert state.value("SELECT added FROM ecgs") == "yes"
 
     def test_a_newer_state_is_refused_untouched(self, tmp_path):
         with closing(sqlite3.connect(tmp_path / "state.db")) as connection:
-            connection.execute(f"PRAGMA user_version = {len(schema.STEPS) + 1}")
+            connection.execute(f"PRAGMA user_version = {schema.VERSION + 1}")
         before = (tmp_path / "state.db").read_bytes()
-        with pytest.raises(StateError, match="from a newer jpeak"), database.own(tmp_path):
+        with pytest.raises(StateError, match="from a newer jpeak"), access.own(tmp_path):
             pass
         assert (tmp_path / "state.db").read_bytes() == before
 

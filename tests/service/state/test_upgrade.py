@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from pydicom import dcmread
 
-from jpeak.service.charts import results
+from jpeak.service.state.tables import results
 from tests.export.peers import fhir_resources
 from tests.service.charts.hospital import with_fields
 from tests.service.charts.stepped import EHR, FHIR, PACS, Stepped
@@ -47,7 +47,7 @@ def test_it_opens_whole_and_carries_on(service, old):
 
 
 def test_a_delivered_result_is_withdrawn_by_every_route_even_before_the_first_start(service, old):
-    filler = results.find(service.state, "SERIAL")[0]["id"]
+    filler = results.find(service.state, "SERIAL")[0].id
     service.command("withdraw", filler, "--reason", "why")
     withdrawal, amendment = (oru for oru in service.orus if oru.patient_id == "SERIAL")
     assert [withdrawal.field(*at) for at in (("OBR", 3), ("OBR", 2), ("OBX", 11))] == [filler, "O2", "W"]
@@ -66,8 +66,8 @@ def test_a_delivered_result_is_withdrawn_by_every_route_even_before_the_first_st
 
 def test_a_result_whose_ecg_it_had_deleted_is_withdrawn_too(service):
     (result,) = results.find(service.state, "EXPIRED")
-    service.command("withdraw", result["id"], "--reason", "why")
-    assert (service.story[-1], service.orus[-1].field("OBR", 3)) == (("EXPIRED", "W"), result["id"])
+    service.command("withdraw", result.id, "--reason", "why")
+    assert (service.story[-1], service.orus[-1].field("OBR", 3)) == (("EXPIRED", "W"), result.id)
     assert fhir_resources(service.links["fhir"].kept[0].content)[0]["status"] == "entered-in-error"
     assert "reject them in the archive" in service.status()["parked"][0]["reason"]
 

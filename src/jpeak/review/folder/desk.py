@@ -101,7 +101,7 @@ class FolderDesk:
                 latest = time, other
         with suppress(ReadError, PatientMismatchError):
             if latest and check_same_patient(ecg, prior := load_item(latest[1], self._analysis)) is None:
-                return Earlier(latest[0], partial(self._examine, prior))
+                return Earlier(latest[0], partial(self._examine, prior), lambda: self._examine(prior)[1])
         return None
 
 

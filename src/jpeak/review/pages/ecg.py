@@ -33,7 +33,8 @@ def show(visit: Visit) -> Response:
 def show_traces(visit: Visit) -> Response:
     """Another view of the leads, for the page to put in place of the first."""
     case, view = _case(visit), visit.request.query_params.get("view")
-    ecg, result = case.prior.load() if view == "prior" and case.prior else (case.ecg, _as_signed(case))
+    load_prior = case.prior.load if view == "prior" and case.prior else None
+    ecg, result = load_prior() if load_prior else (case.ecg, _as_signed(case))
     visit.audit("viewed", case.key, "the prior ECG" if ecg is not case.ecg else "the leads")
     return visit.page(
         "traces.html", 200, **_traces(visit, ecg, result, view == "stacked"), is_prior=ecg is not case.ecg
@@ -44,7 +45,8 @@ def show_overlays(visit: Visit) -> Response:
     """The median beats again, with the layers that the page shows on request."""
     case = _case(visit)
     visit.audit("viewed", case.key, "the single beats" + " and the prior ECG" * bool(case.prior))
-    return JSONResponse(drawings.beats(case.result, case.prior.load()[1] if case.prior else None, overlaid=True).svgs)
+    prior = case.prior.load_median() if case.prior and case.prior.load_median else None
+    return JSONResponse(drawings.beats(case.result, prior, overlaid=True).svgs)
 
 
 def show_report(visit: Visit) -> Response:
@@ -53,8 +55,12 @@ def show_report(visit: Visit) -> Response:
         raise HTTPException(403, "The report holds jpeak's result, which a blind reader does not see.")
     case = _case(visit)
     visit.audit("viewed", case.key, "the PDF")
+    if case.first_pdf and "first" in visit.request.query_params:
+        return Response(case.first_pdf, media_type="application/pdf")
     templates: dict[str, Any] = {"statements": host.statements, "layout": host.layout}
-    pdf = render_pdf(case.ecg, case.result, **templates, decision=case.decision, revision=case.revision)
+    # The report is the one in the chart, so it keeps the signed findings until the new ones are signed.
+    result, decision = case.signed_findings or case.result, case.decisions[-1] if case.decisions else None
+    pdf = render_pdf(case.ecg, result, **templates, decision=decision, revision=case.revision)
     return Response(pdf, media_type="application/pdf")
 
 
@@ -70,13 +76,13 @@ def sign(visit: Visit) -> Response:
             by = f" It is signed by {case.decision.physician.name}." if case.decision else ""
             raise RefusedError(f"This result changed after you opened it.{by} It is shown below as it stands now.")
         decision = _decision(visit, case.result)
-        if case.decision and not case.changed and replace(case.decision, time=decision.time) == decision:
+        if case.decision and replace(case.decision, time=decision.time) == decision:
             raise RefusedError("You have already signed exactly this.")
         visit.host.desk.sign(case, decision, visit.user)
     except RefusedError as error:
         visit.audit("not signed", case.key)
         return _page(visit, _case(visit), f"Your decision was not saved. {error}")
-    done = "Saved" if visit.host.study else "Corrected" if case.decision else "Signed"
+    done = "Saved" if visit.host.study else "Corrected" if case.decisions else "Signed"
     whose = f"ID {case.ecg.patient.id}" if case.ecg.patient.id else case.file or f"ECG {case.key}"
     visit.session.notice = Notice(f"{done} for {whose}: {words.SIGNED_VERDICTS[decision.verdict].lower()}.", case.key)
     return redirect("/next")
@@ -137,7 +143,8 @@ def _page(visit: Visit, case: Case, problem: str | None = None) -> Response:
     host, result, decision = visit.host, case.result, case.decision
     visit.audit("viewed", case.key)
     host.sessions.start_reading(visit.session, case.key)
-    statements = interpretation(result, host.statements, decision=decision, revision=case.revision)
+    revision = None if case.signed_findings else case.revision
+    statements = interpretation(result, host.statements, decision=decision, revision=revision)
     signed = _as_signed(case)
     return visit.page(
         "ecg.html",
@@ -149,8 +156,8 @@ def _page(visit: Visit, case: Case, problem: str | None = None) -> Response:
         labels=labels,
         signed=signed,
         counted_shape=counted_shape,
-        # A manual review, like a blind reading, offers no verdict to confirm. Nor does one that the chart lacks.
-        offered=signed.verdict if decision or not (result.verdict == "manual_review" or case.reported) else None,
+        # The reader must choose a verdict after a manual review, in a blind reading, and when signed findings changed.
+        offered=signed.verdict if decision or not (result.verdict == "manual_review" or case.signed_findings) else None,
         paragraphs=() if host.blind else _paragraphs(statements),
         beats=drawings.beats(result),
         territories=TERRITORY_LEADS,

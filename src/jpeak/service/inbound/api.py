@@ -13,17 +13,19 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.requests import ClientDisconnect
 
-from jpeak.service.charts import results
 from jpeak.service.config.settings import HttpIn
-from jpeak.service.faults import describe, log
 from jpeak.service.inbound.intake import Intake, NotStoredError
-from jpeak.service.state import inbox
-from jpeak.service.state.database import STORAGE_ERRORS, State, audit
+from jpeak.service.records.rows import EcgState, Version
+from jpeak.service.results import stored
+from jpeak.service.runtime.faults import STORAGE_ERRORS, describe, log
+from jpeak.service.state.database import State
+from jpeak.service.state.tables import audit, ecgs, results, versions
 from jpeak.version import __version__
 
 MAX_WAIT_S = 30.0  # under the usual timeouts of proxies and clients
 POLL_S = 0.02
 _MEDIA = {"json": "application/json", "pdf": "application/pdf"}
+_WITHOUT_RESULT = (EcgState.QUARANTINED, EcgState.DISMISSED, EcgState.HELD, EcgState.NOTED)
 _BODY = {"required": True, "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}}
 _ANSWERS: dict[int | str, dict[str, Any]] = {
     200: {"description": "The result. `X-Result-Id` is its control ID.", "content": {m: {} for m in _MEDIA.values()}},
@@ -51,7 +53,7 @@ Format = Annotated[str, Depends(_chosen_format)]
 
 
 def make_api(
-    link: HttpIn, intake: Intake, token: str, stopping: threading.Event, ailments: Callable[[], list[str]]
+    link: HttpIn, intake: Intake, token: str, stopping: threading.Event, find_problems: Callable[[], list[str]]
 ) -> FastAPI:
     description = "Screens resting 12-lead ECGs for the early repolarization pattern. Every result is unconfirmed."
     # The interactive pages would load scripts from the internet.
@@ -77,8 +79,8 @@ def make_api(
             raise HTTPException(507, f"not stored: {error}", {"Retry-After": "60"}) from None
         deadline = time.monotonic() + min(MAX_WAIT_S, link.idle_timeout_s / 2)
         while time.monotonic() < deadline and not stopping.is_set():
-            row = await asyncio.to_thread(inbox.find, state, number)
-            if row is None or row["state"] != "waiting":
+            row = await asyncio.to_thread(ecgs.get, state, number)
+            if row is None or row.state != EcgState.WAITING:
                 break
             await asyncio.sleep(POLL_S)
         return await asyncio.to_thread(_answer, state, number, name, _peer(request))
@@ -91,12 +93,10 @@ def make_api(
     @routes.get("/results/{result_id}", responses=_UNKNOWN)
     def get_result(request: Request, result_id: str, name: Format) -> Response:
         """A result as it stands now, by its filler number (OBR-3) or any of its control IDs (MSH-10)."""
-        row = state.row(
-            "SELECT r.id, r.ecg_id FROM versions JOIN results r ON r.id = result_id WHERE control_id = ?", result_id
-        )
-        if row is None or inbox.find(state, row["ecg_id"]) is None:
+        row = results.named(state, result_id)
+        if row is None or ecgs.get(state, row.ecg_id) is None:
             raise HTTPException(404, "no such result")
-        return _answer(state, row["ecg_id"], name, _peer(request), row["id"])
+        return _answer(state, row.ecg_id, name, _peer(request), row.id)
 
     api.include_router(routes)
 
@@ -108,7 +108,7 @@ def make_api(
     @api.get("/health", responses={503: {"description": "ECGs cannot be taken or analysed; see `problems`."}})
     def health() -> Response:
         """Whether the service can take and analyse ECGs. A destination that is down does not make it unhealthy."""
-        problems = ailments()
+        problems = find_problems()
         return JSONResponse({"status": "failing" if problems else "ok", "problems": problems}, 503 if problems else 200)
 
     @api.get("/metrics", response_class=Response)
@@ -138,31 +138,38 @@ async def _body(request: Request, link: HttpIn, intake: Intake) -> bytes:
 
 
 def _answer(state: State, number: int, name: str, peer: str, result_id: str | None = None) -> Response:
-    row = inbox.find(state, number)
+    row = ecgs.get(state, number)
     if row is None:
         raise HTTPException(404, "no such ECG")
     headers = {"Location": f"/v1/ecgs/{number}", "Cache-Control": "no-store"}
-    result_id = result_id or row["result_id"]
-    if result_id is None and row["state"] in ("quarantined", "dismissed", "held", "noted"):
-        raise HTTPException(422, row["reason"], headers)
-    result = results.get(state, result_id) if result_id else None
-    found = results.document(state, result["id"], name) if result else None
-    if result is None or found is None:
-        if inbox.has_lost_documents(state, result["ecg_id"]) if result else row["state"] == "duplicate":
-            what = row["reason"] or f"result {result_id}"
+    result_id = result_id or row.result_id
+    if result_id is None and row.state in _WITHOUT_RESULT:
+        raise HTTPException(422, row.reason, headers)
+    result = results.get(state, result_id)
+    version = versions.current(state, result.id) if result else None
+    content = stored.document(state, version, name) if version else None
+    if version is None or content is None:
+        if _has_lost_documents(state, version) if version else row.state == EcgState.DUPLICATE:
+            what = row.reason or f"result {result_id}"
             raise HTTPException(410, f"{what}, which has passed the retention period", headers)
-        if row["state"] == "done" and row["reason"]:
-            raise HTTPException(422, row["reason"], headers)
+        if row.state == EcgState.DONE and row.reason:
+            raise HTTPException(422, row.reason, headers)
         return JSONResponse({"detail": "stored, and not analysed yet"}, 202, headers | {"Retry-After": "1"})
-    control_id, content = found
     try:
-        with state.transaction() as db:
-            audit(db, "viewed", result["ecg_id"], f"{name} by {peer}")
+        with state.transaction():
+            audit.record(state, "viewed", version.ecg_id, f"{name} by {peer}")
     except STORAGE_ERRORS:
         raise HTTPException(
             503, "stored, but a result is only shown once that is in the audit trail", headers
         ) from None
-    return Response(content, media_type=_MEDIA[name], headers=headers | {"X-Result-Id": control_id})
+    return Response(content, media_type=_MEDIA[name], headers=headers | {"X-Result-Id": version.control_id})
+
+
+def _has_lost_documents(state: State, version: Version) -> bool:
+    """Whether retention has deleted a version's documents. Otherwise they are still to be built, or could not be."""
+    row = ecgs.get(state, version.ecg_id)
+    is_done = row is None or (row.state == EcgState.DONE and row.reason is None)
+    return version.built and is_done and not versions.document_names(state, version.ecg_id)
 
 
 def _peer(request: Request) -> str:

@@ -21,9 +21,10 @@ from pynetdicom.sop_class import uid_to_service_class
 from pynetdicom.transport import AssociationServer, RequestHandler
 
 from jpeak.service.config.settings import MB, DicomIn
-from jpeak.service.faults import log
 from jpeak.service.inbound.intake import Intake, NotStoredError
-from jpeak.service.inbound.tcp import TcpListener, hang_up
+from jpeak.service.inbound.tcp import TcpListener
+from jpeak.service.runtime.faults import log
+from jpeak.service.runtime.tcp import hang_up
 
 VERIFICATION = "1.2.840.10008.1.1"
 ECG_CLASSES = (uid.TwelveLeadECGWaveformStorage, uid.GeneralECGWaveformStorage, uid.General32bitECGWaveformStorage)

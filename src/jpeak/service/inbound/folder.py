@@ -18,10 +18,11 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from jpeak.service.config.settings import FolderIn
-from jpeak.service.faults import Loop, log
 from jpeak.service.inbound.intake import Intake, NotStoredError
-from jpeak.service.state import inbox
-from jpeak.service.state.database import set_trouble, storage_fault
+from jpeak.service.records.rows import EcgState
+from jpeak.service.runtime.faults import Loop, log, storage_fault
+from jpeak.service.state import inputs
+from jpeak.service.state.tables import ecgs, links
 
 SCAN_S = 0.2
 MAX_AHEAD = 100  # copies that wait for analysis: an archive dropped in the folder must not hold up the other links
@@ -85,7 +86,7 @@ class HotFolder:
             self._seen = True
 
     def _report(self, trouble: str | None) -> None:
-        if set_trouble(self._state, "inbound", self._link.name, trouble) and trouble:
+        if links.set_trouble(self._state, "inbound", self._link.name, trouble) and trouble:
             log.warning("inbound %s: %s", self._link.name, trouble)
 
     def _scan(self) -> None:
@@ -111,9 +112,9 @@ class HotFolder:
     def _advance(self) -> None:
         for number in list(self._outdated):
             outcome = self._outcome(number)
-            if outcome == "incomplete":
-                inbox.discard(self._state, number)
-            if outcome != "waiting":
+            if outcome == EcgState.INCOMPLETE:
+                inputs.discard(self._state, number)
+            if outcome != EcgState.WAITING:
                 self._outdated.remove(number)
         ahead = 0
         for name, file in list(self._files.items()):
@@ -133,9 +134,9 @@ class HotFolder:
                 file.trouble = f"not stored: {error}"
                 return
 
-    def _outcome(self, number: int) -> str:
-        row = inbox.find(self._state, number)
-        return str(row["state"]) if row else "deleted"
+    def _outcome(self, number: int) -> EcgState | None:
+        row = ecgs.get(self._state, number)
+        return row.state if row else None
 
     def _copy(self, path: Path, file: _File) -> None:
         quiet_s = time.monotonic() - file.since
@@ -151,22 +152,22 @@ class HotFolder:
             if _signature(os.fstat(stream.fileno())) != file.signature or len(data) != file.signature[1]:
                 return
         origin = path.name.encode(errors="replace").decode()
-        known = inbox.waiting_copy(self._state, data, self._link.name, origin)
+        known = inputs.waiting_copy(self._state, data, self._link.name, origin)
         file.number, file.trouble = known or self._intake.store(data, origin, provisional=True), None
 
     def _conclude(self, path: Path, file: _File, number: int) -> bool:
         """Remove the file if its copy has been dealt with. True while the copy waits for a worker."""
-        row = inbox.find(self._state, number)
-        if row is not None and row["state"] == "waiting":
+        row = ecgs.get(self._state, number)
+        if row is not None and row.state == EcgState.WAITING:
             return True
-        if row is not None and row["state"] == "incomplete":
+        if row is not None and row.state == EcgState.INCOMPLETE:
             if time.monotonic() - file.since < self._link.incomplete_s or _signature(path.stat()) != file.signature:
                 return False
-            with self._state.transaction() as db:
-                inbox.settle(db, number, "waiting")  # for good this time: a batch is split, anything else quarantined
+            with self._state.transaction():
+                ecgs.settle(self._state, number, EcgState.WAITING)  # no longer provisional, so a fault is final
             return True
         if _signature(path.stat()) == file.signature:
-            # An exporter may reuse the name at any moment. What we rename we can check; a newcomer is found again.
+            # An exporter may reuse the name at any moment. So rename the file first, and check it then.
             aside = path.rename(path.with_name(f"{_ASIDE}{secrets.token_hex(8)}"))
             if _signature(aside.stat()) == file.signature:
                 aside.unlink()

@@ -12,10 +12,10 @@ from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from jpeak.service.config.security import http_token
 from jpeak.service.config.settings import HttpIn, Listening
-from jpeak.service.faults import Loop
 from jpeak.service.inbound.api import make_api
 from jpeak.service.inbound.intake import Intake
 from jpeak.service.inbound.tcp import bind
+from jpeak.service.runtime.faults import Loop
 
 GRACE_S = 2
 
@@ -53,9 +53,9 @@ class AsgiListener:
 
 class HttpListener(AsgiListener):
     def __init__(
-        self, link: HttpIn, intake: Intake, stopping: threading.Event, ailments: Callable[[], list[str]]
+        self, link: HttpIn, intake: Intake, stopping: threading.Event, find_problems: Callable[[], list[str]]
     ) -> None:
-        api = make_api(link, intake, http_token(link, intake.site.state_dir), stopping, ailments)
+        api = make_api(link, intake, http_token(link, intake.site.state_dir), stopping, find_problems)
         super().__init__(link, intake, stopping, api)
 
 

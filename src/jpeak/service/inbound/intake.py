@@ -6,11 +6,13 @@ import time
 
 from jpeak.service.config.security import server_context
 from jpeak.service.config.settings import Inbound, Listening, Site
-from jpeak.service.faults import log
-from jpeak.service.metrics import Metrics
-from jpeak.service.room import has_room
-from jpeak.service.state import inbox
-from jpeak.service.state.database import STORAGE_ERRORS, State, audit, storage_fault
+from jpeak.service.records.rows import EcgState
+from jpeak.service.runtime.faults import STORAGE_ERRORS, log, storage_fault
+from jpeak.service.runtime.metrics import Metrics
+from jpeak.service.state import inputs
+from jpeak.service.state.database import State
+from jpeak.service.state.room import has_room
+from jpeak.service.state.tables import audit, ecgs
 
 REPORT_EVERY_S = 60.0  # a peer that is refused in a tight loop must not fill the log and the audit trail
 MAX_REPORTS = 1000
@@ -47,7 +49,7 @@ class Intake:
                 if not has_room(self.site, self.state, size, 1 + further + self._unsplit()):
                     raise NotStoredError("the disk is full, but for min_free_mb and the room for waiting ECGs")
                 charset = getattr(self._link, "charset", None)
-                number = inbox.receive(self.state, data, name, origin, charset=charset, provisional=provisional)
+                number = inputs.receive(self.state, data, name, origin, charset=charset, provisional=provisional)
                 if further:
                     self._batches[number] = further
         except (*STORAGE_ERRORS, NotStoredError) as error:
@@ -59,7 +61,7 @@ class Intake:
 
     def _unsplit(self) -> int:
         for number in list(self._batches):
-            if (row := inbox.find(self.state, number)) is None or row["state"] != "waiting":
+            if (row := ecgs.get(self.state, number)) is None or row.state != EcgState.WAITING:
                 del self._batches[number]
         return sum(self._batches.values())
 
@@ -101,7 +103,7 @@ class Intake:
         report = f"{self._link.name} from {peer}: {cause} ({detail})"
         log.warning("refused on %s", report)
         try:
-            with self.state.transaction() as db:
-                audit(db, "refused", None, report)
+            with self.state.transaction():
+                audit.record(self.state, "refused", None, report)
         except STORAGE_ERRORS:
             log.warning("the refusal could not be written to the audit trail")

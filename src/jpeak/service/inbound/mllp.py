@@ -10,11 +10,13 @@ from jpeak.service.config.settings import MllpIn
 from jpeak.service.inbound.ack import UNKNOWN_HEADER, Mode, Outcome, build_ack
 from jpeak.service.inbound.intake import Intake, NotStoredError
 from jpeak.service.inbound.tcp import TcpListener
-from jpeak.service.state import inbox
+from jpeak.service.records.rows import EcgState
+from jpeak.service.state.tables import ecgs
 from jpeak.wire import hl7, mllp
 
 CHUNK_BYTES = 2**18
 FOLLOW_UP_POLL_S = 0.1
+_FAILED = (EcgState.QUARANTINED, EcgState.HELD, EcgState.DISMISSED)
 
 
 def listen(link: MllpIn, intake: Intake, stopping: threading.Event) -> TcpListener:
@@ -83,11 +85,11 @@ class _Session:
     def _follow_up(self) -> None:
         while self._owed:
             number, header = self._owed[0]
-            row = inbox.find(self._intake.state, number)
-            if row is not None and row["state"] == "waiting":
+            row = ecgs.get(self._intake.state, number)
+            if row is not None and row.state == EcgState.WAITING:
                 return
             self._owed.popleft()
-            fault = row["reason"] if row is not None and row["state"] in ("quarantined", "held", "dismissed") else ""
+            fault = (row.reason or "") if row is not None and row.state in _FAILED else ""
             self._answer(header, self._mode(header).last_code(analysed=not fault), fault)
 
     def _mode(self, header: hl7.Segment) -> Mode:

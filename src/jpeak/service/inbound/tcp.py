@@ -4,12 +4,12 @@ import socket
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
 
 from jpeak.errors import JpeakError
 from jpeak.service.config.settings import Listening
-from jpeak.service.faults import Loop, describe, log
 from jpeak.service.inbound.intake import Intake
+from jpeak.service.runtime.faults import Loop, describe, log
+from jpeak.service.runtime.tcp import hang_up
 
 BACKLOG = 128
 ACCEPT_POLL_S = 0.2
@@ -27,12 +27,6 @@ def bind(link: Listening) -> socket.socket:
         raise JpeakError(
             f"inbound {link.name} cannot listen on {link.address}: {cause}; change host or port"
         ) from error
-
-
-def hang_up(connection: socket.socket, how: int = socket.SHUT_RDWR) -> None:
-    """Wake any thread that is blocked on the connection."""
-    with suppress(OSError):
-        socket.socket.shutdown(connection, how)  # a TLS socket's own method would carry on in plain text
 
 
 class TcpListener:

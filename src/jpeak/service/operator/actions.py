@@ -1,41 +1,23 @@
 """The operator's changes to the state. A running service notices them within a second."""
 
 import getpass
-import json
 import os
 import re
-import sqlite3
 from collections.abc import Sequence
 from dataclasses import replace
 
 from jpeak.errors import ConfigError, JpeakError
 from jpeak.model import Patient
-from jpeak.service.charts import changes, messages, results
-from jpeak.service.charts.envelope import is_same_key
-from jpeak.service.charts.identity import Assignment, IdRules
-from jpeak.service.charts.stored import decode, encode, storable
 from jpeak.service.config.settings import Site
-from jpeak.service.state import inbox, replay
-from jpeak.service.state.database import State, audit
+from jpeak.service.records.envelope import Assignment, is_same_key
+from jpeak.service.records.rows import Cause, DeliveryRow, DeliveryState, EcgRow, EcgState, Flag, FlagKind, ResultRow
+from jpeak.service.results import changes, messages
+from jpeak.service.results.identity import IdRules
+from jpeak.service.state.codec import storable
+from jpeak.service.state.database import State
+from jpeak.service.state.tables import audit, deliveries, ecgs, flags, receipts, results
 
-_CHOSEN = "(:all OR {} IN (SELECT value FROM json_each(:numbers)))"
-_DELIVERIES = (
-    f"SELECT * FROM deliveries WHERE {_CHOSEN.format('ecg_id')}"
-    " AND (:destination IS NULL OR destination = :destination)"
-    " AND (state = 'parked' OR (:queued AND state = 'queued')) ORDER BY id"
-)
-# A later version does not stand in for a message that takes an earlier one back.
-_TARGET_HAS = """
-SELECT 1 FROM deliveries WHERE result_id = :result_id AND destination = :to AND address = :to_address
-AND state != 'cancelled' AND (state != 'dismissed' OR exposures)
-AND (version > :version AND NOT :takes_back OR (version, format, takes_back) = (:version, :format, :takes_back))
-"""
-_AWAITS_PHYSICIAN = (
-    "kind = 'review' AND EXISTS"
-    " (SELECT 1 FROM results WHERE id = flags.result_id AND signed_verdict IS NOT NULL AND has_input)"
-)
-_INPUTS = f"SELECT id FROM ecgs WHERE state = :list AND {_CHOSEN.format('id')}"
-_LIST_NAMES = {"quarantined": "the quarantine", "held": "the held list"}
+_LIST_NAMES = {EcgState.QUARANTINED: "the quarantine", EcgState.HELD: "the held list"}
 
 
 def requeue(
@@ -56,30 +38,28 @@ def requeue(
     target = next((link for link in site.outbound if link.name == to), None)
     if to is not None and target is None:
         raise ConfigError(f"--to {to}: the destinations are {', '.join(link.name for link in site.outbound)}")
-    with state.transaction() as db:
-        choice = _choice(db, site, numbers, destination) | {"queued": rebuild or to is not None}
-        count = 0
-        for row in db.execute(_DELIVERIES, choice).fetchall():
-            name, address = (target.name, target.address) if target else (row["destination"], row["address"])
-            if target and target.kind != row["kind"]:
-                raise ConfigError(f"--to {to} is of kind {target.kind}, but these messages were made for {row['kind']}")
-            values = dict(row) | {"to": name, "to_address": address}
-            is_needless = name != row["destination"] and db.execute(_TARGET_HAS, values).fetchone()
-            anew = rebuild or row["document"] is None
-            db.execute(
-                "UPDATE deliveries SET state = ?, destination = ?, address = ?, failures = 0, not_before = 0,"
-                " reason = NULL WHERE id = ?",
-                ("cancelled" if is_needless else "rebuilding" if anew else "queued", name, address, row["id"]),
-            )
-            replay.release(db, row)
+    with state.transaction():
+        _check_choice(state, site, numbers, destination)
+        count, by = 0, by or operator_name()
+        for row in _messages(state, numbers, destination, and_queued=rebuild or to is not None):
+            name, address = (target.name, target.address) if target else (row.destination, row.address)
+            if target and target.kind != row.kind:
+                raise ConfigError(f"--to {to} is of kind {target.kind}, but these messages were made for {row.kind}")
+            status = DeliveryState.REBUILDING if rebuild or row.document is None else DeliveryState.QUEUED
+            if is_needless := name != row.destination and _target_has(state, row, name, address):
+                status = DeliveryState.CANCELLED
+            deliveries.requeue(state, row.id, status, name, address)
+            if row.behind_lost_version:  # the operator has looked, so the result's later messages go out again too
+                receipts.forget_lost_versions(state, row.result_id)
             event = "cancelled" if is_needless else "requeued"
-            audit(db, event, row["ecg_id"], f"{row['format']} to {name}, by {by or operator_name()}")
+            audit.record(state, event, row.ecg_id, f"{row.format} to {name}, by {by}")
             count += not is_needless
-        lists = () if destination or rebuild else ("quarantined", "held")
-        inputs = [(name, number) for name in lists for (number,) in db.execute(_INPUTS, choice | {"list": name})]
-        for name, number in inputs:
-            inbox.settle(db, number, "waiting")
-            audit(db, "requeued", number, f"from {_LIST_NAMES[name]}, by {by or operator_name()}")
+        inputs = (
+            [] if destination or rebuild else [ecg for name in _LIST_NAMES for ecg in _inputs(state, name, numbers)]
+        )
+        for ecg in inputs:
+            ecgs.settle(state, ecg.id, EcgState.WAITING)
+            audit.record(state, "requeued", ecg.id, f"from {_LIST_NAMES[ecg.state]}, by {by}")
     return count, len(inputs)
 
 
@@ -97,62 +77,69 @@ def dismiss(
     A message that is still queued is given up only when its destination is named. A signed result whose findings
     changed stays on the review list, since that entry is what returns it to the physician.
     """
-    with state.transaction() as db:
-        choice = _choice(db, site, numbers, destination) | {"queued": destination is not None, "list": what}
-        if what == "parked":
-            rows = db.execute(_DELIVERIES, choice).fetchall()
-            db.executemany("UPDATE deliveries SET state = 'dismissed' WHERE id = ?", [(row["id"],) for row in rows])
-            entries = [(row["ecg_id"], f"{row['format']} to {row['destination']}") for row in rows]
+    with state.transaction():
+        _check_choice(state, site, numbers, destination)
+        entries = []
+        if what == DeliveryState.PARKED:
+            for row in _messages(state, numbers, destination, and_queued=destination is not None):
+                deliveries.dismiss(state, row.id)
+                entries.append((row.ecg_id, f"{row.format} to {row.destination}"))
         elif what in _LIST_NAMES:
-            entries = [(number, _LIST_NAMES[what]) for (number,) in db.execute(_INPUTS, choice).fetchall()]
-            db.execute(f"UPDATE ecgs SET state = 'dismissed' WHERE id IN ({_INPUTS})", choice)
-        else:
-            flags = f"FROM flags WHERE kind = :list AND {_CHOSEN.format('ecg_id')} AND NOT ({_AWAITS_PHYSICIAN})"
-            entries = [(number, f"the {what} flag") for (number,) in db.execute(f"SELECT ecg_id {flags}", choice)]
-            db.execute(f"DELETE {flags}", choice)
+            for ecg in _inputs(state, EcgState(what), numbers):
+                ecgs.dismiss(state, ecg.id)
+                entries.append((ecg.id, _LIST_NAMES[ecg.state]))
+        elif what in list(FlagKind):
+            for flag in flags.of_kind(state, FlagKind(what)):
+                if (not numbers or flag.ecg_id in numbers) and not _awaits_physician(state, flag):
+                    flags.dismiss(state, flag)
+                    entries.append((flag.ecg_id, f"the {what} flag"))
         for number, entry in entries:
-            audit(db, "dismissed", number, f"{entry}, by {by or operator_name()}")
+            audit.record(state, "dismissed", number, f"{entry}, by {by or operator_name()}")
     return len(entries)
 
 
-def find(state: State, text: str, reason: str = "", *, by: str | None = None) -> list[sqlite3.Row]:
+def find(state: State, text: str, reason: str = "", *, by: str | None = None) -> list[ResultRow]:
     """The results of a patient ID, an accession number, a filler number or a control ID."""
-    with state.transaction() as db:
+    with state.transaction():
         found = results.find(state, text)
         for row in found:
-            audit(db, "found", row["ecg_id"], f"result {row['id']}, {_signed(reason or 'no reason given', by)}")
+            audit.record(
+                state, "found", row.ecg_id, f"result {row.id}, {_by_whom_and_why(reason or 'no reason given', by)}"
+            )
     return found
 
 
 def withdraw(state: State, site: Site, result: str, reason: str, *, by: str | None = None) -> str:
     """Here and below, `result` is a filler number, a control ID or an ECG's number. Returns the filler number."""
-    with state.transaction() as db:
-        result_id: str = changes.standing(state, _result(state, result)["id"])["id"]
-        changes.withdraw(state, db, result_id, "operator", _signed(reason, by))
+    with state.transaction():
+        result_id = changes.standing(state, _result(state, result).id).id
+        changes.withdraw(state, result_id, Cause.OPERATOR, _by_whom_and_why(reason, by))
     return result_id
 
 
 def reprocess(state: State, site: Site, result: str, reason: str, *, by: str | None = None) -> str:
-    with state.transaction() as db:
-        row = changes.standing(state, _result(state, result)["id"])
+    with state.transaction():
+        row = changes.standing(state, _result(state, result).id)
         changes.require_input(row)
-        if row["signed_verdict"]:
-            raise changes.ChangeError(f"result {row['id']} is signed; only a physician can correct it")
-        changes.amend(state, db, row["id"], f"reprocessed {_signed(reason, by)}")
-    return str(row["id"])
+        if row.signed_verdict:
+            raise changes.ChangeError(f"result {row.id} is signed; only a physician can correct it")
+        changes.reanalyse(state, row.id, f"reprocessed {_by_whom_and_why(reason, by)}")
+    return row.id
 
 
 def resend(
     state: State, site: Site, result: str, reason: str, *, destination: str | None = None, by: str | None = None
 ) -> int:
     """Queue the last version again, where it went before or to one destination. Returns how many messages."""
-    with state.transaction() as db:
+    with state.transaction():
         row = _result(state, result)
-        _choice(db, site, (), destination)
-        if row["status"] != "withdrawn":
+        _check_choice(state, site, (), destination)
+        if row.status != "withdrawn":
             changes.require_input(row)
-        count = messages.queue_again(state, db, row, site.outbound, destination)
-        audit(db, "resent", row["ecg_id"], f"result {row['id']}, {count} message(s), {_signed(reason, by)}")
+        count = messages.queue_again(state, row, site.outbound, destination)
+        audit.record(
+            state, "resent", row.ecg_id, f"result {row.id}, {count} message(s), {_by_whom_and_why(reason, by)}"
+        )
     return count
 
 
@@ -160,40 +147,35 @@ def assign(state: State, site: Site, ecg: int | str, patient: Patient, reason: s
     """File a held ECG on a patient, or move a result to another. Returns the ECG's number."""
     if not patient.id.strip() or IdRules.of(site).is_placeholder(patient.id):
         raise ConfigError("that patient ID is empty or a placeholder")
-    with state.transaction() as db:
-        row = inbox.find(state, _number(str(ecg)))
+    with state.transaction():
+        row = ecgs.get(state, _number(str(ecg)))
         was_anothers = False
-        if row is None or row["result_id"]:
+        if row is None or row.result_id:
             result = _result(state, str(ecg))
             changes.require_input(result)
-            (row,) = state.rows("SELECT * FROM ecgs WHERE id = ?", result["ecg_id"])
-            was_anothers = not is_same_key(patient, result["patient_id"], result["issuer"])
-            was_anothers |= bool(row["assigned"]) and decode(Assignment, row["assigned"]).was_anothers
-            standing = "SELECT * FROM results WHERE recording = ? AND status != 'withdrawn'"
-            for other in state.rows(standing, result["recording"]):
-                if is_same_key(patient, other["patient_id"], other["issuer"]):
-                    raise changes.ChangeError(f"this ECG is in that patient's chart already, as result {other['id']}")
+            row = ecgs.get(state, result.ecg_id)
+            assert row is not None
+            was_anothers = not is_same_key(patient, result.patient_id, result.issuer)
+            was_anothers |= row.assigned is not None and row.assigned.was_anothers
+            for other in reversed(results.of_recording(state, result.recording)):
+                if other.status == "withdrawn":
+                    continue
+                if is_same_key(patient, other.patient_id, other.issuer):
+                    raise changes.ChangeError(f"this ECG is in that patient's chart already, as result {other.id}")
                 changes.withdraw(
-                    state, db, other["id"], "operator", f"assigned to another patient {_signed(reason, by)}"
+                    state, other.id, Cause.OPERATOR, f"assigned to another patient {_by_whom_and_why(reason, by)}"
                 )
-        elif row["state"] not in ("held", "quarantined", "dismissed"):
-            raise changes.ChangeError(f"ECG {ecg} is {row['state']}; only a held ECG or a result can be assigned")
-        link_issuer = next((link.issuer for link in site.inbound if link.name == row["inbound"]), "")
+        elif row.state not in (*_LIST_NAMES, EcgState.DISMISSED):
+            raise changes.ChangeError(f"ECG {ecg} is {row.state}; only a held ECG or a result can be assigned")
+        link_issuer = next((link.issuer for link in site.inbound if link.name == row.inbound), "")
         patient = replace(patient, issuer=patient.issuer or site.patient_id_authority or link_issuer)
-        assignment = Assignment(patient, was_anothers)
-        db.execute("UPDATE ecgs SET assigned = ?, result_id = NULL WHERE id = ?", (encode(assignment), row["id"]))
-        inbox.settle(db, row["id"], "waiting")
-        audit(db, "assigned", row["id"], _signed(reason, by))
-    return int(row["id"])
+        ecgs.assign(state, row.id, Assignment(patient, was_anothers))
+        audit.record(state, "assigned", row.id, _by_whom_and_why(reason, by))
+    return row.id
 
 
-def _result(state: State, text: str) -> sqlite3.Row:
-    row = state.row(
-        "SELECT * FROM results WHERE id IN (SELECT result_id FROM versions WHERE control_id = ?1"
-        " UNION ALL SELECT result_id FROM fingerprints WHERE ecg_id = ?2"
-        " UNION ALL SELECT result_id FROM ecgs WHERE id = ?2)",
-        *(storable(text.strip()), _number(text)),
-    )
+def _result(state: State, text: str) -> ResultRow:
+    row = results.named(state, text.strip(), _number(text))
     if row is None:
         raise changes.ChangeError(f"there is no result {text}; `jpeak find` lists those of a patient")
     return row
@@ -204,21 +186,48 @@ def _number(text: str) -> int:
     return int(text) if re.fullmatch(r"[0-9]{1,15}", text) else 0
 
 
-def _signed(reason: str, by: str | None) -> str:
+def _by_whom_and_why(reason: str, by: str | None) -> str:
     if not reason.strip():
         raise ConfigError("give a reason, for the audit trail")
     return storable(f"by {by or operator_name()}: {' '.join(reason.split())}")
 
 
-def _choice(db: sqlite3.Connection, site: Site, numbers: Sequence[int], destination: str | None) -> dict[str, object]:
+def _check_choice(state: State, site: Site, numbers: Sequence[int], destination: str | None) -> None:
     for number in numbers:
-        if db.execute("SELECT 1 FROM ecgs WHERE id = ?", (number,)).fetchone() is None:
+        if ecgs.get(state, number) is None:
             raise JpeakError(f"there is no ECG {number}; `jpeak status` shows the numbers")
-    names = {link.name for link in site.outbound}
-    names |= {name for (name,) in db.execute("SELECT DISTINCT destination FROM deliveries")}
-    if destination is not None and destination not in names:
-        raise ConfigError(f"--destination {destination}: the destinations are {', '.join(sorted(names))}")
-    return {"all": not numbers, "numbers": json.dumps(list(numbers)), "destination": destination}
+    if destination is not None:
+        names = {link.name for link in site.outbound} | {name for name, _, _ in deliveries.queues(state)}
+        if destination not in names:
+            raise ConfigError(f"--destination {destination}: the destinations are {', '.join(sorted(names))}")
+
+
+def _messages(state: State, numbers: Sequence[int], destination: str | None, *, and_queued: bool) -> list[DeliveryRow]:
+    """Here and below, no numbers means every ECG."""
+    rows = deliveries.parked(state, and_queued=and_queued)
+    return [row for row in rows if (not numbers or row.ecg_id in numbers) and destination in (None, row.destination)]
+
+
+def _inputs(state: State, which: EcgState, numbers: Sequence[int]) -> list[EcgRow]:
+    return [row for row in ecgs.in_state(state, which) if not numbers or row.id in numbers]
+
+
+def _target_has(state: State, moved: DeliveryRow, name: str, address: str) -> bool:
+    """Whether a destination has or will get this message, or a later version that replaces it."""
+    for row in deliveries.of_result(state, moved.result_id):
+        is_given_up = row.state == DeliveryState.CANCELLED or (
+            row.state == DeliveryState.DISMISSED and not row.exposures
+        )
+        is_same = (row.version, row.format, row.takes_back) == (moved.version, moved.format, moved.takes_back)
+        replaces = row.version > moved.version and not moved.takes_back  # nothing replaces a rejection note
+        if (row.destination, row.address) == (name, address) and not is_given_up and (is_same or replaces):
+            return True
+    return False
+
+
+def _awaits_physician(state: State, flag: Flag) -> bool:
+    result = results.get(state, flag.result_id) if flag.kind == FlagKind.REVIEW else None
+    return result is not None and result.signed_verdict is not None and result.has_input
 
 
 def operator_name() -> str:

@@ -1,156 +1,125 @@
 """What `jpeak status` shows. It reads the state, so it works whether or not the service is running."""
 
-import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from typing import Any
 
 from jpeak.errors import JpeakError
 from jpeak.service.config.settings import Site
-from jpeak.service.state.database import State, is_served
-from jpeak.service.state.destinations import orphan_advice, queues
+from jpeak.service.outbound import queues
+from jpeak.service.records.rows import EcgRow, EcgState, FlagKind, ResultRow
+from jpeak.service.state.access import is_served, upgrade_notice
+from jpeak.service.state.database import State
+from jpeak.service.state.queries import overview
+from jpeak.service.state.tables import audit, deliveries, ecgs, links, results, versions
 
 SCHEMA_VERSION = 1  # of the JSON
 SHOWN = 20  # rows of each list for people; the JSON has them all
-_ECG = "ecgs.id AS ecg, ecgs.received_at, results.id AS result_id, patient_id"
-_WITH_RESULT = "JOIN ecgs ON ecgs.id = x.ecg_id JOIN results ON results.id = x.result_id"
-_MESSAGES = f"SELECT {_ECG}, destination, format, x.reason FROM deliveries x {_WITH_RESULT} WHERE"
-_FLAGS = f"SELECT {_ECG}, x.reason FROM flags x {_WITH_RESULT} WHERE kind ="
 _RARER_COUNTS = {"held": "held", "noted": "other messages"}
-# JSON key: heading, what to do, query.
+# By JSON key: the heading, and what to do.
 _LISTS = {
-    "parked": ("Parked", "jpeak retry [ECG]", f"{_MESSAGES} x.state = 'parked'"),
-    "retrying": ("Sent but not confirmed", "being retried", f"{_MESSAGES} x.state = 'queued' AND failures"),
-    "quarantined": (
-        "Quarantined",
-        "jpeak retry [ECG]",
-        "SELECT id AS ecg, received_at, inbound, origin, reason, file FROM ecgs WHERE state = 'quarantined'",
-    ),
-    "held": (
-        "Held",
-        "have it sent again, or: jpeak assign ECG --patient-id ID --reason TEXT",
-        "SELECT id AS ecg, received_at, inbound, origin, reason, file FROM ecgs WHERE state = 'held'",
-    ),
-    "manual_review": ("Manual review", "when read: jpeak retry --dismiss review ECG", f"{_FLAGS} 'review'"),
+    "parked": ("Parked", "jpeak retry [ECG]"),
+    "retrying": ("Sent but not confirmed", "being retried"),
+    "quarantined": ("Quarantined", "jpeak retry [ECG]"),
+    "held": ("Held", "have it sent again, or: jpeak assign ECG --patient-id ID --reason TEXT"),
+    "manual_review": ("Manual review", "when read: jpeak retry --dismiss review ECG"),
     "corrections": (
         "Moved from another patient",
         "check that the first chart shows the withdrawal, then: jpeak retry --dismiss correction ECG",
-        f"{_FLAGS} 'correction'",
     ),
-    "conflicts": (
-        "Sex or birth date conflict",
-        "find out whose each ECG is, then: jpeak retry --dismiss conflict ECG",
-        f"{_FLAGS} 'conflict'",
-    ),
+    "conflicts": ("Sex or birth date conflict", "find out whose each ECG is, then: jpeak retry --dismiss conflict ECG"),
     "stale_comparisons": (
         "Compared with a withdrawn ECG",
         "have the ECG sent again, or: jpeak retry --dismiss comparison ECG",
-        f"{_FLAGS} 'comparison'",
     ),
 }
 
 
 def counts(state: State) -> dict[str, int]:
     """How many ECGs the state holds of each kind."""
-    ecgs = dict(map(tuple, state.rows("SELECT state, count(*) FROM ecgs GROUP BY state")))
-    ((unbuilt,),) = state.rows(
-        "SELECT count(*) FROM versions JOIN ecgs ON ecgs.id = ecg_id WHERE NOT built AND state != 'waiting'"
-    )
-    flags = dict(map(tuple, state.rows("SELECT kind, count(*) FROM flags GROUP BY kind")))
+    inputs, flagged = overview.ecg_counts(state), overview.flag_counts(state)
     return {
-        "waiting": ecgs.get("waiting", 0) + ecgs.get("incomplete", 0) + unbuilt,
-        "analysed": ecgs.get("done", 0),
-        "duplicates": ecgs.get("duplicate", 0),
-        "quarantined": ecgs.get("quarantined", 0),
-        "manual_review": flags.get("review", 0),
-        "corrections": flags.get("correction", 0),
-        "held": ecgs.get("held", 0),
-        "noted": ecgs.get("noted", 0),
-        "conflicts": flags.get("conflict", 0) + flags.get("comparison", 0),
+        "waiting": inputs[EcgState.WAITING] + inputs[EcgState.INCOMPLETE] + overview.later_versions_to_build(state),
+        "analysed": inputs[EcgState.DONE],
+        "duplicates": inputs[EcgState.DUPLICATE],
+        "quarantined": inputs[EcgState.QUARANTINED],
+        "manual_review": flagged[FlagKind.REVIEW],
+        "corrections": flagged[FlagKind.CORRECTION],
+        "held": inputs[EcgState.HELD],
+        "noted": inputs[EcgState.NOTED],
+        "conflicts": flagged[FlagKind.CONFLICT] + flagged[FlagKind.COMPARISON],
     }
 
 
 def report(state: State, site: Site) -> dict[str, Any]:
     """The whole status, as JSON values."""
-    troubles = {(row["side"], row["link"]): row for row in state.rows("SELECT * FROM troubles")}
-    delivered = dict(
-        map(
-            tuple,
-            state.rows(
-                "SELECT destination, count(*) FROM ecgs CROSS JOIN deliveries d ON ecg_id = ecgs.id"
-                " WHERE +d.state = 'delivered' GROUP BY 1"
-            ),
-        )
-    )
+    troubles, delivered = links.troubles(state), overview.delivered_counts(state)
 
     def link(side: str, name: str, kind: str, address: str) -> dict[str, Any]:
         row = troubles.get((side, name))
-        trouble = {"error": row and row["reason"], "error_since": row and _time(row["since"])}
+        trouble = {"error": row and row.reason, "error_since": row and _time(row.since)}
         return {"name": name, "kind": kind, "address": address, **trouble}
 
     outbound = [
         link("outbound", queue.name, queue.kind, queue.address)
         | {"configured": queue.configured, "queued": queue.queued, "parked": queue.parked}
-        | {"delivered": delivered.get(queue.name, 0), "oldest_queued_at": queue.oldest_at and _time(queue.oldest_at)}
+        | {"delivered": delivered[queue.name], "oldest_queued_at": queue.oldest_at and _time(queue.oldest_at)}
         | {"paused": queue.pause is not None, "pause_reason": queue.pause}
-        | ({} if queue.configured else {"error": orphan_advice(queue)})
-        for queue in queues(state, site)
+        | ({} if queue.configured else {"error": queues.orphan_advice(queue)})
+        for queue in queues.of_site(state, site)
     ]
     return {
         "schema_version": SCHEMA_VERSION,
         "running": is_served(site.state_dir),
         "state_dir": str(site.state_dir),
+        "upgrade": upgrade_notice(state),
         "counts": counts(state),
         "inbound": [link("inbound", each.name, each.kind, each.address) for each in site.inbound],
         "outbound": outbound,
-        **{
-            key: [_plain(state, row) for row in state.rows(f"{query} ORDER BY 1")]
-            for key, (*_, query) in _LISTS.items()
-        },
+        "parked": _listed(overview.parked(state)),
+        "retrying": _listed(overview.retrying(state)),
+        "quarantined": [_input_values(state, row) for row in ecgs.in_state(state, EcgState.QUARANTINED)],
+        "held": [_input_values(state, row) for row in ecgs.in_state(state, EcgState.HELD)],
+        "manual_review": _listed(overview.flagged(state, FlagKind.REVIEW)),
+        "corrections": _listed(overview.flagged(state, FlagKind.CORRECTION)),
+        "conflicts": _listed(overview.flagged(state, FlagKind.CONFLICT)),
+        "stale_comparisons": _listed(overview.flagged(state, FlagKind.COMPARISON)),
     }
 
 
 def story(state: State, number: int) -> dict[str, Any]:
     """Everything that is known about one ECG, as JSON values."""
-    row = state.row(
-        f"SELECT {_ECG}, verdict, status, inbound, origin, file, state, reason FROM ecgs"
-        " LEFT JOIN results ON results.id = result_id WHERE ecgs.id = ?",
-        number,
-    )
-    events = [
-        _plain(state, event) for event in state.rows("SELECT time, event, detail FROM audit WHERE ecg_id = ?", number)
-    ]
+    row, events = ecgs.get(state, number), audit.of_ecg(state, number)
     if row is None and not events:
         raise JpeakError(f"there is no ECG {number}")
-    its_results = "result_id IN (SELECT result_id FROM versions WHERE ecg_id = ?)"
-    versions = state.rows(
-        f"SELECT result_id, number AS version, control_id, status, time AS made_at FROM versions"
-        f" WHERE {its_results} ORDER BY id",
-        number,
-    )
-    deliveries = state.rows(
-        "SELECT destination, format, state, reason, control_id, status FROM deliveries d"
-        f" JOIN versions USING (result_id) WHERE number = version AND {its_results} ORDER BY d.id",
-        number,
-    )
-    facts = _plain(state, row) if row else {"ecg": number, "state": "deleted"}
-    return facts | {"versions": list(map(dict, versions)), "deliveries": list(map(dict, deliveries)), "audit": events}
+    facts: dict[str, Any] = {"ecg": number, "state": "deleted"}
+    if row:
+        result = results.get(state, row.result_id)
+        facts = {"ecg": number, "received_at": _time(row.received_at), "result_id": result and result.id}
+        facts |= {name: result and getattr(result, name) for name in ("patient_id", "verdict", "status")}
+        facts |= _input_values(state, row) | {"state": row.state}
+    history = versions.around_ecg(state, number)
+    sent = [(delivery, version) for version in history for delivery in deliveries.of_version(state, version)]
+    return facts | {
+        "versions": [
+            {"result_id": each.result_id, "version": each.number, "control_id": each.control_id}
+            | {"status": each.status, "made_at": each.time.isoformat()}
+            for each in history
+        ],
+        "deliveries": [
+            _fields(delivery, "destination", "format", "state", "reason", "answer")
+            | _fields(version, "control_id", "status")
+            for delivery, version in sorted(sent, key=lambda pair: pair[0].id)
+        ],
+        "audit": [{"time": _time(event.time), "event": event.event, "detail": event.detail} for event in events],
+    }
 
 
-def result_values(result: sqlite3.Row) -> dict[str, Any]:
+def result_values(result: ResultRow) -> dict[str, Any]:
     """A result as `jpeak find` shows it, as JSON values."""
-    names = (
-        "patient_id",
-        "issuer",
-        "accession_number",
-        "acquired_at",
-        "status",
-        "version",
-        "verdict",
-        "signed_verdict",
-    )
-    values = {"result_id": result["id"], "ecg": result["ecg_id"], **{name: result[name] for name in names}}
-    return values | {"priority": result["priority"], "test": bool(result["training"])}
+    values = {"result_id": result.id, "ecg": result.ecg_id}
+    values |= _fields(result, "patient_id", "issuer", "accession_number", "acquired_at", "status", "version")
+    return values | _fields(result, "verdict", "signed_verdict", "priority") | {"test": result.training}
 
 
 def result_line(values: dict[str, Any]) -> str:
@@ -167,16 +136,14 @@ def result_line(values: dict[str, Any]) -> str:
 
 
 def audit_trail(state: State) -> Iterator[dict[str, Any]]:
-    last = 0
-    while rows := state.rows(
-        "SELECT id, time, event, ecg_id AS ecg, detail FROM audit WHERE id > ? ORDER BY id LIMIT 1000", last
-    ):
-        yield from (_plain(state, row) for row in rows)
-        last = rows[-1]["id"]
+    for each in audit.trail(state):
+        yield {"id": each.id, "time": _time(each.time), "event": each.event, "ecg": each.ecg_id, "detail": each.detail}
 
 
 def report_lines(values: dict[str, Any]) -> Iterator[str]:
     yield f"The service is {'running' if values['running'] else 'not running'}. State: {values['state_dir']}"
+    if values["upgrade"]:
+        yield f"  ! {values['upgrade']}"
     yield "ECGs: {analysed} analysed, {waiting} waiting, {duplicates} resent, {quarantined} quarantined".format(
         **values["counts"]
     ) + "".join(f", {count} {words}" for key, words in _RARER_COUNTS.items() if (count := values["counts"][key]))
@@ -191,7 +158,7 @@ def report_lines(values: dict[str, Any]) -> Iterator[str]:
                 yield f"    ! paused: {link['pause_reason']} (jpeak resume {link['name']})"
             if link["error"]:
                 yield f"    ! {link['error']}" + (f" (since {link['error_since']})" if link["error_since"] else "")
-    for key, (heading, advice, _) in _LISTS.items():
+    for key, (heading, advice) in _LISTS.items():
         if rows := values[key]:
             yield from ("", f"{heading}: {len(rows)} ({advice})")
             yield from (f"  {_row_line(row)}" for row in rows[-SHOWN:])
@@ -215,10 +182,17 @@ def _row_line(row: dict[str, Any]) -> str:
     return f"ECG {row['ecg']}  {row['received_at']}  {whose}  {target}{row['reason']}"
 
 
-def _plain(state: State, row: sqlite3.Row) -> dict[str, Any]:
-    values = dict(row)
-    values |= {key: _time(values[key]) for key in ("received_at", "time") if key in values}
-    return values | ({"file": str(state.inputs / values["file"])} if values.get("file") else {})
+def _listed(rows: Iterable[overview.ListedResult]) -> list[dict[str, Any]]:
+    return [vars(row) | {"received_at": _time(row.received_at)} for row in rows]
+
+
+def _input_values(state: State, row: EcgRow) -> dict[str, Any]:
+    values = {"ecg": row.id, "received_at": _time(row.received_at)} | _fields(row, "inbound", "origin", "reason")
+    return values | {"file": row.file and str(state.inputs / row.file)}
+
+
+def _fields(row: object, *names: str) -> dict[str, Any]:
+    return {name: getattr(row, name) for name in names}
 
 
 def _time(seconds: float) -> str:

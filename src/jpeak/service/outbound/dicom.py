@@ -10,8 +10,6 @@ from pynetdicom.association import Association
 
 from jpeak.service.config.security import client_context
 from jpeak.service.config.settings import DicomOut
-from jpeak.service.inbound.dicom import VERIFICATION
-from jpeak.service.inbound.tcp import hang_up
 from jpeak.service.outbound.link import (
     CONNECT_TIMEOUT_S,
     Link,
@@ -20,8 +18,10 @@ from jpeak.service.outbound.link import (
     UnreachableError,
     network_fault,
 )
-from jpeak.service.state.outbox import Delivery
+from jpeak.service.records.rows import Delivery
+from jpeak.service.runtime.tcp import hang_up
 
+VERIFICATION = "1.2.840.10008.1.1"
 SOP_CLASSES = {"dicom-pdf": uid.EncapsulatedPDFStorage, "dicom-sr": uid.EnhancedSRStorage}
 SYNTAXES = [uid.ExplicitVRLittleEndian, uid.ImplicitVRLittleEndian]
 _STORED = (0x0000, 0x0001, 0x0107, 0x0116, 0x0111)  # success, warnings, and "I have that instance already"

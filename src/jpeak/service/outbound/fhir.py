@@ -16,7 +16,7 @@ from jpeak.service.outbound.link import (
     network_fault,
 )
 from jpeak.service.outbound.smart import SmartSession
-from jpeak.service.state.outbox import Delivery
+from jpeak.service.records.rows import Delivery
 
 MEDIA_TYPE = "application/fhir+json"
 VERSIONS = ("4.0", "4.3")  # R4, and R4B, which changes none of our resources

@@ -8,8 +8,8 @@ from jpeak.files import write_atomically
 from jpeak.outputs import SUFFIXES
 from jpeak.service.config.settings import FolderOut
 from jpeak.service.outbound.link import Link, UnreachableError
-from jpeak.service.state.database import storage_fault
-from jpeak.service.state.outbox import Delivery
+from jpeak.service.records.rows import Delivery
+from jpeak.service.runtime.faults import storage_fault
 
 _STAGED = f".{'[0-9a-f]' * 16}.part"  # what a kill in the middle of `write_atomically` leaves
 

@@ -4,7 +4,7 @@ import os
 import ssl
 from abc import ABC, abstractmethod
 
-from jpeak.service.state.outbox import Delivery
+from jpeak.service.records.rows import Delivery
 
 CONNECT_TIMEOUT_S = 10.0  # a host that drops packets must not stretch the time between retries
 MAX_REMARK_CHARACTERS = 300

@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from jpeak.errors import ReadError
 from jpeak.service.config.security import client_context
 from jpeak.service.config.settings import MB, MllpOut
-from jpeak.service.inbound.tcp import hang_up
 from jpeak.service.outbound.link import (
     CONNECT_TIMEOUT_S,
     BusyError,
@@ -20,7 +19,8 @@ from jpeak.service.outbound.link import (
     UnreachableError,
     network_fault,
 )
-from jpeak.service.state.outbox import Delivery
+from jpeak.service.records.rows import Delivery
+from jpeak.service.runtime.tcp import hang_up
 from jpeak.wire import hl7, mllp
 
 MAX_REPLY_BYTES = 16 * MB  # some receivers echo the whole message

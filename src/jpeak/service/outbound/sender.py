@@ -7,17 +7,18 @@ from collections.abc import Callable
 from functools import partial
 
 from jpeak.service.config.settings import DicomOut, FhirOut, MllpOut, Outbound
-from jpeak.service.faults import Loop, describe, log
-from jpeak.service.metrics import Metrics
+from jpeak.service.outbound import outbox
 from jpeak.service.outbound.dicom import DicomLink
 from jpeak.service.outbound.fhir import FhirLink
 from jpeak.service.outbound.folder import FolderLink
 from jpeak.service.outbound.link import BusyError, DeliveryError, Link, RejectedError, UnansweredError
 from jpeak.service.outbound.mllp import MllpLink
 from jpeak.service.outbound.retry_policy import Retry, RetryPolicy
-from jpeak.service.state import destinations, outbox, replay
-from jpeak.service.state.database import State, set_trouble
-from jpeak.service.state.outbox import Delivery
+from jpeak.service.records.rows import Delivery, DeliveryState
+from jpeak.service.runtime.faults import Loop, describe, log
+from jpeak.service.runtime.metrics import Metrics
+from jpeak.service.state.database import State
+from jpeak.service.state.tables import links
 
 POLL_S = 0.5  # how soon `jpeak retry` is noticed
 
@@ -36,7 +37,6 @@ class Sender:
         self._settings, self._state, self._metrics, self._stopping = settings, state, metrics, stopping
         self.link = open_link(settings)
         self._next_links: deque[Link] = deque()
-        self._replayed = replay.last_input(state)
         self._policy = RetryPolicy(settings)
         # What the destination has said and the state does not know yet. If our disk is full, we must not send again.
         self._unrecorded: list[Callable[[], object]] = []
@@ -54,7 +54,7 @@ class Sender:
             self.link = self._next_links.popleft()
         self._record()
         commits = self._state.commits
-        paused = destinations.is_paused(self._state, self._settings) or replay.is_running(self._state, self._replayed)
+        paused = links.is_paused(self._state, self._settings.name, self._settings.kind)
         delivery = None if paused else outbox.next_due(self._state, self._settings)
         if delivery is None:
             self._state.wait(commits, POLL_S)
@@ -85,7 +85,7 @@ class Sender:
         else:
             name = self._settings.name
             self._unrecorded.append(
-                partial(outbox.conclude, self._state, self._settings, delivery, "delivered", code, None)
+                partial(outbox.conclude, self._state, self._settings, delivery, DeliveryState.DELIVERED, code, None)
             )
             self._metrics.deliveries.labels(name, "delivered").inc()
             self._metrics.latency.labels(name).observe(time.time() - delivery.received_at)
@@ -106,7 +106,9 @@ class Sender:
     def _park(self, delivery: Delivery, error: DeliveryError) -> None:
         name = self._settings.name
         self._unrecorded.append(
-            partial(outbox.conclude, self._state, self._settings, delivery, "parked", error.code, str(error))
+            partial(
+                outbox.conclude, self._state, self._settings, delivery, DeliveryState.PARKED, error.code, str(error)
+            )
         )
         self._metrics.deliveries.labels(name, "parked").inc()
         log.warning("ECG %d: %s rejected by %s (%s) and parked", delivery.ecg_id, delivery.format, name, error.code)
@@ -119,7 +121,7 @@ class Sender:
 
     def _report(self, error: DeliveryError | None) -> None:
         name = self._settings.name
-        if set_trouble(self._state, "outbound", name, str(error) if error else None):
+        if links.set_trouble(self._state, "outbound", name, str(error) if error else None):
             if error:
                 log.warning("outbound %s: %s; results are kept and retried", name, error.code)
             else:

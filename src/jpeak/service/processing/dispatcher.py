@@ -1,7 +1,6 @@
 """Hands the waiting inputs and the unbuilt versions to the workers, oldest first, and stores what comes back."""
 
 import logging
-import sqlite3
 import threading
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -11,16 +10,19 @@ from functools import partial
 from typing import Any
 
 from jpeak.batch.process import Failure, Worker, WorkerLostError, WorkerStartError
-from jpeak.service.charts import copies, filing, messages, notices, upgrade
-from jpeak.service.charts.identity import Assignment
-from jpeak.service.charts.stored import decode
-from jpeak.service.faults import Loop, describe, log
-from jpeak.service.metrics import Metrics
-from jpeak.service.processing.jobs import Batch, Compare, Describe, Described, Examined, Failed, Job, Notice, Plan
+from jpeak.service.processing import upgrade
+from jpeak.service.processing.jobs import Compare, Describe, Job
+from jpeak.service.processing.plan import Plan
 from jpeak.service.processing.turns import Turns
-from jpeak.service.room import require_room_for_result
-from jpeak.service.state import inbox
-from jpeak.service.state.database import STORAGE_ERRORS, State
+from jpeak.service.records.arrivals import Batch, Described, Examined, Failed, Notice
+from jpeak.service.records.rows import EcgRow, EcgState, Unbuilt
+from jpeak.service.results import copies, filing, messages, notices
+from jpeak.service.runtime.faults import STORAGE_ERRORS, Loop, describe, log
+from jpeak.service.runtime.metrics import Metrics
+from jpeak.service.state import inputs
+from jpeak.service.state.database import State
+from jpeak.service.state.room import require_room_for_result
+from jpeak.service.state.tables import ecgs, fingerprints, results, versions
 
 POLL_S = 0.5  # how soon `jpeak retry` is noticed
 # How often an ECG may lose a worker before it is blamed. A worker can be killed from outside, and a hang costs time.
@@ -76,7 +78,7 @@ class Pool:
         worker = self._workers[slot] = Worker()
         try:
             worker.prepare(partial(_examiner, self._plan))
-        except WorkerStartError as error:  # no ECG's fault, and its text quotes none
+        except WorkerStartError as error:  # its text quotes no ECG, so it can be logged
             if not self._stopping.is_set():
                 log.error("%s", error)
             raise
@@ -88,34 +90,34 @@ class Pool:
         commits = self._state.commits
         old, upgrading = turns.take_upgrade()
         if old is not None:
-            with _finally(turns.release_input, old["id"]):
+            with _finally(turns.release_input, old.id):
                 self._upgrade(worker, old)
         elif not upgrading and (version := turns.take_version()) is not None:
-            with _finally(turns.release_recording, version["recording"]):
+            with _finally(turns.release_recording, version.recording):
                 self._build_or_skip(worker, version)
         elif not upgrading and (row := turns.take_input()) is not None:
-            with _finally(turns.release_input, row["id"]):
+            with _finally(turns.release_input, row.id):
                 self._take(worker, row)
         else:
             self._state.wait(commits, POLL_S)
 
-    def _take(self, worker: Worker, row: sqlite3.Row) -> None:
-        number = row["id"]
+    def _take(self, worker: Worker, row: EcgRow) -> None:
+        number = row.id
         job = Job(
-            self._state.inputs / row["file"],
-            row["charset"],
-            replace(self._plan.id_rules, link_issuer=self._plan.issuers.get(row["inbound"], "")),
-            expects_one_ecg=row["inbound"] in self._plan.single_inbounds,
-            assignment=decode(Assignment, row["assigned"]) if row["assigned"] else None,
+            self._state.inputs / row.file,
+            row.charset,
+            replace(self._plan.id_rules, link_issuer=self._plan.issuers.get(row.inbound, "")),
+            expects_one_ecg=row.inbound in self._plan.single_inbounds,
+            assignment=row.assigned,
         )
         try:
             match answer := self._ask(worker, job, number):
                 case Examined():
                     self._file(worker, row, job, answer)
-                case Batch() | Notice() if row["provisional"] and not answer.is_whole:
+                case Batch() | Notice() if row.provisional and not answer.is_whole:
                     self._fail(row, Failed("unreadable", "the last message of the file is not whole"))
                 case Batch():
-                    log.info("ECG %d: a batch, taken as %s", number, inbox.split(self._state, row, answer.parts))
+                    log.info("ECG %d: a batch, taken as %s", number, inputs.split(self._state, row, answer.parts))
                 case Notice():
                     self._note(row, answer)
                 case Failed():
@@ -123,16 +125,16 @@ class Pool:
         except STORAGE_ERRORS:
             raise  # no fault of the ECG, which goes on waiting
         except Exception as error:
-            if inbox.is_unfiled(self._state, number):
+            if (now := ecgs.get(self._state, number)) and now.state == EcgState.WAITING and not now.result_id:
                 self._fail(row, Failed("error", f"internal error: {describe(error)}"))
             else:
                 raise
 
-    def _file(self, worker: Worker, row: sqlite3.Row, job: Job, ecg: Examined) -> None:
-        state, number = self._state, row["id"]
+    def _file(self, worker: Worker, row: EcgRow, job: Job, ecg: Examined) -> None:
+        state, number = self._state, row.id
         if not self._turns.await_turn(number, strictly=ecg.retracted):
             return
-        recording = copies.recording_of(state, ecg)
+        recording = fingerprints.recording_of(state, ecg)
         if recording is None and (lookalikes := copies.lookalikes(state, ecg)):
             recording = self._ask(worker, Compare(job, tuple(lookalikes)), number)
             if not worker.alive and not isinstance(recording, Failed):
@@ -142,13 +144,13 @@ class Pool:
             outcome = filing.file(state, number, ecg, recording)
             self._turns.release_input(number)
             self._report(number, outcome, ecg)
-            # This worker still has the analysis, which another would have to repeat.
-            while worker.alive and (version := messages.next_version_of(state, recording)) is not None:
+            # At once, so that a result goes out before the next input is read.
+            while worker.alive and (version := versions.next_unbuilt_of(state, recording)) is not None:
                 if not self._build_or_skip(worker, version):
                     break
 
-    def _note(self, row: sqlite3.Row, notice: Notice) -> None:
-        number = row["id"]
+    def _note(self, row: EcgRow, notice: Notice) -> None:
+        number = row.id
         if (notice.merges or notice.retractions) and not self._turns.await_turn(number, strictly=True):
             return
         if notices.take(self._state, number, notice):
@@ -159,33 +161,36 @@ class Pool:
         else:
             self._fail(row, Failed("unreadable", notice.fault or ""))
 
-    def _build_or_skip(self, worker: Worker, version: sqlite3.Row) -> bool:
-        """A version that we cannot even hand to a worker must not stay at the head of the work. False if skipped."""
+    def _build_or_skip(self, worker: Worker, version: Unbuilt) -> bool:
+        """False if the version is skipped: one that cannot even be loaded must not hold up the others."""
         try:
             self._build(worker, version)
         except STORAGE_ERRORS:
             raise
         except Exception as error:
-            self._turns.skip(version["recording"])
+            self._turns.skip(version.recording)
             log.error(
-                "ECG %d: its messages cannot be built, and wait for a restart: %s", version["ecg_id"], describe(error)
+                "ECG %d: its messages cannot be built, and wait for a restart: %s", version.ecg_id, describe(error)
             )
             return False
         return True
 
-    def _build(self, worker: Worker, version: sqlite3.Row) -> None:
-        build, number = messages.job(self._state, version), version["ecg_id"]
-        built = self._ask(worker, build, number)
+    def _build(self, worker: Worker, work: Unbuilt) -> None:
+        with self._state.snapshot():
+            version = versions.get(self._state, work.result_id, work.number)
+            build = messages.job(self._state, version)
+        built = self._ask(worker, build, work.ecg_id)
         if built is not None and messages.store(self._state, version, build, built, self._plan.routes):
-            log.warning("ECG %d: a message could not be built and is parked; see jpeak status", number)
-        elif built is not None and not version["built"]:
-            status = "" if version["number"] == 1 else f", {version['status']}"
-            log.info("ECG %d: result %s%s", number, version["result_id"], status)
+            log.warning("ECG %d: a message could not be built and is parked; see jpeak status", work.ecg_id)
+        elif built is not None and not version.built:
+            status = "" if version.number == 1 else f", {version.status}"
+            log.info("ECG %d: result %s%s", work.ecg_id, version.result_id, status)
 
-    def _upgrade(self, worker: Worker, row: sqlite3.Row) -> None:
-        question = Describe(self._state.inputs / row["file"], row["charset"], row["patient_id"])
-        if (answer := self._ask(worker, question, row["id"])) is not None:
-            upgrade.complete(self._state, row, answer if isinstance(answer, Described) else None)
+    def _upgrade(self, worker: Worker, row: EcgRow) -> None:
+        result = results.existing(self._state, row.result_id or "")
+        question = Describe(self._state.inputs / row.file, row.charset, result.patient_id)
+        if (answer := self._ask(worker, question, row.id)) is not None:
+            upgrade.complete(self._state, row.id, result, answer if isinstance(answer, Described) else None)
 
     def _ask(self, worker: Worker, question: object, number: int) -> Any:
         """The worker's answer about an ECG. None if the worker was lost and the question is to be asked again."""
@@ -205,13 +210,13 @@ class Pool:
         del self._strikes[key]
         return Failed("error", "internal error in the worker") if isinstance(answer, Failure) else answer
 
-    def _fail(self, row: sqlite3.Row, failure: Failed) -> None:
-        number = row["id"]
-        if row["provisional"] and failure.cause == "unreadable":
-            with self._state.transaction() as db:
-                inbox.settle(db, number, "incomplete", failure.reason)
+    def _fail(self, row: EcgRow, failure: Failed) -> None:
+        number = row.id
+        if row.provisional and failure.cause == "unreadable":
+            with self._state.transaction():
+                ecgs.settle(self._state, number, EcgState.INCOMPLETE, failure.reason)
         else:
-            inbox.quarantine(self._state, number, failure.reason)
+            inputs.quarantine(self._state, number, failure.reason)
             self._metrics.quarantined(number, failure.cause)
 
     def _report(self, number: int, outcome: filing.Outcome, ecg: Examined) -> None:
@@ -220,7 +225,7 @@ class Pool:
             return
         self._metrics.ecgs.labels(outcome).inc()
         if outcome in ("result", "correction"):
-            self._metrics.results.labels(ecg.findings.verdict).inc()
+            self._metrics.results.labels(ecg.analysed.result.verdict).inc()
         if outcome in _NEWS:
             log.log(
                 logging.WARNING if outcome in ("correction", "held") else logging.INFO,

@@ -5,37 +5,18 @@ The digests are stored. If their recipe changes, every ECG from before the chang
 
 import hashlib
 import hmac
-import math
-from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
 from jpeak.model import INDEPENDENT_LEADS, ROW, Ecg, Signal
-from jpeak.service.charts.envelope import Envelope
+from jpeak.service.records.arrivals import Fingerprint
+from jpeak.service.records.envelope import Envelope
 
 STEPS_PER_UV = 10  # finer than any cart's resolution, and coarser than the rounding of a change of unit
 _OFF_THE_GRID = 0.31831  # keeps the edges of the steps away from the round values that samples take
 _MISSING = -(2**40)
 SKETCH_BLOCK_S = 0.2  # long enough to average out rounding, and short enough to show where the beats are
 SKETCH_BLOCKS = 40  # the first 8 s, since formats differ in where a strip ends
-MIN_SKETCH_BLOCKS = 5
-MIN_SKETCH_UV = 5.0  # RMS; a flatter sketch identifies nothing
-
-
-@dataclass(frozen=True)
-class Fingerprint:
-    """Digests of the samples, the patient ID and each stated detail, by the detail's name.
-
-    The last two are keyed by the samples, so they reveal nothing once the ECG itself has been deleted.
-    """
-
-    waveform: str
-    patient: str
-    details: Mapping[str, str]
-    content: str | None  # of the input's bytes
-    grid: str  # sampling rate, length and amplitude step
-    sketch: bytes  # the block means of each lead, which outlast a change of grid
 
 
 def fingerprint(ecg: Ecg) -> Fingerprint:
@@ -54,17 +35,6 @@ def fingerprint(ecg: Ecg) -> Fingerprint:
         f"{sampling_hz:.2f} Hz, {uv.shape[1]} samples, {_step_uv(uv):.2f} uV",
         _sketch(uv, sampling_hz),
     )
-
-
-def sketch_distance(one: bytes, other: bytes) -> float:
-    """The RMS difference of two sketches, as a fraction of the first one's RMS."""
-    blocks = min(len(one), len(other)) // (2 * len(INDEPENDENT_LEADS))
-    if blocks < MIN_SKETCH_BLOCKS:
-        return math.inf
-    ours, theirs = (np.frombuffer(each, "<i2").reshape(-1, len(INDEPENDENT_LEADS))[:blocks] for each in (one, other))
-    size_uv = float(ours.std(axis=0).mean())
-    difference_uv = float((ours.astype(float) - theirs).std(axis=0).mean())
-    return difference_uv / size_uv if size_uv >= MIN_SKETCH_UV else math.inf
 
 
 def same_samples(one: Ecg, other: Ecg) -> bool | None:

@@ -8,9 +8,9 @@ from datetime import datetime
 
 from jpeak.errors import ReadError
 from jpeak.model import Acquisition, Identifier, Patient
-from jpeak.service.charts.envelope import Envelope
-from jpeak.service.charts.identity import IdRules
-from jpeak.service.processing.jobs import Merge, Notice
+from jpeak.service.records.arrivals import Merge, Notice
+from jpeak.service.records.envelope import Envelope
+from jpeak.service.results.identity import IdRules
 from jpeak.wire import hl7, hl7_context
 from jpeak.wire.hl7 import Message
 

@@ -1,16 +1,15 @@
 """Keeps the workers' threads in order: inputs are filed as they arrived, and a recording has one thread at a time."""
 
-import sqlite3
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from jpeak.service.charts import messages, upgrade
-from jpeak.service.state import inbox
+from jpeak.service.records.rows import EcgRow, Unbuilt
 from jpeak.service.state.database import State
+from jpeak.service.state.tables import ecgs, versions
 
-ORDER_PATIENCE_S = 2.0  # an earlier arrival could be the prior, so it gets this long to be read before it is passed
+ORDER_PATIENCE_S = 2.0  # an earlier arrival could be the prior, so a later one waits this long for it
 
 
 class Turns:
@@ -21,21 +20,21 @@ class Turns:
         self._recordings: set[int] = set()
         self._skipped: set[int] = set()
 
-    def take_upgrade(self) -> tuple[sqlite3.Row | None, bool]:
-        """A version 1 result to complete, and whether any is left. Nothing else is done before those."""
+    def take_upgrade(self) -> tuple[EcgRow | None, bool]:
+        """An input of release 0.1.0 to read, and whether any is left. Nothing else is done before those."""
         with self._changed:
-            rows = upgrade.pending(self._state, len(self._inputs) + 1)
+            rows = ecgs.to_upgrade(self._state, len(self._inputs) + 1)
             return self._take(rows), bool(rows)
 
-    def take_version(self) -> sqlite3.Row | None:
+    def take_version(self) -> Unbuilt | None:
         with self._changed:
-            if (row := messages.next_version(self._state, self._recordings | self._skipped)) is not None:
-                self._recordings.add(row["recording"])
+            if (row := versions.next_unbuilt(self._state, self._recordings | self._skipped)) is not None:
+                self._recordings.add(row.recording)
             return row
 
-    def take_input(self) -> sqlite3.Row | None:
+    def take_input(self) -> EcgRow | None:
         with self._changed:
-            return self._take(inbox.unfiled(self._state, len(self._inputs) + 1))
+            return self._take(ecgs.unfiled(self._state, len(self._inputs) + 1))
 
     def await_turn(self, number: int, *, strictly: bool) -> bool:
         """Wait until the earlier inputs are filed. Unless `strictly`, one that is slow to read is passed.
@@ -51,7 +50,7 @@ class Turns:
                     if left_s <= 0:
                         break
                 self._changed.wait(left_s)
-            return not strictly or all(row["id"] >= number for row in inbox.unfiled(self._state, 1))
+            return not strictly or all(row.id >= number for row in ecgs.unfiled(self._state, 1))
 
     @contextmanager
     def holding(self, recording: int) -> Iterator[None]:
@@ -78,8 +77,8 @@ class Turns:
             self._recordings.remove(recording)
             self._changed.notify_all()
 
-    def _take(self, rows: list[sqlite3.Row]) -> sqlite3.Row | None:
-        row = next((row for row in rows if row["id"] not in self._inputs), None)
+    def _take(self, rows: list[EcgRow]) -> EcgRow | None:
+        row = next((row for row in rows if row.id not in self._inputs), None)
         if row is not None:
-            self._inputs[row["id"]] = time.monotonic()
+            self._inputs[row.id] = time.monotonic()
         return row

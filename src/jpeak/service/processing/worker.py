@@ -4,46 +4,39 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import TypeVar
 
-import numpy as np
-
-from jpeak.analysis.prior import as_prior
+from jpeak.analysis.pipeline import analyze
+from jpeak.analysis.prior import compare
 from jpeak.analysis.same_patient import demographics
 from jpeak.errors import JpeakError, ReadError
 from jpeak.export.stamp import new_stamp
 from jpeak.export.versions import BLANK
-from jpeak.model import LEADS, Ecg, Patient
+from jpeak.model import Ecg, Patient
 from jpeak.outputs import export, render
 from jpeak.reading import read
 from jpeak.result import Result
-from jpeak.service.charts.envelope import Envelope
-from jpeak.service.charts.stored import storable
-from jpeak.service.faults import describe
-from jpeak.service.processing import routing
-from jpeak.service.processing.examine import Loader, analyse, in_site_zone, read_input, site_time
 from jpeak.service.processing.fingerprint import fingerprint, same_samples
-from jpeak.service.processing.jobs import (
-    Batch,
-    Build,
-    Compare,
-    Describe,
-    Described,
-    Examined,
-    Failed,
-    Findings,
-    Job,
-    Notice,
-    Plan,
-    Rendered,
-    Source,
-)
+from jpeak.service.processing.jobs import Compare, Describe, Job
 from jpeak.service.processing.notices import read_notice
+from jpeak.service.processing.plan import Plan
+from jpeak.service.records.arrivals import Analysed, Batch, Described, Examined, Failed, Notice
+from jpeak.service.records.builds import Build, Rendered, Source
+from jpeak.service.records.envelope import Envelope
+from jpeak.service.results import routing
+from jpeak.service.results.stored import drawable, in_site_zone, read_input, read_source, site_time
+from jpeak.service.runtime.faults import describe
+from jpeak.service.state import packing
+from jpeak.service.state.codec import storable
 from jpeak.wire import hl7_batch
 
 T = TypeVar("T")
-_NO_SAMPLES = Ecg(np.zeros((len(LEADS), 1)), 500.0)  # a withdrawal shows none
+
+
+def analyse(ecg: Ecg, plan: Plan) -> Result:
+    """The service's only call of the analysis."""
+    options = plan.analysis
+    return analyze(ecg, plan.criteria, median=options.median, detector=options.detector, mains=options.mains)
 
 
 class Examiner:
@@ -51,7 +44,6 @@ class Examiner:
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        self._loader = Loader(plan)
         _attempt(self._warm_up)
 
     def __call__(self, question: Job | Compare | Build | Describe) -> object:
@@ -65,8 +57,10 @@ class Examiner:
         return _attempt(lambda: self._describe(question))
 
     def _examine(self, job: Job) -> Examined | Batch | Notice:
+        from jpeak.export.dicom import study_uid
+
         try:
-            ecg = self._loader.read(job.path, job.charset)
+            ecg = read_input(job.path.read_bytes(), job.charset)
         except ReadError as fault:
             if not job.expects_one_ecg and (other := _not_an_ecg(job, fault)):
                 return other
@@ -76,21 +70,23 @@ class Examiner:
         envelope = replace(Envelope.of(ecg), patient=patient)
         if job.assignment:
             envelope, hold = job.assignment.applied_to(envelope), None
-        ecg, result = self._loader.load(Source(job.path, job.charset, envelope, None))
+        ecg = in_site_zone(envelope.around(ecg), self._plan.time_zone)
+        result = analyse(ecg, self._plan)
+        stamp = new_stamp(ecg, result)
         return Examined(
             stated,
             envelope,
             demographics(ecg.patient, ecg.acquisition.time),
-            as_prior(result),
-            _findings(result),
-            new_stamp(ecg, result).id,
+            packing.split(ecg, result),
+            stamp.id,
+            study_uid(ecg, stamp),
             hold=hold,
             retracted=ecg.retracted,
             assigned=job.assignment is not None,
         )
 
     def _describe(self, question: Describe) -> Described:
-        ecg = self._loader.read(question.path, question.charset)
+        ecg = read_input(question.path.read_bytes(), question.charset)
         # The result is in the chart under the ID that was read then, whichever would be chosen now.
         key = next((each for each in ecg.patient.identifiers if each.id == question.patient_id), None)
         patient = replace(ecg.patient, id=question.patient_id, issuer=key.issuer if key else ecg.patient.issuer)
@@ -99,7 +95,7 @@ class Examiner:
 
     def _recording(self, question: Compare) -> int | None:
         """The recording of the first lookalike that the ECG is a copy of."""
-        ecg = self._loader.read(question.job.path, question.job.charset)
+        ecg = read_input(question.job.path.read_bytes(), question.job.charset)
         for other in question.lookalikes:
             same = None
             if other.path:
@@ -110,22 +106,34 @@ class Examiner:
         return None
 
     def _build(self, build: Build) -> Rendered:
-        if build.stamp.status == "withdrawn":
-            ecg = in_site_zone(build.source.envelope.around(_NO_SAMPLES), self._plan)
-            return self._render(ecg, replace(BLANK, criteria=self._plan.criteria.name), build)
-        return self._render(*self._loader.load(build.source), build)
+        plan, source = self._plan, build.source
+        if build.stamp.status == "withdrawn":  # it shows no samples and no findings
+            ecg = in_site_zone(source.envelope.around(), plan.time_zone)
+            return self._render(ecg, replace(BLANK, criteria=plan.criteria.name), build)
+        new = self._analyse_again(build) if build.analyse else None
+        reported = build.stored if build.keeps_findings else new
+        assert reported is not None
+        return replace(self._render(*drawable(reported, source, plan.time_zone), build), analysed=new)
+
+    def _analyse_again(self, build: Build) -> Analysed:
+        ecg = in_site_zone(build.source.envelope.around(read_source(build.source)), self._plan.time_zone)
+        result = analyse(ecg, self._plan)
+        return packing.split(ecg, compare(result, build.prior) if build.prior else result)
 
     def _render(self, ecg: Ecg, result: Result, build: Build) -> Rendered:
         from jpeak.export.dicom import study_uid
         from jpeak.export.fhir import observation_roles
 
-        plan, findings, signed = self._plan, _findings(result), build.stamp.decision
-        signed = signed and replace(signed, time=site_time(signed.time, plan))
-        build = replace(build, stamp=replace(build.stamp, time=site_time(build.stamp.time, plan), decision=signed))
+        plan, signed = self._plan, build.stamp.decision
+        signed = signed and replace(signed, time=site_time(signed.time, plan.time_zone))
+        build = replace(
+            build, stamp=replace(build.stamp, time=site_time(build.stamp.time, plan.time_zone), decision=signed)
+        )
         study = study_uid(ecg, build.stamp)
-        documents = render(ecg, result, ["json", "pdf"], plan.templates, build.stamp)
+        documents = {"pdf": build.pdf} if build.pdf else {}
+        documents |= render(ecg, result, ["json"] if build.pdf else ["json", "pdf"], plan.templates, build.stamp)
         messages = []
-        for message, route, stamp in routing.messages(plan.routes, build, findings, study):
+        for message, route, stamp in routing.messages(plan.routes, build, result, study):
             fault = None
             # A name that one destination's character set cannot hold must not keep the result from the others.
             if message.document not in documents:
@@ -137,7 +145,7 @@ class Examiner:
                     documents[message.document] = built
             messages.append(replace(message, fault=fault))
         roles = observation_roles(result, build.stamp) if any(each.format == "fhir" for each in messages) else ()
-        return Rendered(findings, as_prior(result), documents, tuple(messages), study, roles)
+        return Rendered(documents, tuple(messages), study, roles)
 
     def _warm_up(self) -> None:
         """Load the readers, fonts and libraries now, so that the first ECG is as quick as the rest."""
@@ -147,7 +155,7 @@ class Examiner:
             read(b"?")
         ecg = replace(simulate(Scenario(shape="notch", duration_s=5.0)), patient=Patient(id="0"))
         result = analyse(ecg, self._plan)
-        self._render(ecg, result, Build(Source(Path(), None, Envelope.of(ecg), None), new_stamp(ecg, result)))
+        self._build(Build(Source(None, None, Envelope.of(ecg)), new_stamp(ecg, result), packing.split(ecg, result)))
 
 
 def _not_an_ecg(job: Job, fault: ReadError) -> Batch | Notice | None:
@@ -156,13 +164,6 @@ def _not_an_ecg(job: Job, fault: ReadError) -> Batch | Notice | None:
         return read_notice(data, job.charset, job.rules, fault)
     last = _attempt(lambda: read_input(messages[-1], job.charset))
     return Batch(hl7_batch.parts_of(messages), hl7_batch.has_trailer(data) or isinstance(last, Ecg))
-
-
-def _findings(result: Result) -> Findings:
-    changed = result.prior.changed_leads if result.prior else ()
-    return Findings(
-        result.verdict, result.priority, result.borderline, result.reasons, result.cautions, changed, result.st_type
-    )
 
 
 def _attempt(step: Callable[[], T]) -> T | Failed:

@@ -1,1 +1,1 @@
-"""What the service stores under `state_dir`. Each change is one SQLite transaction."""
+"""What the service stores under `state_dir`, and its only SQL. schema.sql has the tables."""

@@ -1,50 +1,82 @@
-"""The state folder: one SQLite database that threads share, the stored inputs, and the service's lock."""
+"""The SQLite database of a state folder, which the service's threads share."""
 
-import fcntl
 import os
 import sqlite3
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Self
+from typing import Any, Self, TypeVar
 
-from jpeak.service.state import reserve, schema
+from jpeak.service.runtime.faults import STORAGE_ERRORS, DatabaseError, storage_fault
+from jpeak.service.state import codec, reserve, schema
 from jpeak.service.state.schema import StateError
 
+T = TypeVar("T")
+
 DATABASE = "state.db"
-LOCK = "serve.lock"
 BUSY_TIMEOUT_S = 30.0  # `jpeak retry` writes from another process
-LOCK_PATIENCE_S = 2.0  # `jpeak status` holds the lock for an instant, and a killed service takes a moment to go
 MAX_IDLE_LOG_BYTES = 16 * 2**20
-_OUR_NAMES = (DATABASE, LOCK, "ecgs", "http-token", "lost+found", reserve.FILE, "receipts")
 LOW_BYTES = 8 * 2**20  # with less free, the write-ahead log is emptied before each transaction, and so stays small
 LAST_RESERVE_BYTES = 4 * reserve.SLICE_BYTES  # kept for starting and deleting, should another program take all we free
-STORAGE_ERRORS = (OSError, sqlite3.Error)
 
 
 class State:
-    """An open state folder. A commit is on disk when `transaction` returns."""
+    """An open state folder. A commit is on disk when `transaction` returns.
 
-    def __init__(self, folder: Path, *, may_migrate: bool = True) -> None:
+    With `only_look`, the database of an older release is left as it is, and an upgraded copy in memory is used.
+    """
+
+    def __init__(self, folder: Path, *, may_migrate: bool = True, only_look: bool = False) -> None:
         self.folder = folder
         self.inputs = folder / "ecgs"
         self.commits = 0
+        self.older_version: int | None = None  # of the database, when this is such a copy
         self._committed = threading.Condition()
         self._lock = threading.RLock()
+        path = folder / DATABASE
+        schema.check_sqlite()
         try:
             reserve.make_room_to_open(folder)
-            if not (folder / DATABASE).exists():  # SQLite gives its log the permissions of the database
-                os.close(os.open(folder / DATABASE, os.O_CREAT | os.O_RDWR, 0o600))
-            self._connection = sqlite3.connect(
-                folder / DATABASE, timeout=BUSY_TIMEOUT_S, isolation_level=None, check_same_thread=False
-            )
-            self._prepare(may_migrate)
+            if not path.exists():  # SQLite gives its log the permissions of the database
+                os.close(os.open(path, os.O_CREAT | os.O_RDWR, 0o600))
+            with database_errors():
+                if only_look and (copy := self._copy_if_older(path)):
+                    self._connection = copy
+                else:
+                    self._connection = _connect(path.absolute().as_uri())
+                self._prepare(may_migrate or self.older_version is not None)
         except (*STORAGE_ERRORS, StateError) as error:
             full = folder.is_dir() and reserve.free_bytes(folder) < reserve.SLICE_BYTES
             cause = "the disk is full; free a few MB" if full else storage_fault(error)
-            raise StateError(f"{folder / DATABASE} cannot be used: {cause}") from error
+            raise StateError(f"{path} cannot be used: {cause}") from error
+
+    def _copy_if_older(self, path: Path) -> sqlite3.Connection | None:
+        """A copy without the documents, which are most of the size."""
+        # A writer would fold an existing log into the database. A reader would leave a new log behind.
+        address = f"{path.absolute().as_uri()}?mode={'ro' if path.with_name(f'{DATABASE}-wal').exists() else 'rw'}"
+        probe = _connect(address)
+        try:
+            version = schema.check_version(probe)
+        finally:
+            probe.close()
+        if version in (0, schema.VERSION):
+            return None
+        copy = _connect(":memory:")
+        copy.execute("ATTACH ? AS older", (address,))
+        copy.execute("BEGIN")
+        layout = "SELECT type, name, sql FROM older.sqlite_master WHERE name NOT LIKE 'sqlite%' ORDER BY type DESC"
+        for kind, name, sql in copy.execute(layout).fetchall():
+            copy.execute(sql)
+            if kind == "table" and name != "documents":
+                copy.execute(f'INSERT INTO main."{name}" SELECT * FROM older."{name}"')
+        copy.executescript(
+            f"DETACH older; PRAGMA application_id = {schema.APPLICATION_ID}; PRAGMA user_version = {version};"
+            "PRAGMA temp_store = MEMORY"
+        )
+        self.older_version = version
+        return copy
 
     def _prepare(self, may_migrate: bool) -> None:
         version = schema.check_version(self._connection)  # before any write, so a newer state is left untouched
@@ -55,11 +87,11 @@ class State:
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA foreign_keys = ON;"
             f"PRAGMA secure_delete = ON; PRAGMA journal_size_limit = {MAX_IDLE_LOG_BYTES}"
         )
-        if version < len(schema.STEPS):
+        if version < schema.VERSION:
             if version and not may_migrate:
                 raise StateError("an older release is serving from it; restart the service first")
-            with self.transaction() as db:
-                schema.migrate(db)
+            with self.transaction():
+                schema.migrate(self._connection)
 
     def __enter__(self) -> Self:
         return self
@@ -69,52 +101,79 @@ class State:
             self._connection.close()
 
     @contextmanager
-    def transaction(self) -> Iterator[sqlite3.Connection]:
-        with self._lock:
+    def transaction(self) -> Iterator[None]:
+        with self._lock, database_errors():
             self.make_room(0, LAST_RESERVE_BYTES)
             self._connection.execute("BEGIN IMMEDIATE")
             try:
-                yield self._connection
+                yield
                 self._connection.execute("COMMIT")
             finally:
                 self._connection.rollback()
         self.wake()
 
-    @property
-    def is_low(self) -> bool:
-        """Whether the disk is so full that large transactions must be avoided."""
-        return reserve.free_bytes(self.folder) < LOW_BYTES
-
-    def make_room(self, size: int, keep_bytes: int = 0) -> None:
-        """Draw on the reserve, down to `keep_bytes`, until a transaction of `size` bytes fits."""
-        while self.is_low:
-            with suppress(sqlite3.OperationalError):  # it may need the next slice itself
-                self.rows("PRAGMA wal_checkpoint(PASSIVE)")
-            fits = reserve.free_bytes(self.folder) >= size + reserve.SLICE_BYTES
-            if fits or not reserve.release(self.folder, keep_bytes):
-                return
-
     @contextmanager
     def snapshot(self) -> Iterator[None]:
         """Make the reads inside see one moment. The service's writes go on meanwhile."""
-        with self._lock:
+        with self._lock, database_errors():
             self._connection.execute("BEGIN")
             try:
                 yield
             finally:
                 self._connection.rollback()
 
+    # Only the modules of state/ call the next seven.
+
     def rows(self, query: str, *values: object) -> list[sqlite3.Row]:
-        with self._lock:
-            return self._connection.execute(query, values).fetchall()
+        with self._lock, database_errors():
+            return self._connection.execute(query, [*map(codec.to_column, values)]).fetchall()
 
     def row(self, query: str, *values: object) -> sqlite3.Row | None:
         return next(iter(self.rows(query, *values)), None)
 
+    def value(self, query: str, *values: object) -> Any:
+        """The first column of the first row, or None."""
+        row = self.row(query, *values)
+        return row[0] if row else None
+
+    def all(self, kind: type[T], query: str, *values: object) -> list[T]:
+        return [codec.from_columns(kind, row) for row in self.rows(query, *values)]
+
+    def first(self, kind: type[T], query: str, *values: object) -> T | None:
+        row = self.row(query, *values)
+        return codec.from_columns(kind, row) if row else None
+
+    def write(self, statement: str, *values: object) -> int:
+        """Returns how many rows it changed."""
+        with self._lock, database_errors():
+            assert self._connection.in_transaction, "every write belongs to a transaction"
+            return self._connection.execute(statement, [*map(codec.to_column, values)]).rowcount
+
+    def insert(self, table: str, values: Mapping[str, object], *, replace: bool = False) -> int:
+        """Returns the new row's number."""
+        marks = ", ".join("?" * len(values))
+        verb = "REPLACE" if replace else "INSERT"
+        self.write(f"{verb} INTO {table} ({', '.join(values)}) VALUES ({marks})", *values.values())
+        return int(self.value("SELECT last_insert_rowid()"))
+
+    @property
+    def is_low(self) -> bool:
+        """Whether the disk is so full that large transactions must be avoided."""
+        return self.older_version is None and reserve.free_bytes(self.folder) < LOW_BYTES
+
+    def make_room(self, size: int, keep_bytes: int = 0) -> None:
+        """Draw on the reserve, down to `keep_bytes`, until a transaction of `size` bytes fits."""
+        while self.is_low:
+            with suppress(DatabaseError):  # the checkpoint itself may need the next slice
+                self.rows("PRAGMA wal_checkpoint(PASSIVE)")
+            fits = reserve.free_bytes(self.folder) >= size + reserve.SLICE_BYTES
+            if fits or not reserve.release(self.folder, keep_bytes):
+                return
+
     def shrink(self) -> None:
         """Give freed pages back to the disk, and clear deleted content out of the write-ahead log."""
-        while self.rows("PRAGMA freelist_count")[0][0] and self.rows("PRAGMA auto_vacuum")[0][0]:
-            with self._lock:
+        while self.value("PRAGMA freelist_count") and self.value("PRAGMA auto_vacuum"):
+            with self._lock, database_errors():
                 self.make_room(0)
                 self._connection.executescript(f"PRAGMA incremental_vacuum({20 if self.is_low else 1000})")
             time.sleep(0.01)  # arriving ECGs get their turn
@@ -131,83 +190,13 @@ class State:
             self._committed.wait_for(lambda: self.commits != commits, timeout_s)
 
 
-def audit(db: sqlite3.Connection, event: str, ecg_id: int | None = None, detail: str = "") -> None:
-    """Add to the audit trail, in the transaction of the change itself. `detail` never holds patient data."""
-    db.execute("INSERT INTO audit VALUES (NULL, ?, ?, ?, ?)", (time.time(), event, ecg_id, detail))
-
-
-def set_trouble(state: State, side: str, link: str, reason: str | None) -> bool:
-    """Record what is wrong with a link, or with None that nothing is. True if that is news."""
-    known = state.row("SELECT reason FROM troubles WHERE side = ? AND link = ?", side, link)
-    if reason == (known["reason"] if known else None):
-        return False
-    with state.transaction() as db:
-        if reason is None:
-            db.execute("DELETE FROM troubles WHERE side = ? AND link = ?", (side, link))
-        else:
-            db.execute(
-                "INSERT INTO troubles VALUES (?, ?, ?, ?)"
-                " ON CONFLICT (side, link) DO UPDATE SET reason = excluded.reason",
-                (side, link, time.time(), reason),
-            )
-    return True
-
-
-def storage_fault(error: BaseException) -> str:
-    """An error's cause without its path, since a file's name can hold a patient's."""
-    return getattr(error, "strerror", None) or str(error)
-
-
 @contextmanager
-def own(folder: Path) -> Iterator[State]:
-    """Open the state as its one service, making it if need be."""
-    with locked(folder), State(folder) as state:
-        yield state
-
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Make the state folder if need be, and keep any service out. The lock ends with the process, however that ends."""
+def database_errors() -> Iterator[None]:
     try:
-        for private in (folder, folder / "ecgs"):
-            private.mkdir(mode=0o700, parents=True, exist_ok=True)
-        (folder / "ecgs").chmod(0o700)
-        # A folder that is shared with other files keeps its permissions; what we put in it is private anyway.
-        if all(path.name.startswith(_OUR_NAMES) for path in folder.iterdir()):
-            folder.chmod(0o700)
-        lock = os.open(folder / LOCK, os.O_CREAT | os.O_RDWR, 0o600)
-    except OSError as error:
-        raise StateError(f"state_dir {folder} cannot be used: {error.strerror}") from error
-    try:
-        deadline = time.monotonic() + LOCK_PATIENCE_S
-        while not _try_lock(lock, fcntl.LOCK_EX):
-            if time.monotonic() > deadline:
-                raise StateError(f"another jpeak service is already running on {folder}; stop it first")
-            time.sleep(0.05)
         yield
-    finally:
-        os.close(lock)
+    except sqlite3.Error as error:
+        raise DatabaseError(str(error)) from error
 
 
-def visit(folder: Path) -> State | None:
-    """Open the state beside its service, if any. None before the service's first start."""
-    try:
-        return State(folder, may_migrate=not is_served(folder)) if (folder / DATABASE).exists() else None
-    except OSError as error:
-        raise StateError(f"state_dir {folder} cannot be read: {error.strerror}; run as the service's user") from error
-
-
-def is_served(folder: Path) -> bool:
-    try:
-        with (folder / LOCK).open("rb") as lock:
-            return not _try_lock(lock.fileno(), fcntl.LOCK_SH)
-    except (FileNotFoundError, NotADirectoryError):
-        return False
-
-
-def _try_lock(descriptor: int, kind: int) -> bool:
-    try:
-        fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    return True
+def _connect(address: str) -> sqlite3.Connection:
+    return sqlite3.connect(address, timeout=BUSY_TIMEOUT_S, isolation_level=None, check_same_thread=False, uri=True)

@@ -1,133 +1,37 @@
-"""The layout of state.db, as the steps that lead to it.
+"""Makes a new database from schema.sql, and takes an older one through the files of steps/.
 
-Step N takes a state from version N-1 to version N. A released step is never edited: a change is a new step,
-so a state from any release reaches the present layout. Times are seconds since 1970, UTC.
+Step N leads from version N-1 to version N. A change to the layout goes in schema.sql and in the step that is not yet
+released. A test compares the two.
 """
 
+import json
 import sqlite3
+from contextlib import closing, suppress
+from importlib.resources import files
 
 from jpeak.errors import JpeakError
-from jpeak.service.state.step_2 import RESULTS_WITH_VERSIONS
+from jpeak.result import Result
+from jpeak.service.state import codec, packing
 
+VERSION = 3
 APPLICATION_ID = 0x4A50454B  # "JPEK"
-
-_VERSION_1 = """
-CREATE TABLE ecgs (
-    id INTEGER PRIMARY KEY AUTOINCREMENT,
-    received_at REAL NOT NULL,
-    inbound TEXT NOT NULL,
-    origin TEXT NOT NULL,
-    file TEXT NOT NULL,
-    charset TEXT,
-    provisional INTEGER NOT NULL DEFAULT 0,
-    state TEXT NOT NULL,
-    reason TEXT,
-    original_id INTEGER,
-    changed_at REAL NOT NULL
-);
-CREATE INDEX ecgs_by_state ON ecgs (state, id);
-CREATE TABLE results (
-    ecg_id INTEGER PRIMARY KEY REFERENCES ecgs ON DELETE CASCADE,
-    id TEXT NOT NULL,
-    time TEXT NOT NULL,
-    patient_id TEXT NOT NULL,
-    verdict TEXT NOT NULL
-);
-CREATE INDEX results_by_id ON results (id);
-CREATE TABLE documents (
-    ecg_id INTEGER NOT NULL REFERENCES ecgs ON DELETE CASCADE,
-    name TEXT NOT NULL,
-    content BLOB NOT NULL,
-    PRIMARY KEY (ecg_id, name)
-);
-CREATE TABLE deliveries (
-    id INTEGER PRIMARY KEY AUTOINCREMENT,
-    ecg_id INTEGER NOT NULL REFERENCES ecgs ON DELETE CASCADE,
-    destination TEXT NOT NULL,
-    kind TEXT NOT NULL,
-    address TEXT NOT NULL,
-    format TEXT NOT NULL,
-    document TEXT,
-    state TEXT NOT NULL,
-    failures INTEGER NOT NULL DEFAULT 0,
-    not_before REAL NOT NULL DEFAULT 0,
-    reason TEXT
-);
-CREATE INDEX deliveries_by_queue ON deliveries (state, destination, kind, id);
-CREATE INDEX deliveries_by_ecg ON deliveries (ecg_id);
-CREATE TABLE flags (
-    ecg_id INTEGER NOT NULL REFERENCES ecgs ON DELETE CASCADE,
-    kind TEXT NOT NULL,
-    reason TEXT NOT NULL,
-    PRIMARY KEY (ecg_id, kind)
-);
-CREATE TABLE fingerprints (
-    ecg_id INTEGER PRIMARY KEY,
-    result_id TEXT NOT NULL,
-    waveform TEXT NOT NULL,
-    patient TEXT NOT NULL,
-    details TEXT NOT NULL,
-    stored_at REAL NOT NULL
-);
-CREATE INDEX fingerprints_by_waveform ON fingerprints (waveform);
-CREATE TABLE priors (
-    waveform TEXT PRIMARY KEY,
-    patient_id TEXT NOT NULL,
-    issuer TEXT NOT NULL,
-    prior TEXT NOT NULL,
-    stored_at REAL NOT NULL
-);
-CREATE INDEX priors_by_patient ON priors (patient_id, issuer);
-CREATE TABLE troubles (
-    side TEXT NOT NULL,
-    link TEXT NOT NULL,
-    since REAL NOT NULL,
-    reason TEXT NOT NULL,
-    PRIMARY KEY (side, link)
-);
-CREATE TABLE audit (
-    id INTEGER PRIMARY KEY AUTOINCREMENT,
-    time REAL NOT NULL,
-    event TEXT NOT NULL,
-    ecg_id INTEGER,
-    detail TEXT NOT NULL
-);
-CREATE INDEX audit_by_ecg ON audit (ecg_id)
-"""
-
-_VERSION_2 = """
-CREATE TABLE accounts (
-    login TEXT PRIMARY KEY,
-    person_id TEXT NOT NULL,
-    family_name TEXT NOT NULL,
-    given_name TEXT NOT NULL,
-    roles TEXT NOT NULL,
-    password_hash TEXT NOT NULL
-);
-CREATE TABLE pauses (
-    destination TEXT PRIMARY KEY,
-    kind TEXT NOT NULL,
-    address TEXT NOT NULL,
-    since REAL NOT NULL,
-    reason TEXT NOT NULL
-);
-CREATE TABLE version_1_queues AS SELECT DISTINCT destination, kind, address FROM deliveries;
-CREATE TABLE receipts (
-    control_id TEXT NOT NULL,
-    format TEXT NOT NULL,
-    destination TEXT NOT NULL,
-    time REAL NOT NULL,
-    result_id TEXT,
-    PRIMARY KEY (control_id, format, destination)
-);
-CREATE INDEX receipts_by_result ON receipts (result_id)
-"""
-
-STEPS = [_VERSION_1, f"{RESULTS_WITH_VERSIONS};{_VERSION_2}"]
+OLDEST_SQLITE = (3, 27, 0)  # a backup needs VACUUM INTO
+SUMMARY_ONLY = "Only a summary of this result was kept: its measurements and leads have passed the retention period."
 
 
 class StateError(JpeakError):
     """The state folder cannot be used."""
+
+
+def check_sqlite() -> None:
+    need = f"the service needs SQLite {'.'.join(map(str, OLDEST_SQLITE))} or later, with its JSON functions"
+    if sqlite3.sqlite_version_info < OLDEST_SQLITE:
+        raise StateError(f"{need}, and this Python has {sqlite3.sqlite_version}")
+    try:
+        with closing(sqlite3.connect(":memory:")) as connection:
+            connection.execute("SELECT json('1')")
+    except sqlite3.OperationalError:
+        raise StateError(f"{need}, which this Python's lacks") from None
 
 
 def check_version(connection: sqlite3.Connection) -> int:
@@ -136,9 +40,9 @@ def check_version(connection: sqlite3.Connection) -> int:
         "SELECT user_version, application_id, (SELECT count(*) FROM sqlite_master)"
         " FROM pragma_user_version, pragma_application_id"
     ).fetchone()
-    if version > len(STEPS):
+    if version > VERSION:
         raise StateError(
-            f"it has schema version {version}, from a newer jpeak; this release reads up to {len(STEPS)}. Upgrade jpeak"
+            f"it has schema version {version}, from a newer jpeak; this release reads up to {VERSION}. Upgrade jpeak"
         )
     if tables and owner != APPLICATION_ID:
         raise StateError("it is another program's database")
@@ -147,8 +51,29 @@ def check_version(connection: sqlite3.Connection) -> int:
 
 def migrate(connection: sqlite3.Connection) -> None:
     """Bring the layout up to date, inside the caller's transaction: all the steps, or none."""
-    for step in STEPS[check_version(connection) :]:
-        for statement in step.split(";"):
-            connection.execute(statement)
+    version = check_version(connection)
+    connection.create_function("packed_findings", 2, _packed_findings)
+    for name in [f"steps/{step + 1}.sql" for step in range(version, VERSION)] if version else ["schema.sql"]:
+        statement = ""
+        for line in script(name).splitlines(keepends=True):  # `executescript` would commit
+            if sqlite3.complete_statement(statement := statement + line):
+                connection.execute(statement)
+                statement = ""
     connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
-    connection.execute(f"PRAGMA user_version = {len(STEPS)}")
+    connection.execute(f"PRAGMA user_version = {VERSION}")
+
+
+def script(name: str) -> str:
+    return files("jpeak.service.state").joinpath(name).read_text(encoding="utf-8")
+
+
+def _packed_findings(document: bytes | None, summary: str) -> bytes:
+    """What a version of 0.1.0 or 0.2.0 said, from its JSON document, or else from the summary that outlived it."""
+    with suppress(ValueError):
+        values = json.loads(document or b"")
+        return packing.pack(codec.validated(Result, values.get("automated_result", values)))
+    source = dict.fromkeys(("sha256", "patient_id", "acquired_at", "analysed_s"))
+    source |= {"format": "", "duration_s": 0.0, "warnings": [SUMMARY_ONLY]}
+    return packing.pack(
+        json.loads(summary) | {"criteria": "earlier", "software_version": "0.1.0 or 0.2.0", "source": source}
+    )

@@ -1,0 +1,1 @@
+"""The dataclasses and enums that the parts of the service pass to each other."""

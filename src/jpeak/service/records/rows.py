@@ -1,0 +1,246 @@
+"""The rows of the state's tables. Each field is a column of state/schema.sql, which explains the less obvious ones."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from enum import IntEnum, StrEnum, auto
+
+from jpeak.analysis.same_patient import Demographics
+from jpeak.decision import Decision
+from jpeak.export.stamp import Status
+from jpeak.model import Patient
+from jpeak.result import Priority, Verdict
+from jpeak.service.records.envelope import Assignment, Envelope
+
+
+class EcgState(StrEnum):
+    """No state says that an ECG is being worked on, so a crash leaves nothing to undo."""
+
+    WAITING = auto()  # for its result, or for that result's messages
+    INCOMPLETE = auto()  # an unreadable copy of a hot-folder file that may still be growing
+    DONE = auto()
+    DUPLICATE = auto()  # a resend
+    HELD = auto()
+    QUARANTINED = auto()
+    NOTED = auto()  # it is not meant to give a result, as an ADT message is not
+    DISMISSED = auto()
+
+
+class Replay(IntEnum):
+    """Why a start found an input that had no row."""
+
+    AFTER_DATABASE = 1  # the database is from a backup, or the service was killed before the commit
+    NO_DATABASE = 2
+
+
+class DeliveryState(StrEnum):
+    QUEUED = auto()
+    REBUILDING = auto()  # it is queued once a worker has built its message again
+    PARKED = auto()
+    DELIVERED = auto()
+    DISMISSED = auto()  # by an operator
+    CANCELLED = auto()  # by a later version
+
+    @property
+    def is_on_its_way(self) -> bool:
+        return self in (DeliveryState.QUEUED, DeliveryState.REBUILDING)
+
+
+class FlagKind(StrEnum):
+    REVIEW = auto()  # a manual review, or findings that changed after they were signed
+    CORRECTION = auto()  # the ECG moved here from another patient
+    CONFLICT = auto()  # its prior has another sex or birth date
+    COMPARISON = auto()  # its prior changed after its own input had passed retention
+
+
+class Cause(StrEnum):
+    """Why a result was withdrawn."""
+
+    WRONG_PATIENT = auto()
+    RETRACTED = auto()  # by its source
+    OPERATOR = auto()
+
+
+@dataclass(frozen=True)
+class EcgRow:
+    id: int
+    received_at: float
+    inbound: str
+    origin: str
+    file: str
+    charset: str | None
+    provisional: bool
+    state: EcgState
+    reason: str | None
+    replay: Replay | None
+    result_id: str | None
+    assigned: Assignment | None
+
+
+@dataclass(frozen=True)
+class ResultRow:
+    id: str
+    recording: int
+    ecg_id: int
+    version: int
+    status: Status
+    cause: Cause | None
+    patient_id: str
+    issuer: str
+    name: str
+    accession_number: str
+    acquired_at: str | None  # ISO 8601
+    analysis_id: int | None
+    verdict: Verdict
+    priority: Priority | None
+    borderline: bool
+    signed_verdict: Verdict | None
+    prior_id: str | None
+    training: bool
+    has_input: bool
+    sampled: bool | None
+
+
+@dataclass(frozen=True)
+class PriorRow:
+    """A result that a later ECG may be compared with."""
+
+    id: str
+    ecg_id: int
+    recording: int
+    acquired_at: datetime
+    verdict: Verdict
+    demographics: Demographics
+
+
+@dataclass(frozen=True)
+class AnalysisRow:
+    id: int
+    version: int
+    has_evidence: bool
+    content: bytes = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Version:
+    result_id: str
+    number: int
+    control_id: str
+    status: Status
+    time: datetime
+    decision: Decision | None
+    prior_id: str | None  # the result that it was compared with
+    ecg_id: int  # its input
+    envelope: Envelope
+    prefix: str
+    analysis_id: int | None = None
+    reanalyse: bool = False
+    built: bool = False
+    study_uid: str = ""
+    observations: str = ""  # with spaces between them
+
+
+@dataclass(frozen=True)
+class Unbuilt:
+    """A version that has messages to build."""
+
+    result_id: str
+    number: int
+    ecg_id: int
+    recording: int
+
+
+@dataclass(frozen=True)
+class DeliveryRow:
+    id: int
+    ecg_id: int
+    result_id: str
+    version: int
+    destination: str
+    kind: str
+    address: str
+    format: str
+    document: str | None
+    state: DeliveryState
+    reason: str | None
+    answer: str | None
+    exposures: int
+    takes_back: bool
+    behind_lost_version: bool
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """A message as a link sends it."""
+
+    id: int
+    ecg_id: int
+    control_id: str
+    format: str
+    failures: int
+    received_at: float
+    content: bytes = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Flag:
+    ecg_id: int
+    kind: FlagKind
+    reason: str
+    result_id: str | None
+
+
+@dataclass(frozen=True)
+class Copy:
+    """The fingerprint of one input of a recording."""
+
+    ecg_id: int
+    result_id: str
+    waveform: str
+    patient: str
+    details: Mapping[str, str]
+    content: str | None
+    grid: str | None
+
+
+@dataclass(frozen=True)
+class MergeRow:
+    rowid: int
+    patient_id: str
+    issuer: str
+    survivor: Patient
+
+
+@dataclass(frozen=True)
+class Trouble:
+    side: str
+    link: str
+    since: float
+    reason: str
+
+
+@dataclass(frozen=True)
+class Pause:
+    destination: str
+    kind: str
+    address: str
+    since: float
+    reason: str
+
+
+@dataclass(frozen=True)
+class Receipt:
+    time: float
+    control_id: str
+    format: str
+    destination: str
+    result_id: str | None
+
+
+@dataclass(frozen=True)
+class Event:
+    id: int
+    time: float
+    event: str
+    ecg_id: int | None
+    detail: str

@@ -1,0 +1,1 @@
+"""What every running part uses: the log, threads, counters and sockets."""

@@ -1,0 +1,1 @@
+"""The lists that people see. They read several tables, and write none."""

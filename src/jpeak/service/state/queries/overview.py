@@ -1,0 +1,66 @@
+"""The counts and lists of `jpeak status`."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from jpeak.service.records.rows import EcgState, FlagKind
+from jpeak.service.state.database import State
+
+_LISTED = (
+    "SELECT ecgs.id AS ecg, ecgs.received_at, results.id AS result_id, patient_id, x.reason{} FROM {} x"
+    " JOIN ecgs ON ecgs.id = x.ecg_id JOIN results ON results.id = x.result_id WHERE {} ORDER BY 1"
+)
+
+
+@dataclass(frozen=True)
+class ListedResult:
+    ecg: int
+    received_at: float
+    result_id: str
+    patient_id: str
+    reason: str | None
+
+
+@dataclass(frozen=True)
+class ListedMessage(ListedResult):
+    destination: str
+    format: str
+
+
+def parked(state: State) -> list[ListedMessage]:
+    return _messages(state, "x.state = 'parked'")
+
+
+def retrying(state: State) -> list[ListedMessage]:
+    return _messages(state, "x.state = 'queued' AND failures")
+
+
+def flagged(state: State, kind: FlagKind) -> list[ListedResult]:
+    return state.all(ListedResult, _LISTED.format("", "flags", "kind = ?"), kind)
+
+
+def ecg_counts(state: State) -> Counter[EcgState]:
+    return Counter({EcgState(name): n for name, n in state.rows("SELECT state, count(*) FROM ecgs GROUP BY state")})
+
+
+def flag_counts(state: State) -> Counter[FlagKind]:
+    return Counter({FlagKind(name): n for name, n in state.rows("SELECT kind, count(*) FROM flags GROUP BY kind")})
+
+
+def later_versions_to_build(state: State) -> int:
+    """Those whose input is not itself counted as waiting."""
+    query = "SELECT count(*) FROM versions JOIN ecgs ON ecgs.id = ecg_id WHERE NOT built AND state != 'waiting'"
+    return int(state.value(query))
+
+
+def delivered_counts(state: State) -> Counter[str]:
+    """By destination, for the ECGs that are still kept."""
+    query = (
+        "SELECT destination, count(*) FROM ecgs CROSS JOIN deliveries d ON ecg_id = ecgs.id"
+        " WHERE +d.state = 'delivered' GROUP BY 1"
+    )
+    return Counter(dict(map(tuple, state.rows(query))))
+
+
+def _messages(state: State, condition: str) -> list[ListedMessage]:
+    return state.all(ListedMessage, _LISTED.format(", destination, format", "deliveries", condition))

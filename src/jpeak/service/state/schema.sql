@@ -1,0 +1,261 @@
+-- The present layout of state.db. A new state is made from this file, and an older one reaches it through steps/.
+-- Only one module of tables/ writes each table. Times of type REAL are seconds since 1970, UTC.
+
+-- tables/ecgs.py ------------------------------------------------------------------------------------------------------
+
+-- Each input, from its arrival until retention deletes it.
+CREATE TABLE ecgs (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    received_at REAL NOT NULL,
+    inbound TEXT NOT NULL,
+    origin TEXT NOT NULL,  -- the sender's address, or the file's name
+    file TEXT NOT NULL,  -- in ecgs/, or empty in a row that only holds a withdrawal or a flag
+    charset TEXT,
+    provisional INTEGER NOT NULL DEFAULT 0,  -- a copy of a hot-folder file that may still be growing
+    state TEXT NOT NULL,  -- EcgState
+    reason TEXT,
+    replay INTEGER,  -- Replay, for an input that a start found without a row
+    changed_at REAL NOT NULL,
+    result_id TEXT,
+    assigned TEXT  -- Assignment
+);
+CREATE INDEX ecgs_by_state ON ecgs (state, id);
+
+-- The inputs of release 0.1.0 that are still to be read, to complete their results.
+CREATE TABLE upgrades (ecg_id INTEGER PRIMARY KEY REFERENCES ecgs);
+
+-- tables/results.py ---------------------------------------------------------------------------------------------------
+
+-- One recording in one patient's chart. It repeats what lists need of its last version and its last analysis.
+CREATE TABLE results (
+    id TEXT PRIMARY KEY,  -- the filler number
+    recording INTEGER NOT NULL,  -- the number of the recording's first input
+    ecg_id INTEGER NOT NULL,
+    version INTEGER NOT NULL DEFAULT 1,
+    status TEXT NOT NULL DEFAULT 'preliminary',
+    cause TEXT,  -- Cause of its withdrawal
+    patient_id TEXT NOT NULL DEFAULT '',
+    issuer TEXT NOT NULL DEFAULT '',
+    name TEXT NOT NULL DEFAULT '',
+    accession_number TEXT NOT NULL DEFAULT '',
+    acquired_at TEXT,
+    received_at REAL NOT NULL,
+    changed_at REAL NOT NULL DEFAULT 0,
+    analysis_id INTEGER,  -- the last one, which differs from its version's while it waits for a new signature
+    verdict TEXT NOT NULL,
+    st_type TEXT,
+    priority TEXT,
+    borderline INTEGER NOT NULL DEFAULT 0,
+    signed_verdict TEXT,
+    signed_st_type TEXT,
+    prior_id TEXT,
+    training INTEGER NOT NULL DEFAULT 0,  -- MSH-11 was T or D
+    has_input INTEGER NOT NULL DEFAULT 1,
+    sampled INTEGER  -- for the review page's random sample, and NULL until it is drawn
+);
+CREATE INDEX results_by_recording ON results (recording);
+CREATE INDEX results_by_ecg ON results (ecg_id);
+CREATE INDEX results_by_patient ON results (patient_id, issuer);
+CREATE INDEX results_by_accession ON results (accession_number);
+CREATE INDEX results_by_prior ON results (prior_id) WHERE prior_id IS NOT NULL;
+CREATE INDEX results_by_change ON results (changed_at);
+CREATE INDEX results_to_draw ON results (sampled) WHERE sampled IS NULL;
+CREATE INDEX results_to_read_again ON results (status) WHERE status = 'amended' AND signed_verdict IS NOT NULL;
+CREATE INDEX results_to_read ON results (
+    CASE WHEN priority = 'urgent' THEN 0 WHEN priority = 'high' THEN 1
+    WHEN verdict = 'manual_review' OR borderline OR signed_verdict IS NOT NULL THEN 2 ELSE 3 END,
+    received_at, priority, verdict, borderline, sampled
+) WHERE NOT training AND status != 'withdrawn' AND has_input AND signed_verdict IS NULL
+    AND (priority IS NOT NULL OR verdict = 'manual_review' OR borderline OR sampled);
+CREATE INDEX results_signed ON results (changed_at, priority, verdict, borderline, has_input, training, signed_verdict)
+    WHERE signed_verdict IS NOT NULL;
+
+-- The results that a later ECG may be compared with.
+CREATE TABLE priors (
+    result_id TEXT PRIMARY KEY REFERENCES results ON DELETE CASCADE,
+    prior TEXT,  -- Prior, only for a result of 0.1.0 or 0.2.0, whose analysis has no median beats
+    demographics TEXT NOT NULL  -- Demographics
+);
+
+-- tables/analyses.py --------------------------------------------------------------------------------------------------
+
+-- A Result with its median beats. It never changes, and is kept for history_days.
+CREATE TABLE analyses (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    result_id TEXT NOT NULL REFERENCES results ON DELETE CASCADE,
+    version INTEGER NOT NULL,  -- the one that it was made for
+    has_evidence INTEGER NOT NULL,  -- 0.1.0 and 0.2.0 stored none
+    content BLOB NOT NULL
+);
+CREATE INDEX analyses_by_result ON analyses (result_id);
+
+-- The ECG that was analysed, without its envelope, and its cleaned strip. It is kept for retention_days.
+CREATE TABLE strips (
+    analysis_id INTEGER PRIMARY KEY REFERENCES analyses ON DELETE CASCADE,
+    content BLOB NOT NULL
+);
+
+-- tables/versions.py --------------------------------------------------------------------------------------------------
+
+CREATE TABLE versions (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    result_id TEXT NOT NULL REFERENCES results ON DELETE CASCADE,
+    number INTEGER NOT NULL,
+    control_id TEXT NOT NULL,
+    status TEXT NOT NULL,
+    time TEXT NOT NULL,
+    decision TEXT,  -- Decision, on the findings of analysis_id
+    prior_id TEXT,
+    ecg_id INTEGER NOT NULL,
+    envelope TEXT NOT NULL,  -- Envelope
+    prefix TEXT NOT NULL,  -- of its documents' names
+    built INTEGER NOT NULL DEFAULT 0,
+    study_uid TEXT NOT NULL DEFAULT '',
+    observations TEXT NOT NULL DEFAULT '',  -- the roles of its FHIR Observations
+    analysis_id INTEGER,  -- the one that it reports, which for an amendment is known once it is built
+    reanalyse INTEGER NOT NULL DEFAULT 0,
+    UNIQUE (result_id, number)
+);
+CREATE INDEX versions_by_control_id ON versions (control_id);
+CREATE INDEX versions_by_ecg ON versions (ecg_id);
+CREATE INDEX versions_to_build ON versions (id) WHERE NOT built;
+
+-- The bytes of each version's JSON, PDF and messages.
+CREATE TABLE documents (
+    ecg_id INTEGER NOT NULL REFERENCES ecgs ON DELETE CASCADE,
+    name TEXT NOT NULL,
+    content BLOB NOT NULL,
+    PRIMARY KEY (ecg_id, name)
+);
+
+-- tables/deliveries.py ------------------------------------------------------------------------------------------------
+
+-- One message to one destination.
+CREATE TABLE deliveries (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    ecg_id INTEGER NOT NULL,
+    destination TEXT NOT NULL,
+    kind TEXT NOT NULL,
+    address TEXT NOT NULL,
+    format TEXT NOT NULL,
+    document TEXT,
+    state TEXT NOT NULL,  -- DeliveryState
+    failures INTEGER NOT NULL DEFAULT 0,
+    not_before REAL NOT NULL DEFAULT 0,
+    reason TEXT,  -- why it failed, which may quote the destination and so name the patient
+    answer TEXT,  -- the destination's last word on it, such as AA
+    result_id TEXT NOT NULL REFERENCES results ON DELETE CASCADE,
+    version INTEGER NOT NULL DEFAULT 1,
+    recording INTEGER NOT NULL,
+    queued_at REAL NOT NULL,
+    exposures INTEGER NOT NULL DEFAULT 0,  -- the attempts that may have reached the destination
+    takes_back INTEGER NOT NULL DEFAULT 0,  -- a withdrawal or a DICOM rejection note
+    behind_lost_version INTEGER NOT NULL DEFAULT 0  -- parked, since a restore lost a version that was delivered
+);
+CREATE INDEX deliveries_by_queue ON deliveries (state, destination, kind, id);
+CREATE INDEX deliveries_by_ecg ON deliveries (ecg_id);
+CREATE INDEX deliveries_by_result ON deliveries (result_id);
+CREATE INDEX deliveries_by_recording ON deliveries (recording);
+
+-- tables/flags.py -----------------------------------------------------------------------------------------------------
+
+-- The results on the operator's lists.
+CREATE TABLE flags (
+    ecg_id INTEGER NOT NULL REFERENCES ecgs ON DELETE CASCADE,
+    kind TEXT NOT NULL,  -- FlagKind
+    reason TEXT NOT NULL,
+    result_id TEXT,
+    PRIMARY KEY (ecg_id, kind)
+);
+CREATE INDEX flags_by_result ON flags (result_id);
+
+-- tables/fingerprints.py ----------------------------------------------------------------------------------------------
+
+-- The Fingerprint of each copy of a recording. Those of release 0.1.0 have no content, clock, grid or sketch.
+CREATE TABLE fingerprints (
+    ecg_id INTEGER PRIMARY KEY,
+    result_id TEXT NOT NULL,  -- empty for a copy that is held
+    waveform TEXT NOT NULL,
+    patient TEXT NOT NULL,
+    details TEXT NOT NULL,
+    stored_at REAL NOT NULL,
+    recording INTEGER,
+    training INTEGER NOT NULL DEFAULT 0,
+    content TEXT,
+    clock TEXT,
+    grid TEXT,
+    sketch BLOB
+);
+CREATE INDEX fingerprints_by_waveform ON fingerprints (waveform);
+CREATE INDEX fingerprints_by_recording ON fingerprints (recording);
+CREATE INDEX fingerprints_by_clock ON fingerprints (clock);
+CREATE INDEX fingerprints_by_age ON fingerprints (stored_at);
+
+-- tables/merges.py ----------------------------------------------------------------------------------------------------
+
+-- The patient IDs that the EHR has retired.
+CREATE TABLE merges (
+    patient_id TEXT NOT NULL,
+    issuer TEXT NOT NULL,
+    survivor TEXT NOT NULL,  -- Patient, with IDs only
+    stored_at REAL NOT NULL
+);
+CREATE INDEX merges_by_patient ON merges (patient_id);
+
+-- tables/links.py -----------------------------------------------------------------------------------------------------
+
+-- What is wrong with a link now.
+CREATE TABLE troubles (
+    side TEXT NOT NULL,
+    link TEXT NOT NULL,
+    since REAL NOT NULL,
+    reason TEXT NOT NULL,
+    PRIMARY KEY (side, link)
+);
+
+CREATE TABLE pauses (
+    destination TEXT PRIMARY KEY,
+    kind TEXT NOT NULL,
+    address TEXT NOT NULL,
+    since REAL NOT NULL,
+    reason TEXT NOT NULL
+);
+
+-- The queues of release 0.1.0, until the first start ties them to an address.
+CREATE TABLE version_1_queues (destination TEXT, kind TEXT, address TEXT);
+
+-- tables/receipts.py --------------------------------------------------------------------------------------------------
+
+-- The lines of receipts/ that are later than this database, as after a restore.
+CREATE TABLE receipts (
+    control_id TEXT NOT NULL,
+    format TEXT NOT NULL,
+    destination TEXT NOT NULL,
+    time REAL NOT NULL,
+    result_id TEXT,
+    PRIMARY KEY (control_id, format, destination)
+);
+CREATE INDEX receipts_by_result ON receipts (result_id);
+
+-- tables/accounts.py --------------------------------------------------------------------------------------------------
+
+CREATE TABLE accounts (
+    login TEXT PRIMARY KEY,
+    person_id TEXT NOT NULL,
+    family_name TEXT NOT NULL,
+    given_name TEXT NOT NULL,
+    roles TEXT NOT NULL,
+    password_hash TEXT NOT NULL
+);
+
+-- tables/audit.py -----------------------------------------------------------------------------------------------------
+
+-- For people to read. It holds no patient data, and no code reads a fact from `detail`.
+CREATE TABLE audit (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    time REAL NOT NULL,
+    event TEXT NOT NULL,
+    ecg_id INTEGER,
+    detail TEXT NOT NULL
+);
+CREATE INDEX audit_by_ecg ON audit (ecg_id);

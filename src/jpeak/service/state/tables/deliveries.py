@@ -1,0 +1,203 @@
+"""The messages of each destination's queue, and every change of their state."""
+
+import time
+from dataclasses import dataclass
+
+from jpeak.service.records.builds import Message
+from jpeak.service.records.rows import Delivery, DeliveryRow, DeliveryState, Version
+from jpeak.service.state.database import State
+
+TRIES_AT_THE_HEAD = 3  # after this many failures of its own, a message lets those behind it go first
+
+_UNSENT = "state IN ('queued', 'parked', 'rebuilding')"
+_QUEUE = "destination = ? AND kind = ? AND address = ?"
+# A recording's messages keep their order, so that a withdrawal never overtakes what it withdraws.
+_EARLIER_UNSENT = """
+SELECT 1 FROM deliveries e INDEXED BY deliveries_by_recording WHERE e.recording = d.recording AND e.id < d.id
+AND e.destination = d.destination AND e.state IN ('queued', 'rebuilding')
+AND (e.result_id, e.version) != (d.result_id, d.version)
+"""
+
+
+@dataclass(frozen=True)
+class Tally:
+    """The unsent messages of one destination at one address."""
+
+    destination: str
+    kind: str
+    address: str
+    queued: int
+    parked: int
+    oldest_at: float | None
+
+
+def of_result(state: State, result_id: str) -> list[DeliveryRow]:
+    return _where(state, "result_id = ? ORDER BY id", result_id)
+
+
+def of_version(state: State, version: Version) -> list[DeliveryRow]:
+    return _where(state, "result_id = ? AND version = ? ORDER BY id", version.result_id, version.number)
+
+
+def parked(state: State, *, and_queued: bool = False) -> list[DeliveryRow]:
+    return _where(state, "state IN ('parked', ?) ORDER BY id", "queued" if and_queued else "parked")
+
+
+def tallies(state: State) -> list[Tally]:
+    return state.all(
+        Tally,
+        "SELECT destination, kind, address, sum(state != 'parked') AS queued, sum(state = 'parked') AS parked,"
+        " min(CASE WHEN state != 'parked' THEN queued_at END) AS oldest_at"
+        f" FROM deliveries WHERE {_UNSENT} GROUP BY destination, kind, address",
+    )
+
+
+def queues(state: State) -> list[tuple[str, str, str]]:
+    """Every destination that has ever had a message: its name, kind and address."""
+    return [tuple(row) for row in state.rows("SELECT DISTINCT destination, kind, address FROM deliveries")]
+
+
+def in_queue(state: State, name: str, kind: str, address: str, *, only_unsent: bool) -> list[int]:
+    query = f"SELECT id FROM deliveries WHERE {_QUEUE} AND {_UNSENT if only_unsent else 'TRUE'}"
+    return [number for (number,) in state.rows(query, name, kind, address)]
+
+
+def head(state: State, name: str, kind: str, longest_pause_s: float) -> DeliveryRow | None:
+    """The next message that is due at a destination."""
+    now = time.time()
+    for turn in ("failures < ? ORDER BY d.id", "failures >= ? ORDER BY not_before"):
+        # A time further off than the longest pause means that the clock was set back.
+        row = state.first(
+            DeliveryRow,
+            "SELECT * FROM deliveries d WHERE state = 'queued' AND destination = ? AND kind = ?"
+            f" AND (not_before <= ? OR not_before > ?) AND NOT EXISTS ({_EARLIER_UNSENT}) AND {turn} LIMIT 1",
+            *(name, kind, now, now + longest_pause_s, TRIES_AT_THE_HEAD),
+        )
+        if row is not None:
+            return row
+    return None
+
+
+def is_outdated(state: State, delivery_id: int) -> bool:
+    """Whether a later version has taken its place."""
+    query = (
+        "SELECT 1 FROM deliveries d JOIN versions v USING (result_id)"
+        " WHERE d.id = ? AND NOT takes_back AND number > version AND (built OR status = 'withdrawn')"
+    )
+    return bool(state.value(query, delivery_id))
+
+
+def add(
+    state: State,
+    version: Version,
+    recording: int,
+    message: Message,
+    status: DeliveryState,
+    document: str | None,
+    queued_at: float,
+) -> None:
+    whose = {"ecg_id": version.ecg_id, "result_id": version.result_id, "version": version.number}
+    where = {name: vars(message)[name] for name in ("destination", "kind", "address", "format", "takes_back")}
+    what = {"document": document, "state": status, "reason": message.fault, "queued_at": queued_at}
+    state.insert("deliveries", {**whose, **where, **what, "recording": recording})
+
+
+def take(state: State, delivery_id: int) -> Delivery | None:
+    """Count an attempt at a queued message, which the destination is then taken to hold. None if it is not queued."""
+    if not state.write(
+        "UPDATE deliveries SET exposures = exposures + 1 WHERE id = ? AND state = 'queued'", delivery_id
+    ):
+        return None
+    (delivery,) = state.all(
+        Delivery,
+        "SELECT d.id, d.ecg_id, control_id, format, failures, queued_at AS received_at, content FROM deliveries d"
+        " JOIN versions v ON (v.result_id, number) = (d.result_id, version)"
+        " JOIN documents ON documents.ecg_id = d.ecg_id AND name = document WHERE d.id = ?",
+        delivery_id,
+    )
+    return delivery
+
+
+def not_taken(state: State, delivery_id: int) -> None:
+    """The destination certainly did not keep the message at the last attempt."""
+    _set(state, delivery_id, "exposures = max(exposures - 1, 0)")
+
+
+def postpone(state: State, delivery_id: int, reason: str, delay_s: float) -> None:
+    _set(state, delivery_id, "failures = failures + 1, not_before = ?, reason = ?", time.time() + delay_s, reason)
+
+
+def make_all_due(state: State) -> None:
+    state.write("UPDATE deliveries SET not_before = 0 WHERE state = 'queued'")
+
+
+def conclude(state: State, delivery_id: int, outcome: DeliveryState, answer: str | None, reason: str | None) -> None:
+    _set(state, delivery_id, "state = ?, answer = ?, reason = ?", outcome, answer, reason)
+
+
+def deliver_by_receipt(state: State, row: DeliveryRow) -> None:
+    """Earlier versions are cancelled: sent now, they would take the place of this one."""
+    _set(state, row.id, "state = 'delivered', exposures = 1, reason = NULL, answer = 'known from its receipt'")
+    state.write(
+        "UPDATE deliveries SET state = 'cancelled' WHERE +state IN ('queued', 'parked') AND NOT takes_back"
+        " AND result_id = ? AND destination = ? AND version < ?",
+        *(row.result_id, row.destination, row.version),
+    )
+
+
+def stop_behind_lost_version(state: State, delivery_id: int, outcome: DeliveryState, reason: str) -> bool:
+    """False if it is no longer queued."""
+    changes = "state = ?, reason = ?, exposures = 1, behind_lost_version = 1"
+    query = f"UPDATE deliveries SET {changes} WHERE id = ? AND state = 'queued'"
+    return bool(state.write(query, outcome, reason, delivery_id))
+
+
+def park_in_doubt(state: State, version: Version, reason: str) -> bool:
+    """Park a version's messages, and count each as one that may have arrived. False if none was queued."""
+    which, key = "result_id = ? AND version = ?", (version.result_id, version.number)
+    state.write(f"UPDATE deliveries SET exposures = 1 WHERE {which}", *key)
+    query = f"UPDATE deliveries SET state = 'parked', reason = ? WHERE {which} AND +state = 'queued'"
+    return bool(state.write(query, reason, *key))
+
+
+def cancel(state: State, delivery_id: int) -> None:
+    state.write(f"UPDATE deliveries SET state = 'cancelled' WHERE id = ? AND {_UNSENT}", delivery_id)
+
+
+def dismiss(state: State, delivery_id: int) -> None:
+    _set(state, delivery_id, "state = 'dismissed'")
+
+
+def requeue(state: State, delivery_id: int, status: DeliveryState, name: str, address: str) -> None:
+    changes = "state = ?, destination = ?, address = ?, failures = 0, not_before = 0, reason = NULL, answer = NULL"
+    _set(state, delivery_id, f"{changes}, behind_lost_version = 0", status, name, address)
+
+
+def rebuild_unsent(state: State, result_id: str) -> None:
+    """A parked message stays parked. It loses its document, so it is built again when an operator retries it."""
+    state.write("UPDATE deliveries SET state = 'rebuilding' WHERE result_id = ? AND +state = 'queued'", result_id)
+    state.write("UPDATE deliveries SET document = NULL WHERE result_id = ? AND +state = 'parked'", result_id)
+
+
+def queue_rebuilt(state: State, delivery_id: int, document: str) -> None:
+    _set(state, delivery_id, "state = 'queued', document = ?", document)
+
+
+def rename(state: State, delivery_id: int, name: str) -> None:
+    _set(state, delivery_id, "destination = ?", name)
+
+
+def readdress(state: State, name: str, kind: str, old: str, new: str) -> None:
+    state.write(f"UPDATE deliveries SET address = ? WHERE {_QUEUE}", new, name, kind, old)
+
+
+def forget_content(state: State, ecg_id: int) -> None:
+    state.write("UPDATE deliveries SET reason = NULL, document = NULL WHERE ecg_id = ?", ecg_id)
+
+
+def _set(state: State, delivery_id: int, changes: str, *values: object) -> None:
+    state.write(f"UPDATE deliveries SET {changes} WHERE id = ?", *values, delivery_id)
+
+
+def _where(state: State, condition: str, *values: object) -> list[DeliveryRow]:
+    return state.all(DeliveryRow, f"SELECT * FROM deliveries WHERE {condition}", *values)

@@ -1,0 +1,70 @@
+"""The fingerprints of past inputs, by which a recording is known when it comes again."""
+
+import time
+from dataclasses import dataclass
+
+from jpeak.service.records.arrivals import Described
+from jpeak.service.records.rows import Copy
+from jpeak.service.state.codec import storable
+from jpeak.service.state.database import State
+
+MAX_SEARCHED = 50  # the latest copies with the same time, and of the same patient
+
+
+@dataclass(frozen=True)
+class Neighbour:
+    """A copy on another grid that has the same recording time, the same patient ID, or both."""
+
+    recording: int
+    sketch: bytes
+    file: str | None
+    charset: str | None
+    same_time: bool | None
+    same_patient: bool | None
+
+
+def recording_of(state: State, ecg: Described) -> int | None:
+    """The recording that has exactly these samples."""
+    query = "SELECT recording FROM fingerprints WHERE waveform = ? AND training = ? ORDER BY ecg_id DESC LIMIT 1"
+    recording: int | None = state.value(query, ecg.fingerprint.waveform, ecg.envelope.is_training)
+    return recording
+
+
+def of_recording(state: State, recording: int) -> list[Copy]:
+    """Newest first."""
+    return state.all(Copy, "SELECT * FROM fingerprints WHERE recording = ? ORDER BY ecg_id DESC", recording)
+
+
+def neighbours(state: State, ecg: Described) -> list[Neighbour]:
+    """A copy on the same grid is left out: were it the same recording, it would have had the same digest."""
+    envelope = ecg.envelope
+    return state.all(
+        Neighbour,
+        "SELECT f.recording, sketch, file, charset, clock = ?1 AS same_time, patient_id = ?2 AS same_patient"
+        " FROM fingerprints f LEFT JOIN ecgs ON ecgs.id = f.ecg_id AND file != ''"
+        " LEFT JOIN results r ON r.id = f.result_id WHERE grid != ?3 AND f.training = ?4 AND f.ecg_id IN ("
+        " SELECT * FROM (SELECT ecg_id FROM fingerprints WHERE clock = ?1 ORDER BY ecg_id DESC LIMIT ?5) UNION"
+        " SELECT * FROM (SELECT ecg_id FROM results WHERE patient_id = ?2 ORDER BY ecg_id DESC LIMIT ?5))",
+        *(envelope.clock or None, storable(envelope.patient.id), ecg.fingerprint.grid),
+        *(envelope.is_training, MAX_SEARCHED),
+    )
+
+
+def has_later(state: State, number: int, result_id: str) -> bool:
+    """Whether an input that arrived after this one has been filed on the result already."""
+    query = (
+        "SELECT 1 FROM results JOIN fingerprints f USING (recording) WHERE id = ? AND result_id = id AND f.ecg_id > ?"
+    )
+    return bool(state.value(query, result_id, number))
+
+
+def add(state: State, number: int, recording: int, result_id: str, ecg: Described) -> None:
+    """`result_id` is empty for a copy that is held."""
+    whose = {"ecg_id": number, "recording": recording, "result_id": result_id}
+    facts = {"clock": ecg.envelope.clock or None, "training": ecg.envelope.is_training, "stored_at": time.time()}
+    state.insert("fingerprints", {**vars(ecg.fingerprint), **whose, **facts}, replace=True)
+
+
+def expire(state: State, cutoff: float) -> None:
+    gone = "NOT EXISTS (SELECT 1 FROM ecgs WHERE ecgs.id = ecg_id)"
+    state.write(f"DELETE FROM fingerprints WHERE stored_at < ? AND {gone}", cutoff)

@@ -1,0 +1,87 @@
+"""A record, outside the database, of what each destination has confirmed.
+
+A database from a backup does not know what was delivered after it was made. A start therefore copies the later lines
+of the files in receipts/ into a table, where each stays until a delivery matches it.
+"""
+
+import json
+import os
+import time
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+from jpeak.service.records.rows import DeliveryRow, Receipt
+from jpeak.service.state.database import State
+
+FOLDER = "receipts"
+_SUFFIX = ".v1.jsonl"  # a line is [time, control ID, format, destination, result ID]
+_MATCHED = """
+SELECT d.* FROM deliveries d JOIN versions v ON (v.result_id, number) = (d.result_id, version)
+JOIN receipts r ON (r.control_id, r.format, r.destination) = (v.control_id, d.format, d.destination)
+WHERE d.result_id = ? AND +d.state != 'delivered' ORDER BY d.id
+"""
+_WITHOUT_VERSION = "result_id = ? AND NOT EXISTS (SELECT 1 FROM versions WHERE control_id = receipts.control_id)"
+
+
+def note(state: State, control_id: str, format_name: str, destination: str) -> None:
+    """Call it in the transaction that audits the delivery. A lost line costs one repeat under the same control ID."""
+    now = time.time()
+    result_id = state.value("SELECT result_id FROM versions WHERE control_id = ?", control_id)
+    line = json.dumps([now, control_id, format_name, destination, result_id])
+    with suppress(OSError):
+        (state.folder / FOLDER).mkdir(mode=0o700, exist_ok=True)
+        path = state.folder / FOLDER / f"{_day(now)}{_SUFFIX}"
+        with open(path, "a", encoding="ascii", opener=partial(os.open, mode=0o600)) as file:
+            file.write("\n" + line)  # the line break comes first, so that a cut line spoils no other
+
+
+def load(state: State, since: float) -> list[str]:
+    """Copy the lines from after `since` into the table. Returns the results that have a version with a receipt."""
+    for path in _files(state):
+        for line in path.read_bytes().splitlines() if path.name >= _day(since) else ():
+            with suppress(ValueError, TypeError):
+                if (receipt := Receipt(*json.loads(line))).time > since:
+                    state.insert("receipts", vars(receipt), replace=True)
+    query = "SELECT DISTINCT v.result_id FROM receipts JOIN versions v USING (control_id)"
+    return [result_id for (result_id,) in state.rows(query)]
+
+
+def any_loaded(state: State) -> bool:
+    return bool(state.value("SELECT 1 FROM receipts LIMIT 1"))
+
+
+def use(state: State, result_id: str) -> list[DeliveryRow]:
+    """A result's undelivered messages that have a receipt. Those receipts are deleted, so each counts once."""
+    rows = state.all(DeliveryRow, _MATCHED, result_id)
+    for row in rows:
+        state.write(
+            "DELETE FROM receipts WHERE format = ? AND destination = ?"
+            " AND control_id = (SELECT control_id FROM versions WHERE result_id = ? AND number = ?)",
+            *(row.format, row.destination, row.result_id, row.version),
+        )
+    return rows
+
+
+def has_lost_version(state: State, result_id: str) -> bool:
+    """Whether a version was delivered that the database lacks. Ask only once the replay is done."""
+    return bool(state.value(f"SELECT 1 FROM receipts WHERE {_WITHOUT_VERSION}", result_id))
+
+
+def forget_lost_versions(state: State, result_id: str) -> None:
+    state.write(f"DELETE FROM receipts WHERE {_WITHOUT_VERSION}", result_id)
+
+
+def expire(state: State, cutoff: float) -> None:
+    for path in _files(state):
+        if path.name < _day(cutoff):
+            path.unlink()
+    state.write("DELETE FROM receipts WHERE time < ?", cutoff)
+
+
+def _files(state: State) -> list[Path]:
+    return sorted((state.folder / FOLDER).glob(f"*{_SUFFIX}"))
+
+
+def _day(seconds: float) -> str:
+    return time.strftime("%Y-%m-%d", time.gmtime(max(seconds, 0)))
