@@ -1,4 +1,4 @@
-"""How long the review page takes to open, against the limit of 300 ms: `python benchmarks/review.py [RESULTS]`.
+"""How long the review page takes to open, against the limit of 200 ms: `python benchmarks/review.py [RESULTS]`.
 
 A real service analyses 10 simulated ECGs. Their rows are then copied until the state holds 100,000 results, of which a
 fifth wait to be read and a tenth are signed. Each page is timed as the server's answer, and in chromium from the
@@ -23,7 +23,7 @@ from tests.review.hospital import logged_in, running
 from tests.review.many import copy_results
 from tests.service.harness import make_ecg
 
-LIMIT_MS = 300
+LIMIT_MS = 200
 REAL_ECGS = 10
 REPEATS = 9
 _LOADED = "performance.getEntriesByType('navigation')[0].loadEventStart"

@@ -5,7 +5,6 @@ import time
 import pytest
 
 from jpeak.service.inbound import folder
-from jpeak.service.state import inputs
 from jpeak.service.state.tables import ecgs
 from tests.service.harness import eventually, jpeak
 
@@ -20,8 +19,8 @@ def quick_scans(monkeypatch):
 def finish(service, number, outcome):
     """Do a worker's part."""
     eventually(lambda: ecgs.get(service.state, number))
-    with service.state.transaction() as db:
-        inputs.settle(db, number, outcome, "cut off")
+    with service.state.transaction():
+        ecgs.settle(service.state, number, outcome, "cut off")
 
 
 def test_a_file_is_removed_only_once_its_copy_has_been_read(rig, tmp_path):

@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from jpeak.service.state import inputs
+from jpeak.service.state.tables import ecgs
 from tests.service.harness import eventually
 from tests.service.peers import connect, is_closed, msa, read_frames, send_hl7
 
@@ -87,8 +87,8 @@ def test_enhanced_mode_gives_the_acks_that_were_asked_for(rig, modes, outcome, c
     with connect(service.port) as connection:
         connection.sendall(framed(message(modes=modes)))
         eventually(service.inputs)
-        with service.state.transaction() as db:
-            inputs.settle(db, 1, outcome, "a reason")
+        with service.state.transaction():
+            ecgs.settle(service.state, 1, outcome, "a reason")
         replies = read_frames(connection)
         assert [msa(next(replies))[1] for _ in codes] == codes
         for control_id in ("C2", "C3"):  # nothing else was on its way

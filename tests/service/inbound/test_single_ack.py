@@ -1,6 +1,6 @@
 import pytest
 
-from jpeak.service.state import inputs
+from jpeak.service.state.tables import ecgs
 from tests.service.harness import eventually
 from tests.service.inbound.test_mllp_in import framed, message
 from tests.service.peers import connect, msa, read_frames
@@ -15,8 +15,8 @@ def test_a_link_can_be_set_to_send_one_ack_for_each_message(rig, single, modes, 
     with connect(service.port) as connection:
         connection.sendall(framed(message("C1", modes=modes)))
         eventually(service.inputs)
-        with service.state.transaction() as db:
-            inputs.settle(db, 1, "done")
+        with service.state.transaction():
+            ecgs.settle(service.state, 1, "done")
         replies = read_frames(connection)
         seen = []
         for control_id in ("C2", "C3"):  # any second answer to C1 is due before the answer to C3

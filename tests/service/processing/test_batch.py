@@ -5,6 +5,7 @@ from contextlib import closing
 
 import pytest
 
+from jpeak.service.runtime.faults import DatabaseError
 from jpeak.service.state import inputs
 from jpeak.service.state.tables import ecgs
 from samples.writers import write_hl7v2
@@ -54,7 +55,7 @@ def test_a_split_that_fails_keeps_the_batch_and_one_that_is_killed_loses_nothing
     service = rig()
     row = ecgs.get(service.state, inputs.receive(service.state, b"ab", "folder", "batch.hl7"))
     service.break_database()
-    with pytest.raises(sqlite3.Error):
+    with pytest.raises(DatabaseError):
         inputs.split(service.state, row, [b"a", b"b"])
     service = rig()
     assert service.inputs() == [b"ab"]
@@ -63,7 +64,7 @@ def test_a_split_that_fails_keeps_the_batch_and_one_that_is_killed_loses_nothing
         raise SystemExit
 
     with monkeypatch.context() as patch:
-        patch.setattr(inputs, "audit", kill)
+        patch.setattr(inputs.audit, "record", kill)
         with pytest.raises(SystemExit):
             inputs.split(service.state, row, [b"a", b"b"])
     service = rig()

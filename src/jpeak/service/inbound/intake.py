@@ -17,7 +17,7 @@ from jpeak.service.state.tables import audit, ecgs
 REPORT_EVERY_S = 60.0  # a peer that is refused in a tight loop must not fill the log and the audit trail
 MAX_REPORTS = 1000
 MIN_ECG_BYTES = 50_000  # in HL7: 8 leads for 10 s at 250 Hz
-_ONE_AT_A_TIME = threading.Lock()  # or many connections could each be promised the same free space
+_ONE_AT_A_TIME = threading.Lock()  # otherwise many connections could each count on the same free space
 
 
 class NotStoredError(Exception):

@@ -38,12 +38,20 @@ CREATE TABLE versions (
     UNIQUE (result_id, number)
 );
 -- Release 0.2.0 could amend a signed result with other findings. Such a version gets the signed findings back.
+CREATE TEMP TABLE signed_leads (id INTEGER PRIMARY KEY, leads TEXT);
+INSERT INTO signed_leads SELECT id, json_extract(CAST(content AS TEXT), '$.automated_result.leads')
+FROM old_versions v JOIN documents d ON d.ecg_id = v.ecg_id AND name = prefix || 'json' WHERE decision IS NOT NULL;
 INSERT INTO versions SELECT id, result_id, number, control_id, status, time, decision, prior_id, ecg_id, envelope,
     prefix, built, study_uid, observations,
-    CASE WHEN status = 'amended' AND decision IS NOT NULL THEN (
-        SELECT max(id) FROM old_versions s WHERE s.result_id = v.result_id AND s.number < v.number
-        AND s.status IN ('final', 'corrected') AND s.findings IS NOT NULL AND v.findings IS NOT NULL
-    ) WHEN findings IS NOT NULL THEN id END,
+    CASE WHEN findings IS NOT NULL THEN coalesce((
+        SELECT s.id FROM old_versions s WHERE v.status = 'amended' AND s.id = (
+            SELECT max(id) FROM old_versions WHERE result_id = v.result_id AND number < v.number
+            AND status IN ('final', 'corrected') AND findings IS NOT NULL
+        ) AND (
+            s.findings != v.findings
+            OR (SELECT leads FROM signed_leads WHERE id = s.id) != (SELECT leads FROM signed_leads WHERE id = v.id)
+        )
+    ), id) END,
     status = 'amended' AND findings IS NULL AND EXISTS (
         SELECT 1 FROM old_versions b WHERE (b.result_id, b.number) = (v.result_id, v.number - 1) AND (
             b.ecg_id = v.ecg_id OR b.prior_id IS NOT v.prior_id
@@ -59,13 +67,16 @@ ALTER TABLE results ADD COLUMN signed_st_type TEXT;
 UPDATE results SET analysis_id = CASE
     WHEN EXISTS (SELECT 1 FROM flags WHERE result_id = results.id AND kind = 'review')
     THEN (SELECT max(id) FROM analyses WHERE result_id = results.id)
-    ELSE (SELECT max(analysis_id) FROM versions WHERE result_id = results.id) END;
+    ELSE (
+        SELECT analysis_id FROM versions WHERE result_id = results.id AND analysis_id IS NOT NULL ORDER BY number DESC
+    ) END;
 UPDATE results SET
     st_type = (SELECT json_extract(findings, '$.st_type') FROM old_versions WHERE id = results.analysis_id),
     signed_st_type = (
         SELECT json_extract(decision, '$.st_type') FROM versions WHERE (result_id, number) = (results.id, version)
     );
 DROP TABLE old_versions;
+DROP TABLE signed_leads;
 CREATE INDEX versions_by_control_id ON versions (control_id);
 CREATE INDEX versions_by_ecg ON versions (ecg_id);
 CREATE INDEX versions_to_build ON versions (id) WHERE NOT built;
@@ -99,3 +110,12 @@ INSERT INTO answers SELECT id, answer FROM (
 ) USING (ecg_id, route, nth);
 UPDATE deliveries SET answer = (SELECT answer FROM answers WHERE id = deliveries.id) WHERE state = 'delivered';
 DROP TABLE answers;
+
+-- Drafts and signatures.
+
+
+-- Identity, merges and delivery.
+
+
+-- Modes, backfill and statistics.
+
