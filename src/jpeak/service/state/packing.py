@@ -12,7 +12,6 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from jpeak.errors import JpeakError
 from jpeak.model import Ecg, Patient, Signal
@@ -77,7 +76,8 @@ def unpack(kind: type[T], data: bytes) -> T:
 def _to_bytes(uv: Signal) -> tuple[int, bytes]:
     """The bytes that a sample needs, and the data: each byte of the steps between samples in turn, then the gaps."""
     missing = ~np.isfinite(uv).ravel()
-    steps: NDArray[np.int64] = np.diff(np.where(missing, 0, uv.ravel()).round().astype(np.int64), prepend=0)
+    whole = np.where(missing, 0, uv.ravel()).round()
+    steps = np.diff(whole, prepend=0.0).astype(np.int64)
     folded = ((steps << 1) ^ (steps >> 63)).astype("<u8")  # the sign is the lowest bit, so small steps stay small
     width = math.ceil(int(folded.max(initial=0)).bit_length() / 8)
     return width, folded.view(np.uint8).reshape(-1, 8)[:, :width].T.tobytes() + np.packbits(missing).tobytes()
