@@ -111,8 +111,10 @@ def _leads_of(note: xml.Element) -> list[str]:
 def _leads_off(rhythms: list[xml.Element]) -> Iterator[str]:
     for notes in (one for series in rhythms for one in xml.find_all(series, "subjectOf/annotationSet")):
         for note in notes.iter("{*}annotation"):
-            said = " ".join(xml.text(note, path) for path in ("code/@code", "value/@code", "value/@value", "value"))
-            yield from leads_said_off([said], _leads_of(note) or LEADS) if leads_said_off([said]) else ()
+            parts = note.iterchildren("{*}code", "{*}value")
+            said = " ".join(text for part in parts for text in (part.get("code"), part.get("value"), part.text) if text)
+            if leads_said_off([said]):
+                yield from leads_said_off([said], _leads_of(note) or LEADS)
 
 
 def _observations(holder: "xml.Element | None") -> Iterator[tuple[str, xml.Element]]:

@@ -200,14 +200,12 @@ def _reasons(observation: Any, entries: list[Any]) -> Iterator[str]:
         if (theirs := _text(one, "subject.reference")) in ("", subject)
         or (patient and resources.get(theirs) is patient)
     ]
-    for source in {id(one): one for one in referred}.values():
-        # R4 has reasonCode and reasonReference; R5 has both inside reason.
-        yield from _words([one for path in _REASON_CONCEPTS for one in _all(source, path)])
-        yield from (text for path in _REASON_LINKS for text in _texts(source, f"{path}.display"))
-        conditions = {
-            id(one): one for one in linked(source, *_REASON_LINKS) if _text(one, "resourceType") == "Condition"
-        }
-        yield from islice(_words(_all(list(conditions.values()), "code")), MAX_REASONS)
+    sources = list({id(one): one for one in referred}.values())
+    # R4 has reasonCode and reasonReference; R5 has both inside reason.
+    yield from _words([one for path in _REASON_CONCEPTS for one in _all(sources, path)])
+    yield from (text for path in _REASON_LINKS for text in _texts(sources, f"{path}.display"))
+    conditions = {id(one): one for one in linked(sources, *_REASON_LINKS) if _text(one, "resourceType") == "Condition"}
+    yield from _words(_all(list(conditions.values()), "code"))
 
 
 def _microvolts(sampled: Any, name: str, file: Input) -> Signal:

@@ -21,11 +21,11 @@ from jpeak_adapters._parts.hl7_attachments import (
     where_files_are_read,
 )
 from jpeak_adapters._parts.hl7_waveforms import check_waveform_size, joined_pieces, row_lead, waveform_pieces
-from jpeak_adapters._parts.lead_off import leads_said_off, without_leads_off
+from jpeak_adapters._parts.lead_off import MAX_NOTE_CHARS, leads_said_off, may_say_off, without_leads_off
 from jpeak_adapters._parts.leads import Group, twelve
 
 MAX_SEGMENTS = 50_000  # in the whole file; ten minutes of twelve leads in one-second rows take 30,000
-MAX_NOTE_LINES = 2000  # searched for a reason or a lead that was off; a report has under 100
+MAX_NOTES_CHARS = 100_000  # searched for a reason or a lead that was off; a whole report has about 3,000
 
 _STATEMENT_ROW = re.compile(r"^(?:8601-7|18844-1|208\.0)\b|impression|interpretation|diagnos", re.IGNORECASE)
 _REASON_ROW = re.compile(REASON, re.IGNORECASE)
@@ -153,7 +153,7 @@ def _with_notes(ecg: Ecg, related: list[_Order], file: Input) -> Ecg:
     segments = hl7_context.patient_segments(related[0].message, related[0].context.get("PID"))
     notes = [segment.text(3) for segment in segments if segment.name == "NTE"]
     notes += [row.text(5) for row in rows if row.get(2) in ("ST", "TX", "FT") and len(row.raw(5)) <= MAX_REASON_CHARS]
-    lines = list(islice((line for note in notes for line in note[:MAX_REASON_CHARS].splitlines()), MAX_NOTE_LINES))
+    lines = "\n".join(notes)[:MAX_NOTES_CHARS].splitlines()
     reasons = chain(
         (text for order in own for text in hl7_context.order_reasons(order.context)),
         hl7_context.visit_reasons(segments),
@@ -177,10 +177,9 @@ def _leads_off(rows: list[Segment]) -> list[str]:
     off = []
     for row in rows:
         if row.get(2) in ("NA", "MA"):
-            flags = hl7_context.coded_texts(row, 8)
-            if name := row_lead(row):
-                off += [name] if "INV" in flags else leads_said_off(flags, [name])
-        elif row.get(2) not in ("ED", "CD") and row.raw(5):
+            if (flags := row.raw(8)[:MAX_NOTE_CHARS]) and (name := row_lead(row)):
+                off += [name] if re.search(r"\bINV\b", flags) else leads_said_off([flags], [name])
+        elif may_say_off(row.line) and row.raw(5):
             path = row.get(4)
             name = row_lead(row) or (path and (waves.get(path) or waves.get(path.rpartition(".")[0])))
             said = f"{row.get(3, 2) or row.get(3)} {row.get(5, 2) or row.get(5)}"

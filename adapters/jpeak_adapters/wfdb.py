@@ -46,23 +46,25 @@ class _Signal:
 
 
 def recognises(file: Input) -> bool:
-    record = _RECORD.match(file.head)
+    record = _record(file)
     # Titles such as "mrn 7" and "age 9" have the same shape, but no rate and no file name.
-    return record is not None and bool(record["hz"] or re.match(r"\S+\.[a-z]", _lines(file.head[record.end() :])[0]))
+    return record is not None and bool(
+        record["hz"] or re.match(r"\S+\.[a-z]", _lines(record.string[record.end() :])[0])
+    )
 
 
 def read(file: Input) -> Ecg:
-    record = _RECORD.match(file.head)
+    record = _record(file)
     if record is None or file.path is None:
         raise ReadError("a WFDB header names its signal files, so it must be read by its path")
     # In folder/7 the number is the record's name, and its signal file has it too. Otherwise it counts segments.
     segments = re.search(r"/(\d+)$", record["name"])
-    if segments and not re.match(rf"(?:\S*/)?{segments[1]}\.", _lines(file.head[record.end() :])[0]):
+    if segments and not re.match(rf"(?:\S*/)?{segments[1]}\.", _lines(record.string[record.end() :])[0]):
         raise ReadError("multi-segment WFDB records are not supported")
     sampling_hz = stated_rate(number(record["hz"]))
     length = int(record["length"] or 0)
     check_length(length)
-    signals = _signals(file.head[record.end() :], int(record["signals"]))
+    signals = _signals(record.string[record.end() :], int(record["signals"]))
     stored = {signal.file_name: file.read_companion(signal.file_name) for signal in signals if signal.lead}
     if all(_PLAIN_16.fullmatch(signal.storage) for signal in signals if signal.lead):
         rows = _plain_counts(stored, signals, length, file)
@@ -84,6 +86,11 @@ def read(file: Input) -> Ecg:
         order=details.order,
         acquisition=Acquisition(time=_start(record["start"] or "", file) or details.time),
     )
+
+
+def _record(file: Input) -> re.Match[str] | None:
+    """The record line, whichever way the lines end."""
+    return _RECORD.match(file.head if "\n" in file.head else file.head.replace("\r", "\n"))
 
 
 def _start(text: str, file: Input) -> datetime | None:

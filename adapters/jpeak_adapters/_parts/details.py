@@ -103,6 +103,9 @@ class Details:
     ids: tuple[str, ...]
 
 
+_NO_DETAILS = Details(Patient(), Order(), None, ())
+
+
 def parse_age(text: str, file: Input, unit: str = "") -> float | None:
     """Years, from an age such as 45, 045Y, 18 months or 2y 3m. A bare number is in `unit`, or else in years."""
     if _NOT_STATED.fullmatch(text := text.strip()):
@@ -157,8 +160,12 @@ def labelled_details(lines: Iterable[str], file: Input) -> Details:
     for line in lines:
         for kind, value, unit in _labelled(line):
             found[kind].setdefault(value, unit)
+    if not found:
+        return _NO_DETAILS
 
     def only(kind: str, what: str) -> str:
+        if not found[kind]:
+            return ""
         values = [value for value in found[kind] if not _NOT_STATED.fullmatch(value)]
         if len({value.casefold() for value in values}) > 1:
             file.warn(f"the {what} is stated twice with different values, and was left out")

@@ -13,6 +13,7 @@ from jpeak_adapters._parts.leads import lead_of
 MAX_NOTE_CHARS = 500  # longer text is a report or a file, not a flag
 
 _OFF = r"(?:off|fail(?:ure|ed)?|disconn(?:ect(?:ed)?)?|detached)"
+_OFF_WORD = re.compile(rf"{_OFF}(?![a-z])")
 _FLAG = re.compile(rf"(?:is_?)?(?:(?:lead|electrode)s?_?{_OFF}|disconnected)", re.IGNORECASE)
 _NAME = r"(?:i{1,3}|av[rlf]|v[1-6]|ra|la|ll|rl)"
 _NOTE = re.compile(rf"\b(?:(?:lead|electrode)s? ?(?:{_NAME} |and |is |are |was )*|{_NAME} ){_OFF}\b")
@@ -34,11 +35,16 @@ def marked_off(channel: xml.Element) -> bool:
     return any(_FLAG.fullmatch(name) and is_yes(value) for name, value in flags)
 
 
+def may_say_off(text: str) -> bool:
+    """A quick first look, which most text fails."""
+    return len(text) <= MAX_NOTE_CHARS and bool(_OFF_WORD.search(text.casefold()))
+
+
 def leads_said_off(notes: Iterable[str], leads: Iterable[str] = LEADS) -> list[str]:
     """The leads in notes such as `Lead off: V2` or `MDC_EVT_LEAD_OFF`. A note that names none means `leads`."""
     off: list[str] = []
     for note in notes:
-        words = " ".join(re.findall(r"[^\W_]+", note.casefold())) if len(note) <= MAX_NOTE_CHARS else ""
+        words = " ".join(re.findall(r"[^\W_]+", note.casefold())) if may_say_off(note) else ""
         if _NOTE.search(words) and not _DENIED.search(words):
             named = [name for word in words.split() for name in _ELECTRODES.get(word, (lead_of(word),)) if name]
             # A label with nothing after it is an empty field.

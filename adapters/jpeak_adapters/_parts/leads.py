@@ -1,6 +1,7 @@
 """Lead names, units and scaling: from what a file stores to twelve rows in microvolts."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -105,7 +106,7 @@ def uv_per(unit: str) -> float | None:
 
 @lru_cache(maxsize=256)
 def _uv_per(unit: str) -> float | None:
-    folded = re.sub(r"^mdc_dim_|[\s_\0]", "", unit.casefold())
+    folded = re.sub(r"^mdc_dim_|[\s_\0]", "", unicodedata.normalize("NFKC", unit).casefold()).removesuffix(".")
     for word, letter in _UNIT_WORDS:
         folded = folded.replace(word, letter)
     return _UV_PER_UNIT.get(folded)

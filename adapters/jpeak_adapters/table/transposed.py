@@ -31,7 +31,7 @@ def as_columns(text: str, delimiter: str, names: Sequence[str] | None) -> str:
     """The table with its long rows as columns, under its other lines. `names` are for rows without their own."""
     lines = [line[1] for line in islice(LINE.finditer(text), MAX_TITLE_LINES + MAX_ROWS + 1)]
     filled = [line for line in lines if line.strip(DELIMITERS + BLANKS)]
-    rows = [line.rstrip(delimiter + " ") for line in filled if _is_row(line, delimiter)]
+    rows = [line for line in filled if _is_row(line, delimiter)]
     titles = [line.rstrip(delimiter + " ") for line in filled if not _is_row(line, delimiter)]
     if len(rows) > MAX_ROWS or len(lines) > MAX_TITLE_LINES + MAX_ROWS:
         raise ReadError(f"the table has one row a channel, and is over the limit of {MAX_ROWS} such rows")
@@ -62,7 +62,12 @@ def as_columns(text: str, delimiter: str, names: Sequence[str] | None) -> str:
 
 
 def _is_row(line: str, delimiter: str) -> bool:
-    return not COMMENT.match(line) and numeric_width(line[:PROBE_CHARS], delimiter) >= MIN_SAMPLES
+    """Whether a line is long and starts with a channel's name, or is mostly numbers and no JSON."""
+    if COMMENT.match(line) or '":' in line[:PROBE_CHARS]:
+        return False
+    # A damaged or empty lead is still a row, not a title.
+    named = delimiter != BLANKS and (name := _ROW_NAME.match(line)) and names_a_channel(name[1])
+    return (line.count(delimiter) if named else numeric_width(line[:PROBE_CHARS], delimiter)) >= MIN_SAMPLES
 
 
 def _counts_up(row: str, delimiter: str) -> bool:

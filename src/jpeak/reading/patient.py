@@ -21,6 +21,8 @@ def check_lengths(ecg: Ecg) -> None:
 
 def tidy_order(order: Order, file: Input) -> Order:
     """With each reason once, and none that is blank."""
+    if not order.reasons:
+        return order
     reasons = [text for text in dict.fromkeys(map(str.strip, order.reasons)) if text]
     if len(reasons) > MAX_REASONS or any(len(text) > MAX_REASON_CHARS for text in reasons):
         file.warn(

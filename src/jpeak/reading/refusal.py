@@ -48,6 +48,8 @@ def _kind_and_advice(file: Input) -> tuple[str, str]:
         return "XML that is cut off before its root element", "send it again"
     if re.match(r'\{\s*["}]|\[\s*[\[{"]', text):
         return "JSON without a FHIR Observation that has SampledData", _EXPORT
+    if '"resourceType"' in text:
+        return "FHIR JSON after other text", "remove what stands before the first {"
     if rows := csv_dialect.find_numeric_rows(file.head):
         if rows.width < 8:
             return f"a table of {rows.width} columns of numbers", "a 12-lead ECG needs one column for each of 8 leads"

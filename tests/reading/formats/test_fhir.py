@@ -96,3 +96,8 @@ def test_in_a_folder_only_json_with_samples_is_an_input(tmp_path):
     (tmp_path / "ecg.json").write_bytes(write_fhir(made()).decode().encode("utf-16"))
     (tmp_path / "result.json").write_text('{"verdict": "positive"}')
     assert [file.path for file in list_inputs([str(tmp_path)], None)] == [str(tmp_path / "ecg.json")]
+
+
+@pytest.mark.parametrize("unit", ["mV.", "\uff4d\uff36"])
+def test_a_unit_as_people_type_it(unit):
+    assert_same_signal(read(write_fhir(made()).replace(b'"mV"', f'"{unit}"'.encode())))

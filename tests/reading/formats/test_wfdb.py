@@ -112,3 +112,10 @@ def test_a_folder_in_the_header_is_passed_over(tmp_path, name, storage):
     assert "outside its own folder" in refusal(tmp_path / f"{stem}.hea")
     (tmp_path / f"{stem}.dat").write_bytes(signals)
     assert_same_signal(read(tmp_path / f"{stem}.hea"))
+
+
+@pytest.mark.parametrize("line_end", [b"\r", b"\r\n"])
+def test_any_line_end(tmp_path, line_end):
+    for name, data in write_wfdb(made(), "r").items():
+        (tmp_path / name).write_bytes(data.replace(b"\n", line_end) if name == "r.hea" else data)
+    assert read(tmp_path / "r.hea").age_years == 36

@@ -1,5 +1,6 @@
 """Tables with one row a lead, and Bard LabSystem exports."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
@@ -7,6 +8,7 @@ from hypothesis import strategies as st
 
 from jpeak.model import LEADS
 from jpeak.reading import read
+from samples.writers import write_fhir
 from samples.writers.table import write_bard, write_lead_rows
 from tests.reading.made import assert_same_signal, edited, made, refusal
 from tests.reading.test_fuzz import assert_read_or_refused, edits, mutated, with_values
@@ -49,6 +51,18 @@ def test_damaged_rows_are_refused():
     data = write_lead_rows(made())
     assert "cut off" in refusal(data[:-200])
     assert "rows were read as columns" in refusal(edited(data, rb"(V1 \(uV\),)[^,]*", rb"\1x"))
+
+
+def test_a_row_that_is_empty_or_unreadable_is_not_taken_for_a_title():
+    table = frame().astype(object)
+    table.loc["V6"] = None
+    assert np.isnan(read(table.to_csv().encode(), **OPTIONS).lead("V6")).all()
+    table.loc["III"] = "x"
+    assert "lead III is not a number" in refusal(table.to_csv().encode(), **OPTIONS)
+
+
+def test_json_after_other_text_is_no_table():
+    assert "FHIR JSON after other text" in refusal(b"// exported\n" + write_fhir(made()))
 
 
 def test_a_bard_export():
