@@ -227,7 +227,7 @@ def _patient(person: "xml.Element | None", file: Input) -> Patient:
         given_name=xml.text(person, "name/firstname"),
         middle_name=xml.text(person, "name/middlename"),
         birth_date=parse_birth_date(xml.text(person, "age/dateofbirth"), file),
-        age_years=next((years for years in ages if years is not None), None),
+        age_years=next(filter(None, ages), None),
         sex=stated_sex(xml.text(person, "sex"), file),
     )
 

@@ -117,10 +117,8 @@ def parse_age(text: str, file: Input, unit: str = "") -> float | None:
 
 
 def cart_age(text: str, unit: str, file: Input) -> float | None:
-    """As `parse_age`, for a cart's field, where 0 years means unknown."""
-    years = parse_age(text, file, unit)
-    in_years = years == 0 and _years(text.replace("0", "1"), unit or "y") in (1, 11, 111)
-    return None if in_years else years
+    """As `parse_age`, for a cart's field. Carts and anonymisers write 0, in any unit, for unknown."""
+    return parse_age(text, file, unit) or None
 
 
 def stated_sex(text: str, file: Input) -> Sex | None:

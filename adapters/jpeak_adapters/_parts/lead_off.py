@@ -20,6 +20,11 @@ _NOTE = re.compile(rf"\b(?:(?:lead|electrode)s? ?(?:{_NAME} |and |is |are |was )
 _DENIED = re.compile(
     r"\b(?:no|not|none|false|without|never|n a|detect(?:ion|or)|alarm off|threshold|enabled|disabled)\b|\b0 *$"
 )
+# An implanted device has leads too, and a comparison speaks of an earlier ECG.
+_OTHER_LEADS = re.compile(
+    r"\b(?:pace\w*|pacing|ppm|a?icd|crt|defib\w*|atrial|ventricular|[rl]v|nyha|class|reason|indication|previous|prior"
+    r"|compared|history|resp\w*|spo2)\b"
+)
 _ELECTRODES = {"ra": ("I", "II"), "la": ("I", "III"), "ll": ("II", "III")}
 _YES = ("true", "yes", "y", "on", "1")
 
@@ -45,7 +50,7 @@ def leads_said_off(notes: Iterable[str], leads: Iterable[str] = LEADS) -> list[s
     off: list[str] = []
     for note in notes:
         words = " ".join(re.findall(r"[^\W_]+", note.casefold())) if may_say_off(note) else ""
-        if _NOTE.search(words) and not _DENIED.search(words):
+        if _NOTE.search(words) and not _DENIED.search(words) and not _OTHER_LEADS.search(words):
             named = [name for word in words.split() for name in _ELECTRODES.get(word, (lead_of(word),)) if name]
             # A label with nothing after it is an empty field.
             off += named or ([] if note.rstrip(' \t\r,;"').endswith((":", "=")) else leads)

@@ -22,7 +22,7 @@ def row_delimiter(text: str) -> str | None:
         if len(line[1]) > 2 * MIN_SAMPLES - 2:
             # The comma comes last: beside another delimiter it is a decimal mark.
             for delimiter in (*reversed(DELIMITERS[1:]), BLANKS, ","):
-                if _is_row(line[1], delimiter):
+                if _is_numbers(line[1], delimiter):
                     return delimiter
     return None
 
@@ -61,13 +61,19 @@ def as_columns(text: str, delimiter: str, names: Sequence[str] | None) -> str:
         raise ReadError("the table has one row a lead, but is cut off or its rows differ in length") from None
 
 
-def _is_row(line: str, delimiter: str) -> bool:
-    """Whether a line is long and starts with a channel's name, or is mostly numbers and no JSON."""
-    if COMMENT.match(line) or '":' in line[:PROBE_CHARS]:
+def _is_numbers(line: str, delimiter: str) -> bool:
+    """Whether a line is a long run of numbers, and no comment or JSON."""
+    start = line[:PROBE_CHARS]
+    if COMMENT.match(line) or '":' in start or start.lstrip().startswith("["):
         return False
-    # A damaged or empty lead is still a row, not a title.
-    named = delimiter != BLANKS and (name := _ROW_NAME.match(line)) and names_a_channel(name[1])
-    return (line.count(delimiter) if named else numeric_width(line[:PROBE_CHARS], delimiter)) >= MIN_SAMPLES
+    return bool(re.search("[0-9]", start)) and numeric_width(start, delimiter) >= MIN_SAMPLES
+
+
+def _is_row(line: str, delimiter: str) -> bool:
+    """Whether a line holds a channel. A damaged or empty lead is still a row, not a title."""
+    if delimiter != BLANKS and (name := _ROW_NAME.match(line)) and names_a_channel(name[1]):
+        return line.count(delimiter) >= MIN_SAMPLES
+    return _is_numbers(line, delimiter)
 
 
 def _counts_up(row: str, delimiter: str) -> bool:

@@ -84,7 +84,7 @@ def test_a_detail_in_doubt_is_left_out_with_a_warning(lines, cause):
     [
         ("18</PatientAge><AgeUnits>MONTHS", 1.5, 0),
         ("0</PatientAge><AgeUnits>YEARS", None, 0),
-        ("0</PatientAge><AgeUnits>DAYS", 0, 0),
+        ("0</PatientAge><AgeUnits>DAYS", None, 0),
         ("18</PatientAge><AgeUnits>MILES", None, 1),
     ],
 )

@@ -94,6 +94,7 @@ def test_a_limb_lead_that_was_off_is_invalid_and_a_chest_lead_missing(marked):
     [
         *(("LA electrode off", ("I", "III")), ("lead_off: true", LEADS), ("Leads off: II, V2", ("II", "V2"))),
         *(("Lead off: none", None), ("Leads off:", None), ("no lead off", None), ("Lead off: 0", None)),
+        *(("Reason: ICD lead failure", None), ("Previous ECG had leads off", None)),
         *(("Lead-off detection: on", None), ("Lead offset: 2", None), ("12 leads, filter off", None)),
     ],
 )
