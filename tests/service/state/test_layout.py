@@ -73,10 +73,10 @@ def test_each_table_has_the_one_writer_that_the_schema_names():
 
 
 def test_an_sqlite_that_is_too_old_is_refused_by_name_before_anything_is_made(tmp_path, monkeypatch):
-    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 26, 0))
-    with pytest.raises(schema.StateError, match=r"needs SQLite 3\.27\.0 or later"):
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 27, 2))
+    with pytest.raises(schema.StateError, match=r"needs SQLite 3\.28\.0 or later"):
         database.State(tmp_path)
     assert list(tmp_path.iterdir()) == []
-    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 27, 0))
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 28, 0))
     with database.State(tmp_path) as state:
         assert state.value("PRAGMA user_version") == schema.VERSION

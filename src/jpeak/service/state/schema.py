@@ -15,7 +15,7 @@ from jpeak.service.state import codec, packing
 
 VERSION = 3
 APPLICATION_ID = 0x4A50454B  # "JPEK"
-OLDEST_SQLITE = (3, 27, 0)  # a backup needs VACUUM INTO
+OLDEST_SQLITE = (3, 28, 0)  # the oldest that the state's tests have passed on; a backup's VACUUM INTO came in 3.27
 SUMMARY_ONLY = "Only a summary of this result was kept: its measurements and leads have passed the retention period."
 
 

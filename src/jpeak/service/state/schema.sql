@@ -150,7 +150,8 @@ CREATE TABLE deliveries (
     queued_at REAL NOT NULL,
     exposures INTEGER NOT NULL DEFAULT 0,  -- the attempts that may have reached the destination
     takes_back INTEGER NOT NULL DEFAULT 0,  -- a withdrawal or a DICOM rejection note
-    behind_lost_version INTEGER NOT NULL DEFAULT 0  -- parked, since a restore lost a version that was delivered
+    -- Parked, since a restore lost a version that was delivered.
+    behind_lost_version INTEGER NOT NULL DEFAULT 0
 );
 CREATE INDEX deliveries_by_queue ON deliveries (state, destination, kind, id);
 CREATE INDEX deliveries_by_ecg ON deliveries (ecg_id);
