@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pandas as pd
+from statsmodels.duration.hazard_regression import PHReg
 
 from jpeak.model import J_LEADS, TERRITORY_LEADS
 from jpeak.tables.csv_files import write_sheet
@@ -36,6 +37,13 @@ def figures(*arguments):
 
 def ratios(found):
     return {(one["pattern"], one["model"]): one for one in found["outcomes"]["hazard_ratios"]}
+
+
+def cox(table, terms):
+    """statsmodels' fit. It takes a patient to be at risk at the very time of entry."""
+    table = table.dropna(subset=terms)
+    entry = table.entry.to_numpy() if "entry" in table else None
+    return PHReg(table.time, table[terms].astype(float), table.event, entry=entry, ties="efron").fit()
 
 
 def patients(count, seed=7):

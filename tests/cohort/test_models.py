@@ -9,18 +9,23 @@ import pytest
 from lifelines import CoxPHFitter
 from lifelines.statistics import proportional_hazard_test
 from scipy.stats import chi2
-from statsmodels.duration.hazard_regression import PHReg
 from statsmodels.duration.survfunc import SurvfuncRight
 
 import jpeak
 from jpeak.tables.csv_files import write_sheet
-from tests.cohort.made import TRUE_RATIO, figures, patients, ratios, row, screened, write_follow_up, write_results
+from tests.cohort.made import TRUE_RATIO, cox, figures, patients, ratios, row, screened, write_follow_up, write_results
 from tests.commands import rows_of, run
 
 # Each kind of positive, and the subgroups that it is in.
 KINDS = (
-    ({"st_type": "ascending", "morphology_type": "A", "observations": "high_jp"}, "st_ascending notch high_jp"),
-    ({"st_type": "ascending", "morphology_type": "C", "priority": "urgent"}, "st_ascending slur priority_urgent"),
+    (
+        {"st_type": "ascending", "morphology_type": "A", "observations": "high_jp", "pattern_grade": "distinct"},
+        "st_ascending notch high_jp grade_distinct",
+    ),
+    (
+        {"st_type": "ascending", "morphology_type": "C", "priority": "urgent", "pattern_grade": "subtle"},
+        "st_ascending slur priority_urgent grade_subtle",
+    ),
     (
         {"st_type": "horizontal_descending", "morphology_type": "B", "priority": "high"}
         | {
@@ -32,11 +37,6 @@ KINDS = (
     ),
 )
 TERMS = ["smoking: former vs never", "smoking: current vs never", "bmi", "age_years", "hr_bpm"]
-
-
-def cox(table, terms):
-    table = table.dropna(subset=terms)
-    return PHReg(table.time, table[terms].astype(float), table.event, ties="efron").fit()
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +59,7 @@ def study(tmp_path_factory):
 
 def test_every_exposure_and_coefficient_agrees_with_statsmodels(study):
     table, found, _ = study
-    assert len(ratios(found)) == 2 * 12
+    assert len(ratios(found)) == 2 * 14
     for (exposure, model), ours in ratios(found).items():
         compared = table if exposure in ("inferior", "lateral") else table[(table[exposure] == 1) | ~table["any"]]
         terms = [exposure, *TERMS * (model == "adjusted")]
@@ -95,7 +95,7 @@ def test_every_output_states_the_columns_and_the_losses(study):
     assert rows_of(report / "flow.csv")[-1]["causes"] == lost
     adjusted = rows_of(report / "hazard-ratios.csv")[1]
     assert (adjusted["time_column"], adjusted["covariates"]) == ("time", "smoking;bmi;age_years;hr_bpm")
-    assert len(rows_of(report / "coefficients.csv")) == 12 * (1 + 6)
+    assert len(rows_of(report / "coefficients.csv")) == 14 * (1 + 6)
     page = (report / "report.html").read_text()
     assert all(text in page for text in (lost, *codings.values(), "person-years"))
     for picture in (

@@ -162,6 +162,8 @@ def _follow_up_warnings(name: str, figures: Figures, linked: "Linked", follow_up
     assert figures.outcomes
     if (without_row := figures.outcomes.patients_without_follow_up) > MAX_UNLINKED_FRACTION * figures.patients:
         yield f"{name}: {without_row} of {figures.patients} are linked to no follow-up row."
+    if (untimed := linked.without_time.total()) > MAX_UNLINKED_FRACTION * len(linked.time):
+        yield f"{name}: {untimed} of {len(linked.time)} linked patients have no follow-up time: see the flow."
     if linked.unsure:
         yield (
             f"{name}: the first ECG of {linked.unsure} patients has no verdict, and {follow_up.time_column} is taken "

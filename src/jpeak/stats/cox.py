@@ -1,7 +1,7 @@
 """Cox's model with Efron's method for ties, late entry, and the test of proportional hazards.
 
-It is fitted here because lifelines and statsmodels go through every row at every event time once follow-up can start
-late, which is too slow for a hospital's archive. Running sums take one pass. The tests compare all three.
+It is fitted here because lifelines goes through every row at every event time once follow-up can start late: about
+400 times the work of these running sums, for 48,000 patients. The tests compare it with lifelines and statsmodels.
 """
 
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from jpeak.stats.risk_sets import Array, RiskSets
 MAX_STEP = 5.0  # from zero, Newton's step for a rare and strong exposure overshoots into the flat of the likelihood
 MAX_STEPS = 100
 MAX_HALVINGS = 20
-MIN_GAIN = 1e-8  # of the log likelihood, expected from one more step
+MIN_GAIN = 1e-5  # of the log likelihood, from the last step; any further and rounding would hide a separation
 MIN_ENDLESS_STEP = 0.1  # at a maximum the steps vanish; under separation they stay near 1 while the gain vanishes
 MIN_OWN_VARIANCE = 1e-9  # for each event, of a term within the risk sets, beyond what earlier terms explain
 
@@ -98,22 +98,23 @@ def _independent(variance: Array) -> NDArray[np.bool_]:
 
 
 def _maximise(risk: RiskSets, terms: Array) -> tuple[Array, _Likelihood]:
-    """Newton's method. A step is halved until it raises the likelihood."""
+    """Newton's method. A step is halved while it lowers the likelihood."""
     coefficients = np.zeros(terms.shape[1])
     best = _likelihood(risk, terms, coefficients)
     for _ in range(MAX_STEPS):
         step = best.step
-        if abs(step @ best.residuals.sum(axis=0)) < MIN_GAIN:
-            return coefficients + step, best
-        step *= min(1, MAX_STEP / np.abs(step).max())
+        is_last = abs(step @ best.residuals.sum(axis=0)) < MIN_GAIN
+        step *= MAX_STEP / np.abs(step).max(initial=MAX_STEP)
         for _ in range(MAX_HALVINGS):
             tried = _likelihood(risk, terms, coefficients + step)
-            if best.log < tried.log < np.inf and np.isfinite(tried.information).all():
+            if best.log - MIN_GAIN < tried.log < np.inf and np.isfinite(tried.information).all():
                 break
             step /= 2
         else:
             break
         coefficients, best = coefficients + step, tried
+        if is_last:
+            break
     return coefficients, best
 
 

@@ -70,12 +70,12 @@ def is_usual_code(value: float) -> bool:
 
 
 def suspected_codes(values: Iterable[float | None], *, may_end_at_a_limit: bool = False) -> list[float]:
-    """The numbers that are usual as codes for a missing value, and do not fit in with the column's others.
+    """The numbers that look like codes for a missing value, and do not fit in with the column's others.
 
     Follow-up times `may_end_at_a_limit`, such as 8 years for all who have no event.
     """
     counts = Counter(value for value in values if value is not None)
-    usual = sorted(filter(is_usual_code, counts))
+    usual = sorted({*filter(is_usual_code, counts), *(() if may_end_at_a_limit else _stranded(counts))})
     others = sorted(counts.keys() - usual)
     if not usual or len(others) < 2 or sum(counts[value] for value in others) < MIN_OTHER_ROWS:
         return []
@@ -94,6 +94,15 @@ def suspected_codes(values: Iterable[float | None], *, may_end_at_a_limit: bool 
             else:
                 edge = value
     return sorted(found.union(value for value in usual if _is_spike(value, counts)))
+
+
+def _stranded(counts: Counter[float]) -> list[float]:
+    """A repeated highest or lowest value, of whatever digits, that is further from the rest than their range."""
+    if len(counts) <= 2 * NEIGHBOURS:
+        return []
+    lowest, low, *_, high, highest = sorted(counts)
+    gaps = {lowest: low - lowest, highest: highest - high}
+    return [value for value, gap in gaps.items() if gap > high - low and counts[value] >= MIN_REPEATS]
 
 
 def _is_spike(value: float, counts: Counter[float]) -> bool:

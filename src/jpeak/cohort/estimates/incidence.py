@@ -11,7 +11,7 @@ from jpeak.cohort.linked import Linked
 from jpeak.stats.incidence import Curve, cumulative_incidence
 from jpeak.stats.risk_sets import at_risk
 
-MAX_TIMES = 7  # as many as fit below a plot
+MAX_TIMES = 8  # as many as fit below a plot
 
 
 @dataclass(frozen=True)

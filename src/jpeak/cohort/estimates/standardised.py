@@ -31,7 +31,7 @@ class Standardised:
     patients: int
     value: float
     standard_error: float
-    low: float  # 95%: Wilson's, at the sample size that would give this error
+    low: float  # 95%: Wilson's, at the effective sample size
     high: float
 
 
@@ -44,8 +44,6 @@ def standardised(subjects: Sequence[Subject]) -> Iterator[Standardised]:
     if not (bands := [band for band in BANDS if sexes and all(totals[sex, band] for sex in sexes)]):
         return
     used = [(sex, band) for band in bands for sex in sexes]
-    is_unbroken = len(bands) > 1 and BANDS.index(bands[-1]) - BANDS.index(bands[0]) == len(bands) - 1
-    ages = f"{bands[0]} to {bands[-1]}" if is_unbroken else ", ".join(bands)
     for standard, people in STANDARDS.items():
         of_band = _by_band(people)
         weights = {key: of_band[key[1]] / sum(of_band[band] for _, band in used) for key in used}
@@ -54,11 +52,20 @@ def standardised(subjects: Sequence[Subject]) -> Iterator[Standardised]:
             shares = {key: counts[key] / totals[key] for key in used}
             value = min(1.0, math.fsum(weights[key] * shares[key] for key in used))
             variance = sum(weights[key] ** 2 * shares[key] * (1 - shares[key]) / totals[key] for key in used)
-            # Where each stratum is all or none, the variance is 0, and Kish's effective size stands in.
-            size = value * (1 - value) / variance if variance else 1 / sum(weights[k] ** 2 / totals[k] for k in used)
+            # A small stratum that is all or none shows no variance, so Kish's effective size is the upper limit.
+            kish = 1 / sum(weights[key] ** 2 / totals[key] for key in used)
+            size = min(kish, value * (1 - value) / variance) if variance else kish
             patients = sum(totals[key] for key in used)
             interval = wilson_interval(value * size, size)
-            yield Standardised(standard, pattern, ages, patients, value, math.sqrt(variance), *interval)
+            yield Standardised(standard, pattern, _ages(bands), patients, value, math.sqrt(variance), *interval)
+
+
+def _ages(bands: Sequence[str]) -> str:
+    first, last = BANDS.index(bands[0]), BANDS.index(bands[-1])
+    if not 0 < last - first == len(bands) - 1:
+        return ", ".join(bands)
+    limits = (0, *AGE_BANDS.values())
+    return f"{limits[first]} and over" if bands[-1] not in AGE_BANDS else f"{limits[first]}-{limits[last + 1] - 1}"
 
 
 def _by_band(people: Sequence[int]) -> dict[str, float]:

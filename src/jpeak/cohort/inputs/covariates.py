@@ -6,8 +6,9 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from jpeak.cohort.inputs import names
-from jpeak.cohort.inputs.request import Request
+from jpeak.cohort.inputs.request import YEARS_PER_UNIT, Request
 from jpeak.errors import ConfigError
+from jpeak.reading.patient import MAX_AGE_YEARS
 from jpeak.tables.codes import suspected_codes
 from jpeak.tables.csv_files import Row, numbers
 from jpeak.wire.csv_dialect import parse_number
@@ -96,7 +97,9 @@ def read_column(rows: Sequence[Row], name: str, request: Request, *, required: b
     return None
 
 
-def read_numbers(rows: Sequence[Row], name: str, request: Request, *, is_time: bool = False) -> list[float | None]:
+def read_numbers(
+    rows: Sequence[Row], name: str, request: Request, *, is_time: bool = False, unit: str | None = None
+) -> list[float | None]:
     """A column of numbers, unless some of them seem to be codes for a missing value."""
     for row in rows:
         if (text := row.value(name)) and not any(map(str.isdigit, text)):
@@ -104,15 +107,25 @@ def read_numbers(rows: Sequence[Row], name: str, request: Request, *, is_time: b
     values = numbers(rows, name)
     if "" in request.missing.of(name):
         return values
-    codes = suspected_codes(values, may_end_at_a_limit=is_time)
-    if codes := codes or [0.0] * (names.is_never_zero(name) and 0 in values and not set(values) <= {0, 1, None}):
-        listed = ",".join(f"{code:.15g}" for code in codes)
+    if codes := sorted({*suspected_codes(values, may_end_at_a_limit=is_time), *_impossible(name, values, unit)}):
+        listed = ",".join(f"{code:.15g}" for code in codes[:MAX_LEVELS])
         raise ConfigError(
             f"{name} is {listed.replace(',', ' or ')} in {sum(value in codes for value in values)} rows, which looks "
             f"like a code for a missing value. Give --missing {name}={listed} for this column, or --missing {listed} "
             f"for all; if the values are real, give --missing {name}="
         )
     return values
+
+
+def _impossible(name: str, values: Sequence[float | None], unit: str | None) -> set[float]:
+    """An age or a time that is longer than any life, or a 0 for something like the weight."""
+    known = {value for value in values if value is not None}
+    if names.stands_for(name, "age_years"):
+        unit = names.unit_of(name) or "years"
+    too_long = {value for value in known if unit and value * YEARS_PER_UNIT[unit] > MAX_AGE_YEARS}
+    if 2 * len(too_long) > len(known):  # another unit, or dates, rather than codes
+        too_long = set()
+    return too_long | (known & {0.0} if names.is_never_zero(name) and not known <= {0, 1} else set())
 
 
 def doubts(name: str, values: Column, *, asked_for: bool) -> list[str]:

@@ -134,7 +134,7 @@ def _durations(rows: Sequence[Row], column: str, unit: str | None, request: Requ
     dated = [row for row in rows if looks_like_date(row.value(column))]
     if dated and (2 * len(dated) > len(rows) or not dated[0].value(column).isdigit()):  # seconds can have 8 digits
         raise dated[0].error(column, f"this is a date, not a plain number for a duration; {advice}")
-    times = read_numbers(rows, column, request, is_time=True)
+    times = read_numbers(rows, column, request, is_time=True, unit=unit)
     for row, time in zip(rows, times, strict=True):
         if time is not None and time < 0:
             raise row.error(column, "follow-up cannot be negative; if this means unknown, give it as --missing")

@@ -85,7 +85,7 @@ def _entries(rows: Sequence[Row], column: str, unit: str | None, request: Reques
         return _dates(rows, column)
     if unit and names.unit_of(column) not in (None, unit):
         raise ConfigError(f"{column} is in {names.unit_of(column)} and the follow-up time in {unit}; use one unit")
-    entries = read_numbers(rows, column, request, is_time=True)
+    entries = read_numbers(rows, column, request, is_time=True, unit=unit)
     for row, entry in zip(rows, entries, strict=True):
         if entry is not None and entry < 0:
             raise row.error(column, "an entry cannot be negative; if this means unknown, give it as --missing")

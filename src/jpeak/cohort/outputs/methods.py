@@ -14,7 +14,7 @@ COUNTED_BY = {
     "ever": "as positive if any ECG was positive",
 }
 _SOURCES = {
-    "consensus": "after the consensus of Macfarlane et al. 2015",
+    "consensus": "after Macfarlane et al. 2015",
     "moilanen": "after Moilanen 2020",
     "glasgow": "after Clark et al. 2014",
 }
@@ -36,13 +36,11 @@ def _criteria(name: str, versions: list[str]) -> str:
     if name not in builtin_names():
         return name
     criteria = load_criteria(name)
-    if versions != [__version__]:  # another release's limits may have been others
+    # Another release's limits may have been others, and the other sets have rules that one line cannot give.
+    if versions != [__version__] or name != "consensus":
         return f"{name} ({_SOURCES[criteria.method]})"
-    waves = "a notch or slur" if criteria.count_slurs else "a notch"
-    leads = "two contiguous leads" if criteria.adjacent_leads else "two leads of a territory"
-    limits = (
-        f"{waves} of {criteria.min_jp_uv / 1000:g} mV or more in {leads}, with a QRS under {criteria.max_qrs_ms:g} ms"
-    )
+    waves = f"a notch or slur of {criteria.min_jp_uv / 1000:g} mV or more in two contiguous leads"
+    limits = f"{waves}, with a QRS under {criteria.max_qrs_ms:g} ms"
     return f"{name} ({_SOURCES[criteria.method]}: {limits})"
 
 
