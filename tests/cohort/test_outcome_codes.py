@@ -159,6 +159,13 @@ def test_an_entry_may_be_a_date():
     assert ours == expected(TABLE.assign(entry=(days + 0.5) / 365.2425))
 
 
+def test_a_spreadsheets_day_number_is_no_date_and_no_covariate():
+    outcomes = changed({"ecg_date": (TABLE.taken - pd.Timestamp("1899-12-30")).dt.days})
+    with pytest.raises(jpeak.ConfigError, match="--ecg-date-column ''"):
+        adjusted(outcomes)
+    assert adjusted(outcomes, ecg_date_column="") == expected()
+
+
 def test_an_entry_after_the_end_is_refused_or_counted():
     outcomes = changed({"entry": [TABLE.time[0] + 1, TABLE.time[1], None, *ENTRY[3:]]})
     with pytest.raises(jpeak.ConfigError, match=r"before entry in 1 of 400.*--skip-early-ends"):

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from lifelines import AalenJohansenFitter, CoxPHFitter, KaplanMeierFitter
 from scipy.optimize import minimize_scalar
+from scipy.stats import chi2
 from statsmodels.duration.hazard_regression import PHReg
 from statsmodels.duration.survfunc import CumIncidenceRight
 
@@ -38,6 +39,19 @@ def test_late_entry_with_ties_agrees_with_statsmodels(seed):
     assert ours.coefficients == pytest.approx(theirs.params, abs=1e-6)
     assert ours.standard_errors == pytest.approx(theirs.bse, rel=1e-4)
     assert ours.log_likelihood == pytest.approx(theirs.llf)
+
+
+def test_the_test_of_proportional_hazards_with_late_entry_agrees_with_statsmodels_residuals():
+    table = followed(6)
+    table["time"] += table.index * 1e-6  # statsmodels' residuals do not use Efron's method for ties
+    happened, entries = (table.cause == 1).to_numpy(), table.entry.to_numpy()
+    theirs = PHReg(table.time, table[["x", "z"]], happened, entry=entries).fit()
+    scale = 1 - KaplanMeierFitter().fit(table.time, happened, entry=entries).predict(table.time[happened]).to_numpy()
+    scale -= scale.mean()
+    scaled = scale @ theirs.schoenfeld_residuals[happened] @ theirs.cov_params()
+    expected = chi2.sf(len(scale) * scaled**2 / (theirs.bse**2 * (scale @ scale)), 1)
+    ours = fit(table.time, happened, table.x, table.z, entries=entries)
+    assert ours.proportional_hazards_p == pytest.approx(expected, rel=1e-3)
 
 
 def test_an_entry_at_an_events_time_is_not_at_risk_for_it_as_in_lifelines():

@@ -71,8 +71,8 @@ def _never_adjusted_for(name: str) -> str | None:
         return "is named like another endpoint"
     if name.startswith("unnamed:") or name in ("patient_id", "id", "record", *STATA_COLUMNS):
         return "is an ID, or was added by the program that saved the table"
-    if names.may_be_time(name) or names.is_entry(name):
-        return "is named like a time"
+    if names.may_be_time(name) or names.is_entry(name) or names.is_ecg_date(name) or names.is_start_date(name):
+        return "is named like a time or a date"
     return "is named like a note" if names.is_note(name) else None
 
 

@@ -37,6 +37,8 @@ def find_start(rows: Sequence[Row], time_column: str, times: Times, unit: str | 
     date_column = request.ecg_date_column
     if date_column is None:
         candidates = of_ecg or others
+        if not candidates:
+            _refuse_day_numbers(rows, free)
         if len({tuple(row.value(name) for row in rows) for name in candidates}) > 1:
             raise ConfigError(f"follow-up may start at {' or '.join(candidates)}; give --ecg-date-column")
         date_column = candidates[0] if candidates else ""
@@ -50,6 +52,15 @@ def find_start(rows: Sequence[Row], time_column: str, times: Times, unit: str | 
                 f"time in which no event could be seen: give --entry-column {late[0]}, or --entry-column '' for none"
             )
     return Start(date_column, dates, entry_column, _entries(rows, entry_column, unit, request))
+
+
+def _refuse_day_numbers(rows: Sequence[Row], columns: Sequence[str]) -> None:
+    """Excel, SAS and Stata count days from different years, so such a number gives no date."""
+    for name in columns:
+        if names.is_start_date(name) or (names.is_ecg_date(name) and "time" not in names.words(name)):
+            row = next((row for row in rows if row.value(name)), rows[0])
+            if parse_number(row.value(name)) is not None:
+                raise row.error(name, "write a date like 2024-01-31, or give --ecg-date-column '' to ignore the column")
 
 
 def _holds_dates(rows: Sequence[Row], name: str) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
+from jpeak.cohort.course import NO_VERDICT_AT_START
 from jpeak.cohort.inputs.events import COMPETING, EVENT
 from jpeak.cohort.inputs.follow_up import FollowUp
 from jpeak.cohort.report import Report
@@ -86,11 +87,13 @@ def _descriptions(study: Report) -> Iterator[str]:
 def _models(study: Report, follow_up: FollowUp) -> Iterator[str]:
     request, start = study.request, follow_up.start
     outcomes, linked = next(iter(study.outcomes.values())), next(iter(study.linked.values()))
-    ecg = f"the ECG on the date in {start.date_column}" if start.date_column else "the first ECG"
+    ecg = f"the ECG on the date in {start.date_column}" if start.date_column else "the baseline ECG"
     if request.index == "last":
         ecg = "the last ECG before its end"
     endpoints = [f"{name} = {one.meanings[EVENT]}" for name, one in follow_up.events.items()]
     yield f"Follow-up ran from {ecg} to the endpoint ({'; '.join(endpoints)}) or the last contact."
+    if linked.without_time[NO_VERDICT_AT_START]:
+        yield "Patients whose baseline ECG gave no verdict were left out of the follow-up, even if a later one did."
     if start.entry_column:
         scale = "Age was the time scale, and patients" if linked.time_is_age else "Patients"
         yield f"{scale} were at risk only from their entry ({start.entry_column})."
