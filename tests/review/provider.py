@@ -7,12 +7,12 @@ import secrets
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import parse_qsl, urlencode, urlsplit
+from urllib.parse import parse_qsl, unquote_plus, urlencode, urlsplit
 
 from joserfc import jwt
 from joserfc.jwk import RSAKey
 
-CLIENT, SECRET = "jpeak", "the-clients-secret"
+CLIENT, SECRET = "urn:jpeak", "the+client:secret/%41="
 
 
 class Provider:
@@ -64,7 +64,7 @@ class Provider:
             return {"issuer": self.issuer} | {key: f"{self.issuer}/{name}" for key, name in names.items()}
         if path == "/keys":
             return {"keys": [self.key.as_dict(private=False)]}
-        if path == "/me" and authorization == "Bearer access":
+        if path == "/me" and authorization == "Bearer access" and self.user_info is not None:
             return {"sub": "subject-1"} | self.user_info
         if asked.get("redirect_uri") != self.redirect_uri:
             return None
@@ -76,7 +76,7 @@ class Provider:
     def _token(self, asked, authorization):
         login = self._codes.pop(asked["code"], None)
         challenge = base64.urlsafe_b64encode(hashlib.sha256(asked["code_verifier"].encode()).digest()).rstrip(b"=")
-        is_client = authorization == "Basic " + base64.b64encode(f"{CLIENT}:{SECRET}".encode()).decode()
+        is_client = [*map(unquote_plus, base64.b64decode(authorization[6:]).decode().split(":"))] == [CLIENT, SECRET]
         if not (login and is_client and challenge.decode() == login["code_challenge"]):
             return None
         now = int(time.time())
@@ -88,5 +88,5 @@ class Provider:
             "exp": now + 60,
             "nonce": login["nonce"],
         }
-        id_token = jwt.encode({"alg": "RS256", "kid": "1"}, claims | self.claims, self.signing_key)
+        id_token = jwt.encode({"alg": "RS256", "kid": self.signing_key.kid}, claims | self.claims, self.signing_key)
         return {"access_token": "access", "token_type": "Bearer", "id_token": id_token}

@@ -96,6 +96,29 @@ def test_a_token_under_another_key_is_refused(client, provider):
     assert "could not be verified" in text_of(client.get(way_back(client)))
 
 
+@pytest.mark.parametrize("key_id", ["1", "2"])
+def test_a_new_key_needs_no_restart_and_the_withdrawn_one_stops_working(client, provider, key_id):
+    assert client.get(way_back(client)).url.path == "/"
+    provider.key = RSAKey.generate_key(2048, {"kid": key_id})
+    assert "could not be verified" in text_of(client.get(way_back(client)))
+    provider.signing_key = provider.key
+    assert client.get(way_back(client)).url.path == "/"
+
+
+@pytest.mark.parametrize(
+    ("user_info", "name"),
+    [
+        ({"family_name": "Asked", "given_name": "For"}, "For Asked"),
+        ({"sub": "another", "family_name": "Else"}, "4711"),
+        (None, "4711"),
+    ],
+)
+def test_a_name_that_the_token_lacks_comes_from_the_user_info(client, provider, user_info, name):
+    del provider.claims["family_name"], provider.claims["given_name"]
+    provider.user_info = user_info
+    assert tree(client.get(way_back(client))).xpath("string(//*[@class='who'])") == name
+
+
 def test_an_answer_counts_once_and_only_in_the_browser_that_asked(hospital, client, provider):
     answer = way_back(client)
     assert httpx2.get(answer).status_code == 403

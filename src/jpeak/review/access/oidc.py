@@ -1,10 +1,12 @@
 """The hospital's sign-on: OpenID Connect's authorization code flow with PKCE, through Authlib."""
 
+import base64
 import ssl
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
+from urllib.parse import quote_plus
 
 import httpx2
 
@@ -63,11 +65,13 @@ class SignOn:
                 "code_challenge_method": "S256",
                 "timeout": TIMEOUT_S,
                 "verify": provider.trust,
+                "token_endpoint_auth_method": _basic_authentication if provider.client_secret else "none",
             },
         )
 
     async def start(self, browser: str, then: str) -> str:
         """The provider's login page, for the browser that holds the secret `browser`."""
+        self._client.server_metadata.pop("_loaded_at", None)  # read it again: the address of the keys may change too
         try:
             request = await self._client.create_authorization_url(self._provider.redirect_uri)
         except Exception as error:  # Authlib, its HTTP client and its JOSE library have no common base
@@ -95,6 +99,7 @@ class SignOn:
         token = await self._client.fetch_access_token(
             provider.redirect_uri, code=code, code_verifier=request["code_verifier"]
         )
+        await self._client.fetch_jwk_set(force=True)  # at each login, so that a withdrawn key stops working at once
         issuers = [provider.issuer.rstrip("/") + end for end in ("", "/")]
         expected = {
             "iss": {"essential": True, "values": issuers},
@@ -102,12 +107,21 @@ class SignOn:
         }
         claims = dict(await self._client.parse_id_token(token, request["nonce"], expected) or {})
         subject = claims["sub"]
-        lacking = any(_claim(claims, name) is None for name in (provider.groups_claim, provider.id_claim))
-        if lacking and "userinfo_endpoint" in self._client.server_metadata:
-            more = await self._client.userinfo(token=token)
+        is_needed = any(_claim(claims, name) is None for name in (provider.groups_claim, provider.id_claim))
+        if (is_needed or not claims.get("family_name")) and "userinfo_endpoint" in self._client.server_metadata:
+            more = await self._user_info(token, is_needed)
             if more.get("sub") == subject:
-                return {**more, **claims}
+                return {**more, **{name: value for name, value in claims.items() if value not in (None, "")}}
         return claims
+
+    async def _user_info(self, token: Any, is_needed: bool) -> Mapping[str, Any]:
+        """If only the name is wanted, a provider that refuses keeps no one out."""
+        try:
+            return dict(await self._client.userinfo(token=token))
+        except httpx2.HTTPStatusError:
+            if is_needed:
+                raise
+            return {}
 
     def _user(self, claims: Mapping[str, Any]) -> User:
         provider = self._provider
@@ -121,6 +135,13 @@ class SignOn:
         family, given = claims.get("family_name"), claims.get("given_name")
         names = (family, given or "") if family else (claims.get("name") or identifier, "")
         return User(str(identifier), Physician(str(identifier), *map(str, names)), roles)
+
+
+def _basic_authentication(client: Any, _: str, uri: str, headers: Any, body: Any) -> tuple[str, Any, Any]:
+    """RFC 6749, section 2.3.1, has both parts form-encoded first. Authlib sends them as they are."""
+    pair = f"{quote_plus(client.client_id)}:{quote_plus(client.client_secret)}"
+    headers["Authorization"] = f"Basic {base64.b64encode(pair.encode()).decode()}"
+    return uri, headers, body
 
 
 def _claim(claims: Mapping[str, Any], name: str) -> Any:
