@@ -10,9 +10,10 @@ import jpeak
 def main() -> None:
     sys.path.insert(0, str(Path(__file__).parents[1]))  # the files are those of the tests
     from tests.reading.oversized import OVERSIZED
+    from tests.reading.printouts.oversized import OVERSIZED_PDFS
 
     slowest_s = 0.0
-    for name, (make, _) in OVERSIZED.items():
+    for name, (make, _) in (OVERSIZED | OVERSIZED_PDFS).items():
         data = make()
         start = time.process_time()
         try:

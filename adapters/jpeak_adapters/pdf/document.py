@@ -52,18 +52,22 @@ def read_pages(data: bytes) -> list[Page]:
 
 
 def _page(page: Any) -> Page:
-    # The text shows which way is up. The page's own rotation does not: a landscape printout may lie on its side.
-    text_page = page.get_textpage()  # its handle is valid only while this name holds it
-    upright, letters = _letters(text_page.raw)
     objects = [raw.FPDFPage_GetObject(page.raw, index) for index in range(raw.FPDFPage_CountObjects(page.raw))]
+    drawn = list(_flattened(objects, np.eye(3)))
+    for kind, item, _ in drawn:
+        if kind == raw.FPDF_PAGEOBJ_TEXT:
+            _give_outline(item)
+    text_page = page.get_textpage()  # its handle is valid only while this name holds it
+    # The text shows which way is up. The page's own rotation does not: a landscape printout may lie on its side.
+    upright, letters = _letters(text_page.raw)
     runs: list[list[Signal]] = []
     has_picture, end = False, None
-    for kind, item, matrix in _flattened(objects, upright):
+    for kind, item, matrix in drawn:
         has_picture |= kind == raw.FPDF_PAGEOBJ_IMAGE
         if kind != raw.FPDF_PAGEOBJ_PATH:
             end = None
             continue
-        for line in _polylines(item, matrix):
+        for line in _polylines(item, upright @ matrix):
             # Printer drivers split a long line into several paths, some into one for each step.
             if end is not None and math.dist(end, line[:, 0]) <= JOIN_MM:
                 runs[-1].append(line[:, 1:])
@@ -74,6 +78,13 @@ def _page(page: Any) -> Page:
     if len(phrases) > MAX_PHRASES:
         raise ReadError(f"the PDF is over the limit of {MAX_PHRASES:,} pieces of text on a page")
     return Page([run[0] if len(run) == 1 else np.hstack(run) for run in runs], phrases, has_picture)
+
+
+def _give_outline(text: Any) -> None:
+    """PDFium drops text that covers no area, as Chinese does where the file embeds no font and the host has none."""
+    raw.FPDFTextObj_SetTextRenderMode(text, raw.FPDF_TEXTRENDERMODE_STROKE)
+    raw.FPDFPageObj_SetStrokeWidth(text, 1.0)
+    raw.FPDFPageObj_Transform(text, 1, 0, 0, 1, 0, 0)  # makes it measure the text again
 
 
 def _flattened(objects: list[Any], outer: Signal) -> Iterator[tuple[int, Any, Signal]]:

@@ -61,7 +61,7 @@ def read_patient(page: Page, file: Input) -> Patient:
         sex
         for sex, words in _SEXES.items()
         for phrase in page.phrases
-        if re.fullmatch(rf"(?:\w+: ?)?(?:{words})", phrase.text, re.IGNORECASE) and phrase.text != name
+        if re.fullmatch(rf"(?:\w+: ?)?(?:{words})(?: \w+)?", phrase.text, re.IGNORECASE) and phrase.text != name
     }
     return Patient(
         id="" if UNREADABLE in patient_id else patient_id,

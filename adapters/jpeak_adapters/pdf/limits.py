@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import accumulate
+from logging.handlers import BufferingHandler
 from typing import Any
 
 from pypdf import PdfReader, apply_configuration
@@ -21,7 +22,7 @@ from jpeak.errors import ReadError
 MAX_PAGES = 20  # a printout has one to four
 MAX_STREAM_BYTES = 16 * 2**20  # unpacked; the largest streams are embedded Chinese and Japanese fonts
 MAX_UNPACKED_BYTES = 64 * 2**20  # of all streams but pictures, which are never unpacked
-MAX_NESTING = 32  # of forms, of saved graphics states and of objects; printouts need under ten
+MAX_NESTING = 32  # of forms, saved graphics states and the page tree; printouts need under ten
 MAX_OBJECTS = 100_000  # dictionaries, arrays and their entries that the pages refer to
 # What all pages draw, with a form counted each time that it is drawn. Twelve leads of 10 s are 60,000 points in 1 MB.
 MAX_POINTS = 400_000
@@ -41,6 +42,7 @@ _INLINE_PICTURE = re.compile(rb"BI\s*/.*?(?:\sEI(?!\S)|\Z)", re.DOTALL)
 _STRING = re.compile(rb"\((?:[^\\)]++|\\.)*+\)?|<[0-9A-Fa-f\s]*+>?", re.DOTALL)
 _SAVE_OR_RESTORE = re.compile(rb"[qQ](?<![^\s\]>][qQ])(?![A-Za-z])")
 _DRAWN_FORM = re.compile(rb"(/[^\s/\[\]<>()]++)\s*+Do\b")
+_DEEPLY_NESTED = re.compile(rb"(?:\[\s*+|<<\s*+/\w++\s*+){%d}" % (MAX_NESTING + 1))
 _BLANKS = bytes.maketrans(b"\0\t\n\f\r", b"     ")
 _POINTS_OF = {b" m ": 1, b" l ": 1, b" c ": 3, b" v ": 3, b" y ": 3, b" re ": 5}
 _NOT_DRAWN = ("/Parent", "/Metadata", "/PieceInfo")
@@ -50,22 +52,27 @@ def check_limits(data: bytes) -> None:
     kinds = ("zlib", "lzw", "run_length", "brotli", "ascii85")
     sizes: dict[str, Any] = {f"{kind}_maximum_output_length": MAX_STREAM_BYTES for kind in kinds}
     try:
-        with _quiet(), apply_configuration(page_tree_maximum_depth=MAX_NESTING, **sizes):
+        with _kept_warnings() as warnings, apply_configuration(page_tree_maximum_depth=MAX_NESTING, **sizes):
             _check_pages(PdfReader(io.BytesIO(data)))
+            # pypdf gives up on an object that it cannot parse, with only a warning. PDFium might go on into it.
+            if any(re.search("Recursion|PdfReadError|LimitReached", record.getMessage()) for record in warnings):
+                raise _unparsed(data)
     except ReadError:
         raise
     except LimitReachedError as error:
         raise _over(_cause(str(error))) from None
     except RecursionError:
         raise _over(_NESTING) from None
-    except Exception as error:  # pypdf raises every kind of built-in error on a damaged file
-        if "recursion" in str(error).lower():
-            raise _over(_NESTING) from None
-        raise ReadError(damaged(data)) from None
+    except Exception:  # pypdf raises every kind of built-in error on a damaged file
+        raise _unparsed(data) from None
 
 
 def damaged(data: bytes) -> str:
     return "the PDF is damaged" if b"%%EOF" in data[-1024:] else "the file is cut off: a PDF that ends early"
+
+
+def _unparsed(data: bytes) -> ReadError:
+    return _over(_NESTING) if _DEEPLY_NESTED.search(data) else ReadError(damaged(data))
 
 
 def _cause(message: str) -> str:
@@ -82,15 +89,16 @@ def _over(limit: str) -> ReadError:
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
-    """pypdf's warnings can quote the file, and so name the patient."""
-    logger = logging.getLogger("pypdf")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
+def _kept_warnings() -> Iterator[list[logging.LogRecord]]:
+    """pypdf's warnings can quote the file, and so name the patient. They are collected, not logged."""
+    logger, handler = logging.getLogger("pypdf"), BufferingHandler(MAX_OBJECTS)
+    propagates, logger.propagate = logger.propagate, False
+    logger.addHandler(handler)
     try:
-        yield
+        yield handler.buffer
     finally:
-        logger.setLevel(level)
+        logger.removeHandler(handler)
+        logger.propagate = propagates
 
 
 def _check_pages(reader: PdfReader) -> None:

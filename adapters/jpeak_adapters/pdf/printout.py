@@ -12,13 +12,15 @@ from jpeak_adapters.pdf.page import Page
 from jpeak_adapters.pdf.shapes import find_traces, has_traces
 from jpeak_adapters.pdf.strip import Piece, joined, pieces_of
 
+# A site can reword the footer, and a program that saves the report again can drop its author.
+_OWN_AUTHOR = b"/Author (jpeak)"
 _OWN_FOOTER = re.compile(r"^jpeak \d+\.\d+", re.MULTILINE)
 _EXPORT = "export the ECG with its samples, or as a vector PDF straight from the ECG system"
 
 
 def read_printout(file: Input) -> Ecg:
     pages = read_pages(file.data)
-    if any(_OWN_FOOTER.search(page.text) for page in pages):
+    if _OWN_AUTHOR in file.data or any(_OWN_FOOTER.search(page.text) for page in pages):
         raise ReadError("no waveform: the PDF is jpeak's own report, whose traces are filtered; read the original ECG")
     drawn = [page for page in pages if has_traces(page)]
     if not drawn and any(page.has_picture for page in pages):

@@ -20,6 +20,8 @@ PULSE_HEIGHT_MM = (1.5, 45.0)  # gains of 2.5 to 40 mm/mV
 PULSE_WIDTH_MM = (1.0, 15.0)
 MAX_PULSE_LEAN = 0.1  # of an edge's height: MUSE takes one step of 0.1 mm to rise
 COLUMN_MM = 5.0  # traces that start this close to each other are one column
+MAX_WANDER = 0.35  # of the distance between rows
+MIN_FLAT_POINTS_PER_MM = 2.0  # a level line with fewer is part of the grid, not a dead lead
 LABEL_REACH_MM = (15.0, 25.0)  # from a trace's start: sideways, and up or down
 
 # Labels of leads beyond the twelve, whose traces are passed over. Nehb's are D, A and J.
@@ -47,16 +49,16 @@ class Pulse:
 
 def find_traces(page: Page) -> list[Trace]:
     """The traces of the twelve leads. In each column, the labels and the traces must pair off from top to bottom."""
-    lines = sorted((Trace("", *line) for line in map(_as_trace, page.lines) if line is not None), key=lambda t: t.x[0])
+    lines = [Trace("", *line) for line in map(_as_trace, page.lines) if line is not None]
     if len(lines) > MAX_TRACES:
         raise ReadError(f"the PDF is over the limit of {MAX_TRACES} traces on a page")
     columns: list[list[Trace]] = []
-    for line in lines:
+    for line in sorted(lines, key=lambda one: one.x[0]):
         if not columns or line.x[0] - columns[-1][0].x[0] > COLUMN_MM:
             columns.append([])
         columns[-1].append(line)
     labels = [phrase for phrase in page.phrases if _lead(phrase) or _OTHER_LEAD.fullmatch(phrase.text)]
-    return [trace for column in columns for trace in _labelled(sorted(column, key=lambda one: -one.level), labels)]
+    return [trace for column in columns for trace in _labelled(sorted(column, key=lines.index), labels)]
 
 
 def has_traces(page: Page) -> bool:
@@ -67,6 +69,8 @@ def _as_trace(line: Signal) -> Signal | None:
     """The line from left to right, if it is long and never turns back."""
     if line.shape[1] < MIN_TRACE_POINTS or abs(line[0, -1] - line[0, 0]) < MIN_TRACE_MM:
         return None
+    if np.ptp(line[1]) < LEVEL_MM and line.shape[1] < MIN_FLAT_POINTS_PER_MM * np.ptp(line[0]):
+        return None
     line = line if line[0, -1] > line[0, 0] else line[:, ::-1]
     return line if np.diff(line[0]).min() > -LEVEL_MM else None
 
@@ -76,7 +80,8 @@ def _lead(phrase: Phrase) -> str | None:
     return _SHORT_NAMES.get(text) or lead_of(text)
 
 
-def _labelled(column: list[Trace], labels: list[Phrase]) -> list[Trace]:
+def _labelled(as_drawn: list[Trace], labels: list[Phrase]) -> list[Trace]:
+    column = sorted(as_drawn, key=lambda trace: -trace.level)
     sideways, upwards = LABEL_REACH_MM
     levels = np.array([trace.level for trace in column])
     near = [
@@ -90,9 +95,12 @@ def _labelled(column: list[Trace], labels: list[Phrase]) -> list[Trace]:
         raise ReadError(
             f"a lead is in doubt: a column of the printout has {len(column)} traces and {len(near)} lead names"
         )
-    # A trace may wander from its row, but not as far as the next but one.
-    if np.abs(levels - [label.y for label in near]).max() > upwards:
-        raise ReadError("a lead is in doubt: a lead name of the printout stands far from its trace")
+    rows = np.array([label.y for label in near])
+    offsets, spacing = levels - rows, np.abs(np.diff(rows)).min(initial=np.inf)
+    # Two traces that wander far can pass each other. The order in which they were drawn then shows it.
+    in_rows = np.abs(offsets - np.median(offsets)).max() <= MAX_WANDER * spacing
+    if np.abs(offsets).max() > upwards or not (in_rows or column == as_drawn):
+        raise ReadError("a lead is in doubt: a trace of the printout lies far from its lead name")
     named = zip(map(_lead, near), column, strict=True)
     return [Trace(name, trace.x, trace.y) for name, trace in named if name]
 

@@ -1,12 +1,12 @@
 """From the traces of the pages to the twelve leads, each at the time that its place on the page shows."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from jpeak.errors import ReadError
-from jpeak.model import ANALYSIS_HZ, LIMB_WEIGHTS, MIN_COLUMN_S, Signal
+from jpeak.model import ANALYSIS_HZ, MIN_COLUMN_S, Signal
 from jpeak.wire.input import Input, check_length
 from jpeak_adapters._parts.groups import on_one_clock
 from jpeak_adapters._parts.leads import Group
@@ -20,8 +20,8 @@ FINEST_STEPS = 0.1  # the quantile of the steps that shows the grid, since point
 EVEN_WITHIN = 0.2  # of a step: points that keep this close to even steps are the samples themselves
 ROUND_HZ_WITHIN = 0.002  # MUSE's millimetre is 0.012% too long
 ZERO_WITHIN_MM = 15.0  # a pulse whose foot is this near a trace opens its row
-SAME_START_S = 0.02  # CardioSoft starts each trace of a column on its own point of the printer's grid
-MIN_SAME_CORRELATION = 0.98  # two drawings of one signal; other beats of the same lead reach it only by chance
+SAME_START_S = 0.2  # the traces of one column start this close together, and are cut to the latest
+MIN_SAME_CORRELATION = 0.9  # between two drawings of one signal, even on a coarse grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,52 +94,29 @@ def joined(pieces: list[Piece], file: Input) -> Group:
     if not long:
         raise ReadError(f"the printout's traces are too short: under {MIN_COLUMN_S:g} s, as median beats are")
     starts_s = np.array([piece.t_s[0] for piece in long])
-    groups = [
-        Group(
-            {piece.lead: piece.uv if own_hz else _resampled(piece)},
-            sampling_hz,
-            float(starts_s[np.abs(starts_s - piece.t_s[0]) <= SAME_START_S].min()),
-        )
-        for piece in long
-    ]
-    if _columns_repeat(groups):
-        strips_from_s = min(group.duration_s for group in groups) + MIN_COLUMN_S
-        groups = [replace(group, start_s=0.0) for group in groups if group.duration_s < strips_from_s]
+    groups = []
+    for piece in long:
+        start_s = float(starts_s[np.abs(starts_s - piece.t_s[0]) <= SAME_START_S].max())
+        uv = piece.uv[round((start_s - piece.t_s[0]) * own_hz) :] if own_hz else _resampled(piece, start_s)
+        groups.append(Group({piece.lead: uv}, sampling_hz, start_s))
     return on_one_clock(_without_copies(groups, file))
 
 
-def _resampled(piece: Piece) -> Signal:
+def _resampled(piece: Piece, start_s: float) -> Signal:
     # A printer's grid can put several points on one x.
-    t_s, place, counts = np.unique(np.round(piece.t_s - piece.t_s[0], 6), return_inverse=True, return_counts=True)
+    t_s, place, counts = np.unique(np.round(piece.t_s - start_s, 6), return_inverse=True, return_counts=True)
     at_s = np.arange(math.floor(t_s[-1] * ANALYSIS_HZ) + 1) / ANALYSIS_HZ
     return np.interp(at_s, t_s, np.bincount(place, piece.uv) / counts)
-
-
-def _columns_repeat(groups: list[Group]) -> bool:
-    """Whether the columns show the same seconds, as carts can be set to print. aVR then follows from I and II."""
-    shortest = {name: group for group in sorted(groups, key=lambda one: -one.duration_s) for name in group.leads}
-    if not shortest.keys() >= {"I", "II", *LIMB_WEIGHTS} or shortest["aVR"].start_s == shortest["I"].start_s:
-        return False
-    i, ii, avr = (shortest[name].leads[name] for name in ("I", "II", "aVR"))
-    count = min(len(i), len(ii))
-    derived = -(i[:count] + ii[:count]) / 2
-    # A paced or simulated rhythm can repeat itself exactly one column later. A rhythm strip then decides.
-    return _same_signal(derived, avr) and not any(
-        _is_copy(shortest[name], group) for group in groups for name in group.leads if shortest[name].start_s
-    )
 
 
 def _is_copy(short: Group, long: Group) -> bool:
     """Whether one trace shows a part of another."""
     [(name, uv)] = short.leads.items()
     at = round(((short.start_s or 0) - (long.start_s or 0)) * short.sampling_hz)
-    rest = long.leads[name][max(at, 0) :]
-    return short is not long and at >= 0 and 2 * len(rest) > len(uv) and _same_signal(uv, rest)
-
-
-def _same_signal(one: Signal, other: Signal) -> bool:
-    count = min(len(one), len(other))
-    one, other = one[:count] - one[:count].mean(), other[:count] - other[:count].mean()
+    count = min(len(uv), len(long.leads[name]) - at)
+    if at < 0 or 2 * count <= len(uv):
+        return False
+    one, other = (part[:count] - part[:count].mean() for part in (uv, long.leads[name][at:]))
     # Unlike a plain correlation, this also falls where the two differ in size.
     return bool(2 * one @ other >= MIN_SAME_CORRELATION * (one @ one + other @ other))
 

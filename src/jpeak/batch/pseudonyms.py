@@ -26,6 +26,7 @@ _KNOWN_CAUSES = (
     *("not a supported ECG format", "not a 12-lead ECG", "no waveform", "the file is empty", "too large", "cut off"),
     *("encrypted", "damaged", "malformed", "over the limit", "sampling rate", "amplitude scale", "unit", "missing"),
     *("simultaneous", "zip file", "tar file", "not supported", "cannot be opened", "cannot open the file"),
+    *("a scan", "own report", "too coarse", "too short", "the scale is in doubt", "a lead is in doubt", "password"),
 )
 
 

@@ -82,13 +82,14 @@ def load_each(
 
 
 def holds_fhir_waveform(file: EcgFile) -> bool:
-    """Whether a JSON file has samples, which our own results and most other JSON files have not."""
+    """Whether a JSON file has samples or a printout, which our own results and most other JSON files have not."""
     try:
         with (
             _source(file) as source,
             BytesIO(source) if isinstance(source, bytes) else Path(source).open("rb") as stream,
         ):
-            return b"SampledData" in stream.read(MAX_FILE_BYTES).replace(b"\0", b"")
+            text = stream.read(MAX_FILE_BYTES).replace(b"\0", b"")
+            return b"SampledData" in text or (b'"JVBER' in text and b"jpeak" not in text)  # a PDF in Base64
     except (ReadError, OSError):
         return False
 

@@ -5,16 +5,19 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import chain, count
 from pathlib import Path
 
-from jpeak.batch.sources import EcgFile, find, holds_fhir_waveform, printable
-from jpeak.errors import ConfigError
+from jpeak.batch.sources import EcgFile, find, holds_fhir_waveform, load_each, printable
+from jpeak.errors import ConfigError, ReadError
 from jpeak.files import shorten_stem, write_together
 from jpeak.outputs import FORMATS
 
 # Files with these suffixes are skipped in a folder. A file named on the command line is always tried.
-NOT_ECG_SUFFIXES = (".pdf", ".json", ".md", ".html", ".toml", ".png", ".jpg", ".jpeg", ".npz", ".py", ".pyc")
+NOT_ECG_SUFFIXES = (".json", ".md", ".html", ".toml", ".png", ".jpg", ".jpeg", ".npz", ".py", ".pyc")
+MIN_PRINTOUT_BYTES = 2000  # a smaller PDF cannot hold twelve traces
+_OTHER_PDF = re.compile("has no ECG traces|jpeak's own report|not a supported ECG format")
 _RESULT_DICOM = (FORMATS["dicom-pdf"], FORMATS["dicom-sr"])
 _RESULT_ORU = re.compile(rb"MSH\|[^\r]*\r(?:(?!OBX)[^\r]*\r)*OBX\|1\|\w+\|ER_FLAG\^")
 
@@ -105,7 +108,19 @@ def _is_skipped(file: EcgFile, folder: Path, out: Path | None) -> bool:
     is_document = name.endswith(NOT_ECG_SUFFIXES) and not (name.endswith(".json") and holds_fhir_waveform(file))
     if is_document or name.endswith(_RESULT_DICOM) or _is_result_oru(file):
         return True
-    return out is not None and folder.resolve() in out.resolve().parents and out.resolve() in Path(file.path).parents
+    if out is not None and folder.resolve() in out.resolve().parents and out.resolve() in Path(file.path).parents:
+        return True
+    return name.endswith(".pdf") and _is_other_pdf(file)
+
+
+def _is_other_pdf(file: EcgFile) -> bool:
+    """A letter or one of our reports. A scan or a damaged file may be an ECG, so it is tried and its fault named."""
+    with suppress(OSError):
+        if not file.member and Path(file.path).stat().st_size < MIN_PRINTOUT_BYTES:
+            return True
+    return any(
+        _OTHER_PDF.search(str(ecg)) for _, ecg in load_each(file, None, None, None) if isinstance(ecg, ReadError)
+    )
 
 
 def _is_result_oru(file: EcgFile) -> bool:

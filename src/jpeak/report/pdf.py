@@ -159,6 +159,7 @@ def _method(result: Result) -> str:
     parts = []
     if result.evidence.median_uv is not None:
         ours = result.method.median == "jpeak"
-        parts.append(f"Median of {used} of {len(result.beats)} beats." if ours else "The cart's own median beat.")
+        own = ", each lead from those in its own seconds" * ("sequential_leads" in result.cautions)
+        parts.append(f"Median of {used} of {len(result.beats)} beats{own}." if ours else "The cart's own median beat.")
     parts.append(f"Input: {source.format}" + (f", SHA-256 {source.sha256[:16]}." if source.sha256 else "."))
     return " ".join(parts)

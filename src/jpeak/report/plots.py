@@ -52,7 +52,8 @@ def draw_loop(sheet: Sheet, area: Box, result: Result) -> None:
     loop, bite = result.evidence.loop, result.bite
     body = _titled(sheet, area, "QRS loop of the derived vectorcardiogram")
     if loop is None or not loop.xy_uv.size or not np.isfinite(loop.xy_uv).all():
-        _say_empty(sheet, body, "No loop could be derived.")
+        in_turn = "sequential_leads" in result.cautions
+        _say_empty(sheet, body, "A loop needs simultaneous leads." if in_turn else "No loop could be derived.")
         return
     if loop.bite_span is None or bite is None:
         _draw_view(sheet, body, loop.xy_uv, loop.xy_uv, None)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jpeak.model import ANALYSIS_HZ, ROW, Ecg, Signal
+from jpeak.model import ANALYSIS_HZ, LEADS, MAX_COLUMN_FRACTION, ROW, Ecg, Signal
 from jpeak.report import labels
 from jpeak.report.sheet import BODY, INK, NOTE, SMALL, WHITE, WIDTH_MM, Box, Point, Sheet, Style
 from jpeak.result import Result
@@ -87,15 +87,23 @@ def draw_traces(
     """The grid with the leads in rows, which share 10 s between their columns, and a rhythm strip below."""
     strip = _strip(ecg, result)
     gain = _gain_mm_per_mv(strip, result)
-    sequential = strip.uv.shape[1] / strip.sampling_hz >= _SEQUENTIAL_FROM_S
+    in_turn = "sequential_leads" in result.cautions and strip.is_rhythm
+    sequential = in_turn or strip.uv.shape[1] / strip.sampling_hz >= _SEQUENTIAL_FROM_S
     column_s = PAGE_S / len(lead_rows[0])
+
+    def start_s(lead: str, column: int) -> float:
+        usual_s = column * column_s * sequential
+        return _recorded_start_s(strip, lead, usual_s, column_s) if in_turn else usual_s
+
     rows = [
         [
-            _cell(strip, lead, column * column_s, column * column_s * sequential, column_s, gain)
+            _cell(strip, lead, column * column_s, start_s(lead, column), column_s, gain)
             for column, lead in enumerate(leads)
         ]
         for leads in lead_rows
     ]
+    if in_turn and rhythm_lead:
+        rhythm_lead = _whole_lead(strip, rhythm_lead)
     if strip.is_rhythm and rhythm_lead:
         rows.append([_cell(strip, rhythm_lead, 0.0, 0.0, PAGE_S, gain)])
     _draw_grid(sheet, grid)
@@ -113,6 +121,8 @@ def draw_traces(
     notes = [strip.caption]
     if strip.is_rhythm and not sequential and column_s < PAGE_S:
         notes.append("The recording is short, so all columns show the same beats.")
+    if in_turn:
+        notes.append("The leads were recorded one group after another, and each is drawn only for its own seconds.")
     if cut:
         notes.append("A trace is cut off at the edge of the grid.")
     return Drawn(gain, tuple(notes), frozenset(marked), cut)
@@ -146,6 +156,19 @@ def _with_gaps(strip_uv: Signal, ecg: Ecg, start: int) -> Signal:
         return strip_uv
     columns = start + np.rint(np.arange(strip_uv.shape[1]) * (ecg.sampling_hz / ANALYSIS_HZ)).astype(int)
     return np.where(np.isnan(ecg.uv.take(columns, axis=1, mode="clip")), np.nan, strip_uv)
+
+
+def _recorded_start_s(strip: _Strip, lead: str, usual_s: float, length_s: float) -> float:
+    """The usual start of a cell, unless its lead was recorded mostly at another time."""
+    known_s = np.flatnonzero(np.isfinite(strip.uv[ROW[lead]])) / strip.sampling_hz
+    shown = np.count_nonzero((known_s >= usual_s) & (known_s < usual_s + length_s))
+    return usual_s if 2 * shown >= min(known_s.size, length_s * strip.sampling_hz) else float(known_s[0])
+
+
+def _whole_lead(strip: _Strip, wanted: str) -> str | None:
+    """The wanted lead if it runs through the whole strip, or else another that does."""
+    is_whole = np.isfinite(strip.uv).mean(axis=1) > MAX_COLUMN_FRACTION
+    return next((lead for lead in (wanted, *LEADS) if is_whole[ROW[lead]]), None)
 
 
 def _gain_mm_per_mv(strip: _Strip, result: Result) -> float:
