@@ -250,9 +250,10 @@ def _all_beats(uv: Signal, found: list[_Found]) -> tuple[Indices, Mask, Mask, Ma
         for at, whole, dominant in zip(each.positions.tolist(), each.whole, each.dominant, strict=True)
     ]
     if rows := _strip_rows([each.column for each in found]):
-        borders = np.array([edge for each in found for edge in (each.column.start, each.column.stop)])
+        # The strip adds the beats that no column holds whole.
         for at in detect_multilead(as_twelve(uv, rows)).tolist():
-            if np.abs(borders - at).min() <= EDGE_AFTER and all(abs(at - beat[0]) >= REFRACTORY for beat in beats):
+            inside = any(each.column.start + EDGE_AFTER < at < each.column.stop - EDGE_AFTER for each in found)
+            if not inside and all(abs(at - beat[0]) >= REFRACTORY for beat in beats):
                 beats.append((at, False, False, 0))
     positions, whole, dominant, numbers = np.array(sorted(beats), dtype=np.intp).reshape(-1, 4).T
     timed = (np.diff(numbers) == 0) | bool(rows)
