@@ -44,6 +44,7 @@ class ServerTls(Table):
 class _Inbound(LinkTable):
     max_size_mb: Annotated[float, Field(gt=0, le=1024)] = MAX_FILE_BYTES / MB
     issuer: str = ""  # of patient IDs that name none
+    printouts: bool = False  # whether the traces of a PDF are analysed
 
     @property
     def max_bytes(self) -> int:

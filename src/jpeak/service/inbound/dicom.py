@@ -49,11 +49,15 @@ def listen(link: DicomIn, intake: Intake, stopping: threading.Event) -> TcpListe
     ae.maximum_pdu_size = MAX_PDU_BYTES
     ae.acse_timeout = min(link.idle_timeout_s, 30.0)
     ae.network_timeout = ae.dimse_timeout = link.idle_timeout_s
-    for sop_class in (VERIFICATION, *ECG_CLASSES):
+    for sop_class in (VERIFICATION, *_taken_classes(link)):
         ae.add_supported_context(sop_class, SYNTAXES)
     return TcpListener(
         link, intake, stopping, lambda connection, peer: _Session(link, intake, connection, peer).run(ae)
     )
+
+
+def _taken_classes(link: DicomIn) -> tuple[uid.UID, ...]:
+    return (*ECG_CLASSES, uid.EncapsulatedPDFStorage) if link.printouts else ECG_CLASSES
 
 
 def _is_storage(sop_class: uid.UID) -> bool:
@@ -123,7 +127,8 @@ class _Session:
         syntaxes: dict[uid.UID, list[uid.UID]] = {}
         for context in event.assoc.requestor.requested_contexts:
             sop_class = uid.UID(context.abstract_syntax or "")
-            if self._link.other_objects == "discard" and sop_class not in ECG_CLASSES and _is_storage(sop_class):
+            is_other = sop_class not in _taken_classes(self._link) and _is_storage(sop_class)
+            if self._link.other_objects == "discard" and is_other:
                 syntaxes.setdefault(sop_class, []).extend(context.transfer_syntax)
                 self._other_contexts.add(context.context_id)
         event.assoc.acceptor.supported_contexts += [build_context(*each) for each in syntaxes.items()]  # type: ignore[arg-type]

@@ -109,6 +109,7 @@ class Pool:
             replace(self._plan.id_rules, link_issuer=self._plan.issuers.get(row.inbound, "")),
             expects_one_ecg=row.inbound in self._plan.single_inbounds,
             assignment=row.assigned,
+            takes_printouts=row.inbound in self._plan.printout_inbounds,
         )
         try:
             match answer := self._ask(worker, job, number):

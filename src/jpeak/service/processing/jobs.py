@@ -19,6 +19,7 @@ class Job:
     rules: IdRules
     expects_one_ecg: bool = False
     assignment: Assignment | None = None
+    takes_printouts: bool = False
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ class Plan:
     id_rules: IdRules
     issuers: Mapping[str, str]  # by inbound link
     time_zone: str
+    printout_inbounds: frozenset[str]
 
 
 def make_plan(site: Site, folder: Path) -> Plan:
@@ -42,6 +43,15 @@ def make_plan(site: Site, folder: Path) -> Plan:
     templates = Templates(load_statements(analysis.statements), load_layout(analysis.layout))
     single_inbounds = frozenset(link.name for link in site.inbound if isinstance(link, HttpIn))
     issuers = {link.name: link.issuer for link in site.inbound}
+    printouts = frozenset(link.name for link in site.inbound if link.printouts)
     return Plan(
-        analysis, criteria, templates, tuple(routes), single_inbounds, IdRules.of(site), issuers, site.time_zone
+        analysis,
+        criteria,
+        templates,
+        tuple(routes),
+        single_inbounds,
+        IdRules.of(site),
+        issuers,
+        site.time_zone,
+        printouts,
     )

@@ -61,6 +61,8 @@ class Examiner:
 
         try:
             ecg = read_input(job.path.read_bytes(), job.charset)
+            if ecg.from_printout and not job.takes_printouts:
+                raise ReadError("no waveform: it is a printout, and its [[inbound]] table lacks printouts = true")
         except ReadError as fault:
             if not job.expects_one_ecg and (other := _not_an_ecg(job, fault)):
                 return other

@@ -9,6 +9,12 @@ from jpeak.model import Patient
 from jpeak.result import Result
 from jpeak.service.records.envelope import Envelope
 
+PRINTOUT_MARK = ", printout"  # ends the grid of a copy that was read from a PDF
+
+
+def is_printout(grid: str | None) -> bool:
+    return (grid or "").endswith(PRINTOUT_MARK)
+
 
 @dataclass(frozen=True)
 class Fingerprint:

@@ -22,6 +22,7 @@ from jpeak.service.state.codec import encode, storable
 from jpeak.service.state.database import State
 from jpeak.service.state.tables import analyses, audit, deliveries, ecgs, flags, results, versions
 
+WAVEFORM_FOR_PRINTOUT = "source: the samples in place of a printout"
 _BEAR_ON_COMPARISONS = ("sex", "birth date", "age", "recording time")
 
 
@@ -84,7 +85,8 @@ def amend(state: State, result_id: str, number: int, ecg: Examined, news: Sequen
     if has_stale_prior or changed & {"issuer", *_BEAR_ON_COMPARISONS}:
         prior_id = _choose_prior(state, result_id, number)
     version = replace(last, status="amended", prior_id=prior_id, ecg_id=number, envelope=ecg.envelope)
-    _follow(state, version, why, reanalyse=has_other_age_or_sex or has_stale_prior or prior_id != last.prior_id)
+    has_other_input = has_other_age_or_sex or WAVEFORM_FOR_PRINTOUT in changed
+    _follow(state, version, why, reanalyse=has_other_input or has_stale_prior or prior_id != last.prior_id)
     if changed.intersection(_BEAR_ON_COMPARISONS):
         _revise_comparisons(state, result_id)
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jpeak.model import INDEPENDENT_LEADS
-from jpeak.service.records.arrivals import Examined, Fingerprint, Lookalike
+from jpeak.service.records.arrivals import Examined, Fingerprint, Lookalike, is_printout
 from jpeak.service.records.rows import Copy
 from jpeak.service.state.database import State
 from jpeak.service.state.tables import fingerprints
@@ -22,7 +22,12 @@ def lookalikes(state: State, ecg: Examined) -> list[Lookalike]:
     measured = [
         (sketch_distance(ecg.fingerprint.sketch, row.sketch), row) for row in fingerprints.neighbours(state, ecg)
     ]
-    close = [(distance, row) for distance, row in measured if distance <= MAX_SKETCH_DISTANCE]
+    # A printout's sketch has gaps and may be of other seconds, so it rules nothing out.
+    close = [
+        (distance, row)
+        for distance, row in measured
+        if distance <= MAX_SKETCH_DISTANCE or is_printout(row.grid) or is_printout(ecg.fingerprint.grid)
+    ]
     close.sort(key=lambda pair: (not pair[1].same_time, not pair[1].same_patient, pair[0]))
     return [
         Lookalike(

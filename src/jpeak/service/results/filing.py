@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Literal
 
 from jpeak.analysis.same_patient import demographics
-from jpeak.service.records.arrivals import Examined
+from jpeak.service.records.arrivals import Examined, is_printout
 from jpeak.service.records.envelope import Envelope, is_same_key
 from jpeak.service.records.rows import Cause, Copy, EcgState, FlagKind, ResultRow, Version
 from jpeak.service.results import changes, copies, merges
@@ -39,6 +39,8 @@ class _Arrival:
         ecg = self._ecg
         if ecg.retracted:
             return self._retract()
+        if is_printout(ecg.fingerprint.grid) and (outcome := self._beside_waveform()):
+            return outcome
         if ecg.hold:
             return self._hold(ecg.hold)
         if not ecg.assigned and (settled := self._settled_already()):
@@ -59,6 +61,18 @@ class _Arrival:
         changes.flag(self._state, result_id, self._number, FlagKind.CORRECTION, words)
         audit.record(self._state, "corrected", self._number, words)
         return "correction"
+
+    def _beside_waveform(self) -> Outcome | None:
+        """A printout says less than the waveform that it was made from, so it never changes that one's result."""
+        reported = [row for row in self._results if self._has_waveform(row)]
+        if own := next((row for row in reported if self._ecg.hold or self._is_own(row)), None):
+            return self._resend(own)
+        if reported and not self._ecg.assigned:
+            return self._hold(f"a printout of ECG {reported[0].ecg_id}, with another patient ID")
+        return None
+
+    def _has_waveform(self, result: ResultRow) -> bool:
+        return any(not is_printout(copy.grid) for copy in self._copies_of(result))
 
     def _is_own(self, result: ResultRow) -> bool:
         return self._has_key(result) or (not self._ecg.assigned and self._was_moved(result))
@@ -105,6 +119,8 @@ class _Arrival:
             news = copies.differences(ecg.fingerprint, known)
             if any(copy.grid for copy in known):
                 news += [name for name in last.envelope.news(new) if name in _KEPT_DETAILS]
+        if known and not self._has_waveform(result) and not is_printout(ecg.fingerprint.grid):
+            news.append(changes.WAVEFORM_FOR_PRINTOUT)
         if flags.has(self._state, result.id, FlagKind.COMPARISON):
             news.append("prior")
         if not news:

@@ -17,6 +17,7 @@ class Neighbour:
 
     recording: int
     sketch: bytes
+    grid: str
     file: str | None
     charset: str | None
     same_time: bool | None
@@ -40,7 +41,7 @@ def neighbours(state: State, ecg: Described) -> list[Neighbour]:
     envelope = ecg.envelope
     return state.all(
         Neighbour,
-        "SELECT f.recording, sketch, file, charset, clock = ?1 AS same_time, patient_id = ?2 AS same_patient"
+        "SELECT f.recording, sketch, grid, file, charset, clock = ?1 AS same_time, patient_id = ?2 AS same_patient"
         " FROM fingerprints f LEFT JOIN ecgs ON ecgs.id = f.ecg_id AND file != ''"
         " LEFT JOIN results r ON r.id = f.result_id WHERE grid != ?3 AND f.training = ?4 AND f.ecg_id IN ("
         " SELECT * FROM (SELECT ecg_id FROM fingerprints WHERE clock = ?1 ORDER BY ecg_id DESC LIMIT ?5) UNION"
