@@ -55,6 +55,7 @@ class Entry:
     withdrawn: bool = False
     sampled: bool = False
     changed: bool = False  # jpeak's findings changed after it was signed
+    lost_signature: bool = False  # it was signed under another result, as before a move to this patient
 
 
 @dataclass(frozen=True)

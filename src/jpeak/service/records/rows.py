@@ -95,6 +95,7 @@ class ResultRow:
     priority: Priority | None
     borderline: bool
     signed_verdict: Verdict | None
+    was_signed: bool
     prior_id: str | None
     training: bool
     has_input: bool
@@ -110,6 +111,7 @@ class PriorRow:
     recording: int
     acquired_at: datetime
     verdict: Verdict
+    signed_verdict: Verdict | None
     demographics: Demographics
 
 
@@ -135,6 +137,7 @@ class Version:
     prefix: str
     analysis_id: int | None = None
     reanalyse: bool = False
+    not_before: float = 0.0
     built: bool = False
     study_uid: str = ""
     observations: str = ""  # with spaces between them

@@ -1,16 +1,17 @@
-"""The steps of a result's life. All but `sign` run in the caller's transaction.
+"""The steps of a result's life. All but `sign` and `undo_signature` run in the caller's transaction.
 
 A result is analysed once. A later version reports the same analysis, unless it is marked `reanalyse`: after
 `jpeak reprocess`, or a change of age, sex or prior. A signed result goes on reporting the analysis that was signed even
 then, and the new one waits for a physician.
 """
 
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 
 from jpeak.analysis.prior import compare
-from jpeak.decision import Decision
+from jpeak.decision import Decision, Physician
 from jpeak.errors import JpeakError
 from jpeak.export.stamp import derived_id
 from jpeak.result import Result
@@ -24,6 +25,7 @@ from jpeak.service.state.tables import analyses, audit, deliveries, ecgs, flags,
 
 WAVEFORM_FOR_PRINTOUT = "source: the samples in place of a printout"
 _BEAR_ON_COMPARISONS = ("sex", "birth date", "age", "recording time")
+_CHANGED_AFTER_SIGNING = "jpeak's findings changed after it was signed"
 
 
 class ChangeError(JpeakError):
@@ -44,6 +46,8 @@ def create(state: State, number: int, recording: int, ecg: Examined) -> str:
     while results.get(state, result_id):  # an ECG that returns to a chart must not revive the withdrawn result
         result_id = derived_id(result_id)
     results.add(state, result_id, recording, number, found, training=ecg.envelope.is_training)
+    if versions.last_signed_of(state, recording):  # a signature does not move to another chart
+        results.mark_was_signed(state, result_id)
     results.set_envelope(state, result_id, ecg.envelope)
     results.offer_as_prior(state, result_id, found.source.acquired_at, ecg.person)
     prior_id = _choose_prior(state, result_id, number)
@@ -104,10 +108,11 @@ def withdraw(state: State, result_id: str, cause: Cause, why: str) -> None:
     _revise_comparisons(state, result_id)
 
 
-def sign(state: State, result_id: str, version_seen: int, decision: Decision) -> int:
+def sign(state: State, result_id: str, version_seen: int, decision: Decision, hold_s: float = 0.0) -> int:
     """Make a result final, or correct a final one, and return the new version's number. Raises ChangeError.
 
-    The decision is stored with the result's last analysis, which is the one that the review page shows.
+    The decision is stored with the result's last analysis, which is the one that the review page shows. Nothing is
+    built for `hold_s`, during which the signature can be undone.
     """
     with state.transaction():
         row = standing(state, result_id)
@@ -118,8 +123,38 @@ def sign(state: State, result_id: str, version_seen: int, decision: Decision) ->
         last = versions.current(state, result_id)
         flags.clear(state, result_id, FlagKind.REVIEW)
         signed = replace(last, status="corrected" if last.decision else "final", decision=decision)
-        _follow(state, signed, f"by {storable(decision.physician.id)}", analysis_id=row.analysis_id)
+        _follow(state, signed, f"by {storable(decision.physician.id)}", analysis_id=row.analysis_id, hold_s=hold_s)
+        _note_signed_priority(state, result_id)
     return version_seen + 1
+
+
+def undo_signature(state: State, result_id: str, physician: Physician) -> Decision:
+    """Delete the physician's own signed version while it is held, and return its decision. Raises ChangeError."""
+    with state.transaction():
+        row, last = standing(state, result_id), versions.current(state, result_id)
+        if not (versions.is_held(last) and last.decision and last.decision.physician == physician):
+            raise StaleError("signature can no longer be undone; sign a correction instead")
+        versions.remove(state, last)
+        before = versions.current(state, result_id)
+        results.set_version(state, before)
+        _note_signed_priority(state, result_id)
+        if before.decision and versions.analysis_of(state, result_id, before.number)[0] != row.analysis_id:
+            flag(state, result_id, row.ecg_id, FlagKind.REVIEW, _CHANGED_AFTER_SIGNING)
+        elif not before.decision and row.verdict == "manual_review" and row.analysis_id is not None:
+            reasons = analyses.result(state, row.analysis_id).reasons
+            flag(state, result_id, row.ecg_id, FlagKind.REVIEW, ", ".join(reasons))
+        words = f"result {result_id}, control ID {last.control_id}: by {storable(physician.id)}"
+        audit.record(state, "signature undone", row.ecg_id, words)
+    return last.decision
+
+
+def requote(state: State, signed: Version) -> None:
+    """Amend the unsigned results whose comparison quotes another verdict than this signed one."""
+    for row in results.compared_with(state, signed.result_id):
+        if signed.decision and row.has_input and row.signed_verdict is None and row.analysis_id is not None:
+            quoted = analyses.result(state, row.analysis_id).prior
+            if quoted and quoted.verdict != signed.decision.verdict:
+                reanalyse(state, row.id, f"its prior, result {signed.result_id}, was signed with another verdict")
 
 
 def take_reanalysis(state: State, version: Version, new: Analysed, reported_id: int | None) -> int:
@@ -134,7 +169,7 @@ def take_reanalysis(state: State, version: Version, new: Analysed, reported_id: 
     else:
         results.set_analysis(state, result.id, analyses.add(state, result.id, version.number, new), new.result)
         if result.status != "withdrawn":
-            flag(state, result.id, result.ecg_id, FlagKind.REVIEW, "jpeak's findings changed after it was signed")
+            flag(state, result.id, result.ecg_id, FlagKind.REVIEW, _CHANGED_AFTER_SIGNING)
     return reported_id
 
 
@@ -187,6 +222,11 @@ def _take_analysis(state: State, result_id: str, number: int, new: Analysed, bef
     return analysis_id
 
 
+def _note_signed_priority(state: State, result_id: str) -> None:
+    signed = stored.as_signed(state, versions.current(state, result_id))
+    results.set_signed_priority(state, result_id, signed.priority if signed else None)
+
+
 def _gist(result: Result) -> tuple[object, ...]:
     """The findings whose change a physician must see after signing."""
     prior = result.prior and (result.prior.acquired_at, result.prior.changed_leads)
@@ -213,7 +253,13 @@ def _revise_comparisons(state: State, prior_id: str) -> None:
 
 
 def _follow(
-    state: State, version: Version, why: str, *, reanalyse: bool = False, analysis_id: int | None = None
+    state: State,
+    version: Version,
+    why: str,
+    *,
+    reanalyse: bool = False,
+    analysis_id: int | None = None,
+    hold_s: float = 0.0,
 ) -> None:
     """Add the version after `version.number`, with the content of `version`."""
     number = version.number + 1
@@ -221,6 +267,7 @@ def _follow(
     content = encode((version.status, version.decision, version.prior_id, version.envelope.details()))
     control_id = derived_id(version.result_id, number, content)
     new = replace(version, number=number, control_id=control_id, time=_now(), prefix=f"{control_id}/", built=False)
+    new = replace(new, not_before=time.time() + hold_s if hold_s else 0.0)
     _add(state, replace(new, analysis_id=analysis_id, reanalyse=reanalyse, study_uid="", observations=""))
     audit.record(state, version.status, version.ecg_id, f"result {version.result_id}, control ID {control_id}: {why}")
 

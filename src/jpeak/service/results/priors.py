@@ -19,13 +19,17 @@ def choose(state: State, result_id: str) -> tuple[str | None, str | None]:
         return None, None
     others = results.possible_priors(state, results.existing(state, result_id))
     earlier = [row for row in others if _moment(row) < _moment(own)]
-    best = max(earlier, key=lambda row: (row.verdict in COMPARABLE, _moment(row), row.recording), default=None)
+    best = max(earlier, key=_preference, default=None)
     if best is None:
         return None, None
     if conflicts := own.demographics.conflicts(best.demographics):
         other = f"ECG {best.ecg_id} (result {best.id})"
         return None, f"not compared with {other}: the same patient ID, but another {' and '.join(conflicts)}"
     return best.id, None
+
+
+def _preference(row: PriorRow) -> tuple[bool, datetime, int]:
+    return (row.signed_verdict or row.verdict) in COMPARABLE, _moment(row), row.recording
 
 
 def _moment(row: PriorRow) -> datetime:

@@ -27,16 +27,30 @@ def source_of(state: State, version: Version) -> Source:
     return Source(path, row.charset if row else None, version.envelope)
 
 
+def as_signed(state: State, version: Version) -> Result | None:
+    """The findings that a signed version reports, with the decision applied."""
+    if version.decision is None:
+        return None
+    analysis_id, _ = versions.analysis_of(state, version.result_id, version.number)
+    return None if analysis_id is None else version.decision.applied_to(analyses.result(state, analysis_id))
+
+
 def prior_of(state: State, result_id: str | None) -> Prior | None:
-    """What a later ECG is compared with. It outlasts the input."""
+    """What a later ECG is compared with: the result as it was signed, if it was. It outlasts the input."""
     row = results.get(state, result_id)
     if row is None or row.analysis_id is None:
         return None
+    last = versions.current(state, row.id)
+    if versions.is_held(last):  # a signature that may still be undone is not quoted
+        last = versions.get(state, row.id, last.number - 1)
     analysis = analyses.get(state, row.analysis_id)
     if analysis.has_evidence:
-        prior: Prior | None = as_prior(packing.unpack(Result, analysis.content))
+        own = packing.unpack(Result, analysis.content)
+        prior: Prior | None = as_prior(last.decision.applied_to(own) if last.decision else own)
     else:
         prior = results.older_prior(state, row.id)
+    if prior and last.decision:
+        prior = replace(prior, verdict=last.decision.verdict)
     return prior and replace(prior, acquired_at=datetime.fromisoformat(row.acquired_at) if row.acquired_at else None)
 
 

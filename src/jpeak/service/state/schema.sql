@@ -48,6 +48,8 @@ CREATE TABLE results (
     borderline INTEGER NOT NULL DEFAULT 0,
     signed_verdict TEXT,
     signed_st_type TEXT,
+    signed_priority TEXT,
+    was_signed INTEGER NOT NULL DEFAULT 0,  -- the recording was signed under a result that is now withdrawn
     prior_id TEXT,
     training INTEGER NOT NULL DEFAULT 0,  -- MSH-11 was T or D
     has_input INTEGER NOT NULL DEFAULT 1,
@@ -56,19 +58,21 @@ CREATE TABLE results (
 CREATE INDEX results_by_recording ON results (recording);
 CREATE INDEX results_by_ecg ON results (ecg_id);
 CREATE INDEX results_by_patient ON results (patient_id, issuer);
-CREATE INDEX results_by_accession ON results (accession_number);
+CREATE INDEX results_by_sought_patient ON results (patient_id COLLATE NOCASE);
+CREATE INDEX results_by_accession ON results (accession_number COLLATE NOCASE);
 CREATE INDEX results_by_prior ON results (prior_id) WHERE prior_id IS NOT NULL;
 CREATE INDEX results_by_change ON results (changed_at);
 CREATE INDEX results_to_draw ON results (sampled) WHERE sampled IS NULL;
 CREATE INDEX results_to_read_again ON results (status) WHERE status = 'amended' AND signed_verdict IS NOT NULL;
 CREATE INDEX results_to_read ON results (
     CASE WHEN priority = 'urgent' THEN 0 WHEN priority = 'high' THEN 1
-    WHEN verdict = 'manual_review' OR borderline OR signed_verdict IS NOT NULL THEN 2 ELSE 3 END,
-    received_at, priority, verdict, borderline, sampled
+    WHEN verdict = 'manual_review' OR borderline OR was_signed OR signed_verdict IS NOT NULL THEN 2 ELSE 3 END,
+    received_at, priority, verdict, borderline, sampled, was_signed
 ) WHERE NOT training AND status != 'withdrawn' AND has_input AND signed_verdict IS NULL
-    AND (priority IS NOT NULL OR verdict = 'manual_review' OR borderline OR sampled);
-CREATE INDEX results_signed ON results (changed_at, priority, verdict, borderline, has_input, training, signed_verdict)
-    WHERE signed_verdict IS NOT NULL;
+    AND (priority IS NOT NULL OR verdict = 'manual_review' OR borderline OR sampled OR was_signed);
+CREATE INDEX results_signed ON results (
+    changed_at, signed_priority, verdict, borderline, has_input, training, signed_verdict
+) WHERE signed_verdict IS NOT NULL;
 
 -- The results that a later ECG may be compared with.
 CREATE TABLE priors (
@@ -114,6 +118,7 @@ CREATE TABLE versions (
     observations TEXT NOT NULL DEFAULT '',  -- the roles of its FHIR Observations
     analysis_id INTEGER,  -- the one that it reports, which for an amendment is known once it is built
     reanalyse INTEGER NOT NULL DEFAULT 0,
+    not_before REAL NOT NULL DEFAULT 0,  -- until then it is not built, and its signature can be undone
     UNIQUE (result_id, number)
 );
 CREATE INDEX versions_by_control_id ON versions (control_id);
@@ -127,6 +132,17 @@ CREATE TABLE documents (
     content BLOB NOT NULL,
     PRIMARY KEY (ecg_id, name)
 );
+
+-- tables/drafts.py ----------------------------------------------------------------------------------------------------
+
+-- What a physician has chosen on the review page and not yet signed.
+CREATE TABLE drafts (
+    login TEXT NOT NULL,
+    result_id TEXT NOT NULL REFERENCES results ON DELETE CASCADE,
+    content TEXT NOT NULL,  -- Draft
+    PRIMARY KEY (login, result_id)
+);
+CREATE INDEX drafts_by_result ON drafts (result_id);
 
 -- tables/deliveries.py ------------------------------------------------------------------------------------------------
 

@@ -112,6 +112,36 @@ UPDATE deliveries SET answer = (SELECT answer FROM answers WHERE id = deliveries
 DROP TABLE answers;
 
 -- Drafts and signatures.
+CREATE TABLE drafts (
+    login TEXT NOT NULL,
+    result_id TEXT NOT NULL REFERENCES results ON DELETE CASCADE,
+    content TEXT NOT NULL,
+    PRIMARY KEY (login, result_id)
+);
+CREATE INDEX drafts_by_result ON drafts (result_id);
+ALTER TABLE versions ADD COLUMN not_before REAL NOT NULL DEFAULT 0;
+ALTER TABLE results ADD COLUMN signed_priority TEXT;
+UPDATE results SET signed_priority = priority
+    WHERE signed_verdict = verdict OR (signed_verdict IS NOT NULL AND priority = 'urgent');
+ALTER TABLE results ADD COLUMN was_signed INTEGER NOT NULL DEFAULT 0;
+UPDATE results SET was_signed = 1 WHERE status != 'withdrawn' AND recording IN (
+    SELECT recording FROM results JOIN versions ON result_id = results.id
+    WHERE results.status = 'withdrawn' AND decision IS NOT NULL
+);
+DROP INDEX results_by_accession;
+DROP INDEX results_to_read;
+DROP INDEX results_signed;
+CREATE INDEX results_by_sought_patient ON results (patient_id COLLATE NOCASE);
+CREATE INDEX results_by_accession ON results (accession_number COLLATE NOCASE);
+CREATE INDEX results_to_read ON results (
+    CASE WHEN priority = 'urgent' THEN 0 WHEN priority = 'high' THEN 1
+    WHEN verdict = 'manual_review' OR borderline OR was_signed OR signed_verdict IS NOT NULL THEN 2 ELSE 3 END,
+    received_at, priority, verdict, borderline, sampled, was_signed
+) WHERE NOT training AND status != 'withdrawn' AND has_input AND signed_verdict IS NULL
+    AND (priority IS NOT NULL OR verdict = 'manual_review' OR borderline OR sampled OR was_signed);
+CREATE INDEX results_signed ON results (
+    changed_at, signed_priority, verdict, borderline, has_input, training, signed_verdict
+) WHERE signed_verdict IS NOT NULL;
 
 
 -- Identity, merges and delivery.

@@ -4,7 +4,7 @@ import time
 from datetime import datetime
 
 from jpeak.analysis.same_patient import Demographics
-from jpeak.result import Prior, Result
+from jpeak.result import Prior, Priority, Result
 from jpeak.service.records.envelope import Envelope
 from jpeak.service.records.rows import Cause, PriorRow, ResultRow, Version
 from jpeak.service.state.codec import decode, storable
@@ -27,7 +27,7 @@ def find(state: State, text: str) -> list[ResultRow]:
     """The results with this patient ID, accession number, filler number or control ID, oldest first."""
     return _where(
         state,
-        "?1 != '' AND (patient_id = ?1 OR accession_number = ?1"
+        "?1 != '' AND (patient_id = ?1 COLLATE NOCASE OR accession_number = ?1 COLLATE NOCASE"
         " OR id IN (SELECT result_id FROM versions WHERE control_id = ?1)) ORDER BY received_at, rowid",
         storable(text.strip()),
     )
@@ -72,6 +72,11 @@ def possible_priors(state: State, result: ResultRow) -> list[PriorRow]:
     )
 
 
+def demographics_of(state: State, result_id: str) -> Demographics:
+    text = state.value("SELECT demographics FROM priors WHERE result_id = ?", result_id)
+    return decode(Demographics, text) if text else Demographics()
+
+
 def older_prior(state: State, result_id: str) -> Prior | None:
     """What release 0.1.0 or 0.2.0 kept of a result for comparisons."""
     text = state.value("SELECT prior FROM priors WHERE result_id = ?", result_id)
@@ -114,6 +119,14 @@ def set_analysis(state: State, result_id: str, analysis_id: int, found: Result) 
         "UPDATE results SET analysis_id = ?, verdict = ?, st_type = ?, priority = ?, borderline = ? WHERE id = ?",
         *(analysis_id, found.verdict, found.st_type, found.priority, found.borderline, result_id),
     )
+
+
+def set_signed_priority(state: State, result_id: str, priority: Priority | None) -> None:
+    state.write("UPDATE results SET signed_priority = ? WHERE id = ?", priority, result_id)
+
+
+def mark_was_signed(state: State, result_id: str) -> None:
+    state.write("UPDATE results SET was_signed = 1 WHERE id = ?", result_id)
 
 
 def set_cause(state: State, result_id: str, cause: Cause) -> None:

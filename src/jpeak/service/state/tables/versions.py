@@ -1,6 +1,7 @@
 """The versions of each result, and their documents."""
 
 import json
+import time
 from collections.abc import Collection, Iterable
 
 from jpeak.service.records.envelope import Envelope
@@ -8,7 +9,13 @@ from jpeak.service.records.rows import Unbuilt, Version
 from jpeak.service.state.database import State
 
 _WORK = "SELECT v.result_id, number, v.ecg_id, r.recording FROM versions v JOIN results r ON r.id = v.result_id"
-_NOT_BUSY = "r.recording NOT IN (SELECT value FROM json_each(?))"
+_NOT_BUSY = "r.recording NOT IN (SELECT value FROM json_each(?1))"
+LONGEST_HOLD_S = 60.0  # a version that seems to be held for longer was made before the clock was set back
+# A recording's later versions wait with the one that is held, so that its messages stay in order.
+_NOT_HELD = (
+    "r.recording NOT IN (SELECT recording FROM versions JOIN results ON results.id = result_id"
+    f" WHERE NOT built AND not_before - ?2 BETWEEN 0 AND {LONGEST_HOLD_S})"
+)
 _ONE = "result_id = ? AND number = ?"
 
 
@@ -37,17 +44,28 @@ def around_ecg(state: State, ecg_id: int) -> list[Version]:
 
 def next_unbuilt(state: State, busy: Collection[int]) -> Unbuilt | None:
     """The oldest version with work to do, outside the `busy` recordings. So a recording's messages are in order."""
-    new = f"{_WORK} WHERE NOT built AND {_NOT_BUSY} ORDER BY v.id LIMIT 1"
+    new = f"{_WORK} WHERE NOT built AND {_NOT_BUSY} AND {_NOT_HELD} ORDER BY v.id LIMIT 1"
     again = (
         f"{_WORK} JOIN deliveries d ON (d.result_id, d.version) = (v.result_id, number)"
         f" WHERE d.state = 'rebuilding' AND {_NOT_BUSY} LIMIT 1"
     )
     recordings = json.dumps(list(busy))
-    return state.first(Unbuilt, new, recordings) or state.first(Unbuilt, again, recordings)
+    return state.first(Unbuilt, new, recordings, time.time()) or state.first(Unbuilt, again, recordings)
 
 
 def next_unbuilt_of(state: State, recording: int) -> Unbuilt | None:
-    return state.first(Unbuilt, f"{_WORK} WHERE NOT built AND r.recording = ? ORDER BY v.id LIMIT 1", recording)
+    query = f"{_WORK} WHERE NOT built AND r.recording = ?1 AND {_NOT_HELD} ORDER BY v.id LIMIT 1"
+    return state.first(Unbuilt, query, recording, time.time())
+
+
+def is_held(version: Version) -> bool:
+    return not version.built and 0 < version.not_before - time.time() <= LONGEST_HOLD_S
+
+
+def last_signed_of(state: State, recording: int) -> Version | None:
+    """Under any of the recording's results."""
+    signed = "decision IS NOT NULL AND result_id IN (SELECT id FROM results WHERE recording = ?)"
+    return next(iter(_where(state, f"{signed} ORDER BY id DESC LIMIT 1", recording)), None)
 
 
 def analysis_of(state: State, result_id: str, number: int) -> tuple[int | None, bool]:
@@ -72,6 +90,10 @@ def document_names(state: State, ecg_id: int) -> list[str]:
 
 def add(state: State, version: Version) -> None:
     state.insert("versions", vars(version))
+
+
+def remove(state: State, version: Version) -> None:
+    state.write(f"DELETE FROM versions WHERE {_ONE} AND NOT built", version.result_id, version.number)
 
 
 def set_envelope(state: State, version: Version, envelope: Envelope) -> None:
