@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 from jpeak.errors import ConfigError
+from jpeak.frozen import Frozen
 from jpeak.templates import Rule, Schema, Table, packaged, read_checked
 
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,39}")  # it goes into HL7 fields, table cells and file names
@@ -37,7 +38,7 @@ Fraction = Annotated[Positive, Rule(_at_most_one)]
 
 
 @dataclass(frozen=True)
-class Criteria:
+class Criteria(Frozen):
     """One criteria set. criteria.toml explains each field, and a site's file is checked against these types."""
 
     name: str
@@ -51,6 +52,7 @@ class Criteria:
     adjacent_leads: bool
     second_look_share: Fraction
     min_sampling_hz: Positive = 200
+    indications: tuple[str, ...] = ()
 
 
 def builtin_names() -> tuple[str, ...]:
@@ -77,7 +79,7 @@ def load_criteria(name_or_path: str) -> Criteria:
 
 def _schema() -> Schema:
     keys = {item.name: item.type for item in fields(Criteria)}
-    return {"based_on": Literal[builtin_names()], **keys}
+    return {"based_on": Literal[builtin_names()], **keys, "indications": list[str]}
 
 
 @cache

@@ -52,7 +52,7 @@ def test_the_smooth_foot_of_an_r_wave_is_no_slur(hr_bpm, sampling_hz):
     ("j_wave", "rejection"),
     [
         (bells.notch(75), "low_jp"),
-        (bells.notch(850, 30, 5), "high_on_r"),
+        (bells.notch(650, 17, 3), "high_on_r"),
         (lambda t: bells.notch(160, 28, 4)(t) - bells.notch(250, 46, 6)(t), "s_wave"),
     ],
 )

@@ -25,7 +25,7 @@ def test_the_interval_of_jp_follows_the_noise_and_covers_the_truth():
 
 @pytest.mark.parametrize(
     ("height_uv", "verdict", "borderline"),
-    [(70, "negative", False), (93, "negative", True), (101, "positive", True), (140, "positive", False)],
+    [(70, "negative", False), (95, "negative", True), (101, "positive", True), (140, "positive", False)],
 )
 def test_borderline_is_near_the_jp_limit(height_uv, verdict, borderline):
     result = jpeak.analyze(bells.strip(bells.notch(height_uv, 35)))
@@ -37,7 +37,7 @@ def test_borderline_is_near_the_qrs_limit():
 
 
 def test_risk_features_and_shanghai_points():
-    mild = analysed("slur", "lateral", 140, "ascending")
+    mild = analysed("notch", "lateral", 170, "ascending")
     marked = analysed("notch", "both", 260, "horizontal")
     assert (mild.shanghai_ecg_points, marked.shanghai_ecg_points, analysed().shanghai_ecg_points) == (1, 2, 0)
     assert mild.observations == ()

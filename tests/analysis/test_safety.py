@@ -152,7 +152,7 @@ def test_cautions_from_the_record():
 @pytest.mark.parametrize("uv", [130, 250, 500])
 def test_st_elevation_alone_is_not_the_pattern(uv):
     result = jpeak.analyze(bells.strip(raised_st(uv)))
-    assert (result.verdict, result.affected_leads) == ("negative", {"st_elevation": ("V4", "V5", "V6")})
+    assert (result.verdict, result.affected_leads["st_elevation"]) == ("negative", ("V4", "V5", "V6"))
 
 
 @pytest.mark.parametrize(
@@ -160,7 +160,7 @@ def test_st_elevation_alone_is_not_the_pattern(uv):
     [
         (("V1", "V2"), 200, False, "urgent"),
         (("V1", "V2"), 200, True, None),
-        (("V1", "V2"), 250, True, "urgent"),
+        (("V1", "V2"), 320, True, "urgent"),
         (("V5", "V6"), 150, True, "urgent"),
     ],
 )

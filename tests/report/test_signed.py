@@ -62,7 +62,8 @@ def test_a_positive_names_the_leads_that_the_physician_marked_or_none():
 def test_a_priority_keeps_the_reasons_that_the_physician_left_standing(decision, kept):
     reasons = ("high_jp_flat_st", "pause_augmentation")
     leads = {name: replace(lead, st_type="horizontal_descending") for name, lead in POSITIVE.leads.items()}
-    high = replace(POSITIVE, leads=leads, st_type="horizontal_descending", priority="high", priority_reasons=reasons)
+    paused = replace(POSITIVE, leads=leads, observations=("pause_augmentation",))
+    high = replace(paused, st_type="horizontal_descending", priority="high", priority_reasons=reasons)
     signed = decision.applied_to(high)
     assert (signed.priority, list(signed.priority_reasons)) == ("high" if kept else None, kept)
 

@@ -26,7 +26,7 @@ from jpeak.result import (
     Priority,
     Verdict,
 )
-from jpeak.statements import interpretation, lead_sentence, load_statements
+from jpeak.statements import details, interpretation, lead_sentence, load_statements
 from tests.report.cases import NOTCH, SOURCE, bare_result, crowded_result, notch_ecg, positive_result
 
 ECG = notch_ecg()
@@ -34,7 +34,7 @@ REASONS = EXCLUSION_REASONS + REVIEW_REASONS
 
 
 def sentences(result, statements=None):
-    return {statement.code: statement.text for statement in interpretation(result, statements)}
+    return {statement.code: statement.text for statement in (*interpretation(result, statements), *details(result))}
 
 
 def site(tmp_path, text, encoding="utf-8"):
@@ -48,7 +48,7 @@ def test_the_template_has_a_sentence_for_each_code_and_no_other():
     assert set(tables["reason"]) == set(REASONS)
     assert set(tables["caution"]) == set(CAUTIONS)
     assert set(tables["observation"]) == set(OBSERVATIONS)
-    assert set(tables["priority"]) == set(get_args(Priority))
+    assert set(tables["priority"]) == {*get_args(Priority), "urgent_broad", "urgent_child"}
     assert set(tables["finding"]) == {*INJURY_SIGNS, *HIGH_PRIORITY_FINDINGS}
     qualifying = {"counts", "slur_counts", "second_look", "alone", "no_verdict"}
     assert set(tables["lead"]) == {*LEAD_REJECTIONS, *qualifying, "not_measured"}
@@ -73,8 +73,9 @@ def test_each_is_one_plain_sentence_that_neither_reassures_nor_diagnoses():
 def test_every_code_is_said_with_st_elevation_first_and_unconfirmed_last(verdict, reasons, cautions, observations):
     result = bare_result(verdict, reasons=reasons, cautions=cautions, observations=observations)
     said = interpretation(result)
-    codes = [statement.code for statement in said if not statement.code.startswith("incidental")]
-    assert sorted(codes) == sorted([verdict, *reasons, *cautions, *observations, "unconfirmed"])
+    codes = [statement.code for statement in said if statement.kind != "note" or statement.code == "unconfirmed"]
+    rest = [statement.code for statement in details(result)]
+    assert sorted(codes + rest) == sorted([verdict, *reasons, *cautions, *observations, "unconfirmed"])
     assert codes[0] == ("st_elevation" if "st_elevation" in cautions else verdict)
     assert codes[-1] == "unconfirmed"
     assert not any(re.search(r"None|[{}]|  ", statement.text) for statement in said)
@@ -97,9 +98,13 @@ def test_sentences_name_their_leads_and_figures():
 def test_only_an_urgent_result_speaks_of_infarction_and_prompt_review():
     raised = positive_result(ECG, cautions=("st_elevation", "infarct_signs"))
     assert not re.search("infarct|prompt", " ".join(sentences(raised).values()))
-    said = sentences(replace(raised, priority="urgent", priority_reasons=("q_waves", "convex_st")))
-    assert list(said)[:3] == ["st_elevation", "urgent", "positive"]
-    assert "with Q waves and a convex ST segment may mean infarction and needs prompt review" in said["urgent"]
+    urgent = replace(raised, priority="urgent", priority_reasons=("q_waves", "convex_st"))
+    said = sentences(replace(urgent, affected_leads={"q_waves": ("V2", "V3")}))
+    assert list(said)[:3] == ["urgent", "st_elevation", "positive"]
+    assert (
+        "with Q waves in leads V2 and V3 and a convex ST segment may mean infarction and needs prompt review"
+        in said["urgent"]
+    )
 
 
 @pytest.mark.parametrize(
@@ -107,7 +112,9 @@ def test_only_an_urgent_result_speaks_of_infarction_and_prompt_review():
     [
         (None, (), True, False),
         ("high", (), False, False),
-        (None, ("infarct_signs",), True, True),
+        (None, ("infarct_signs",), False, True),
+        (None, ("st_elevation",), False, False),
+        (None, ("osborn_like",), False, False),
         ("high", ("infarct_signs",), False, True),
     ],
 )
@@ -132,11 +139,21 @@ def test_a_lone_lead_of_another_territory_is_not_named_as_the_pattern():
     assert "0.20 mV" in said["A"]
 
 
-@pytest.mark.parametrize(("changes", "code"), [({"II": 20.0}, "prior_unchanged"), ({}, "prior_not_comparable")])
-def test_a_comparison_is_always_reported(changes, code):
-    assert (
-        "(undated, manual review)" in sentences(bare_result(prior=Comparison(None, "manual_review", changes, ())))[code]
-    )
+@pytest.mark.parametrize(
+    ("now", "then", "code"),
+    [
+        ("positive", "positive", "prior_unchanged"),
+        ("negative", "negative", "prior_negative"),
+        ("positive", "negative", "prior_differs"),
+        ("negative", "positive", "prior_differs"),
+        ("positive", "manual_review", "prior_not_comparable"),
+        ("excluded", "negative", "prior_not_comparable"),
+    ],
+)
+def test_the_comparison_agrees_with_the_two_verdicts(now, then, code):
+    said = sentences(bare_result(now, prior=Comparison(None, then, {}, ())))
+    assert [each for each in said if each.startswith("prior")] == [code]
+    assert "(undated" in said[code]
 
 
 @pytest.mark.parametrize("part", [None, (0.0, 9.998)])
@@ -167,7 +184,7 @@ def test_a_site_changes_only_the_sentences_it_names(tmp_path, encoding):
 def test_the_json_and_the_summary_hold_the_sites_sentences(tmp_path):
     statements, result = site(tmp_path, 'verdict.negative = "Kein Muster."'), bare_result("negative")
     written = json.loads(render(ECG, result, ["json"], Templates(statements))["json"])
-    assert written == result.to_dict() | {"statements": list(sentences(result, statements).values())}
+    assert written == result.to_dict() | {"statements": [each.text for each in interpretation(result, statements)]}
     assert written["statements"][0] == "Kein Muster."
     assert "Kein Muster." in summary("a.xml", ECG, result, statements)
 

@@ -46,7 +46,8 @@ def after_a_notch(lowest_uv, st_uv=0):
     ("counts", "fails", "rejection"),
     [
         pytest.param(notch(100), notch(99), "low_jp", id="Jp of 0.1 mV"),
-        pytest.param(notch(570), notch(630), "high_on_r", id="in the lower half of R"),
+        pytest.param(notch(700, jo=570), notch(700, jo=630), "high_on_r", id="it starts in the lower half of R"),
+        pytest.param(notch(340, r=590), notch(340, r=555), "high_on_r", id="and in a low R it peaks there too"),
         pytest.param(from_trough(-18), from_trough(-22), "below_baseline", id="above the baseline"),
         pytest.param(after_a_notch(-35), after_a_notch(-46), "s_wave", id="no S wave"),
         pytest.param(after_a_notch(-65, -30), after_a_notch(-76, -30), "s_wave", id="nor one under a depressed ST"),
@@ -77,7 +78,7 @@ def test_a_prominent_r_wave_is_two_millimetres_high():
         (notch(58), "notch"),
         (notch(48), "none"),
         (notch(150, jo=-50), "notch"),
-        (notch(700), "none"),
+        (notch(700, jo=660), "none"),
         (after_a_notch(-60), "none"),
         (plain(), "none"),
     ],
@@ -121,7 +122,7 @@ def test_only_the_strict_set_asks_a_slur_for_10_degrees():
 
 def test_a_sites_own_angle_binds(tmp_path):
     (path := tmp_path / "site.toml").write_text("min_slur_angle_deg = 20\n")
-    results = [analysed(str(path), **lateral(turning(deg))) for deg in (22.4, 21.1, 18.1, 17.4)]
+    results = [analysed(str(path), **lateral(turning(deg))) for deg in (23.1, 22.2, 18.4, 17.6)]
     assert [(each.verdict, each.borderline) for each in results] == [
         ("positive", False),
         ("positive", True),
@@ -138,16 +139,16 @@ def test_a_set_may_leave_out_slurs():
 @pytest.mark.parametrize(
     ("corners", "verdict", "borderline"),
     [
-        (notch(93), "negative", False),
-        (notch(94), "negative", True),
+        (notch(94), "negative", False),
+        (notch(95), "negative", True),
         (notch(105), "positive", True),
         (notch(106), "positive", False),
-        (slur(115), "positive", True),  # its Jp lies on a slope, and is less certain
-        (slur(116), "positive", False),
-        (notch(560), "positive", False),
-        (notch(580), "positive", True),
-        (notch(620), "negative", True),
-        (notch(645), "negative", False),
+        (slur(119), "positive", True),  # its Jp lies on a slope, and is less certain
+        (slur(121), "positive", False),
+        (notch(700, jo=550), "positive", False),
+        (notch(700, jo=575), "positive", True),
+        (notch(700, jo=605), "negative", True),
+        (notch(420, jo=400, r=640), "negative", False),
         (after_a_notch(-43), "negative", True),
         (after_a_notch(-50), "negative", False),
         (slur(130, end=74), "negative", True),

@@ -196,7 +196,7 @@ def test_st_depression_before_a_larger_upright_t_wave_is_no_inverted_t():
 
 
 def test_the_leads_of_infarct_signs():
-    q_wave, inverted = with_q(400, 44), plain(t=-200)
+    q_wave, inverted = lead((20, -400), (44, 0), (58, 1000), (90, 0)), plain(t=-200)
     assert infarcted(V1=q_wave, V2=q_wave) == ("V1", "V2")
     assert infarcted(V1=q_wave, II=q_wave) == ("II", "III", "aVF")
     assert infarcted(V1=inverted, V2=inverted) == ()

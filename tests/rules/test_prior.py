@@ -34,13 +34,20 @@ NO_WAVE = lead((40, 1200), (60, 0), (92, 0), st=80)
 
 
 @pytest.mark.parametrize(
-    ("now_uv", "then_uv", "changed"), [(250, 150, True), (249, 150, False), (150, 250, True), (150, 249, False)]
+    ("now_uv", "then_uv", "changed", "priority", "points"),
+    [
+        (250, 150, True, "high", 1.5),
+        (237, 150, True, "high", 1),  # the Shanghai score wants 0.1 mV
+        (233, 150, False, None, 1),
+        (150, 250, True, None, 1.5),
+        (150, 233, False, None, 1),
+    ],
 )
-def test_jp_changes_by_a_millimetre(now_uv, then_uv, changed):
+def test_only_growth_beyond_everyday_variation_is_high(now_uv, then_uv, changed, priority, points):
     result = compared(lateral(wave(now_uv)), lateral(wave(then_uv)))
     assert result.prior.jp_change_uv == pytest.approx(dict.fromkeys(V4_TO_V6, now_uv - then_uv), abs=2)
     assert (result.prior.changed_leads, "jp_change" in result.observations) == (V4_TO_V6 * changed, changed)
-    assert (result.priority, result.shanghai_ecg_points) == (("high", 1.5) if changed else (None, 1))
+    assert (result.priority, result.shanghai_ecg_points) == (priority, points)
 
 
 def test_a_j_wave_that_comes_or_goes_is_a_change():
@@ -49,7 +56,7 @@ def test_a_j_wave_that_comes_or_goes_is_a_change():
         ("positive", "negative", 130),
         ("negative", "positive", -130),
     ]
-    assert came.priority_reasons == went.priority_reasons == ("jp_change",)
+    assert (came.priority_reasons, went.priority_reasons, went.observations) == (("jp_change",), (), ("jp_change",))
 
 
 @pytest.mark.parametrize(("jp_uv", "changed"), [(100, True), (99, False)])
@@ -57,18 +64,11 @@ def test_a_wave_that_comes_must_reach_the_jp_limit(jp_uv, changed):
     assert compared(lateral(wave(jp_uv)), lateral(NO_WAVE)).prior.changed_leads == V4_TO_V6 * changed
 
 
-@pytest.mark.parametrize(("jp_uv", "changed"), [(136, True), (126, False)])
-def test_the_traces_must_differ_by_half_a_millimetre(jp_uv, changed):
-    result = compared(lateral(wave(jp_uv)), lateral(lead((40, 1200), (60, 80), (92, 80), st=80)))
-    assert result.prior.changed_leads == V4_TO_V6 * changed
-    assert result.shanghai_ecg_points == 1  # the score wants 0.1 mV
-
-
 @pytest.mark.parametrize(
     ("one", "other"),
     [
         pytest.param(notch(104), notch(96), id="across the Jp limit"),
-        pytest.param(notch(570), notch(630), id="across half of R"),
+        pytest.param(notch(700, jo=570), notch(700, jo=630), id="across half of R"),
         pytest.param(slur(130, end=78), slur(130, end=72), id="a slur and a smooth downslope"),
     ],
 )
@@ -79,12 +79,11 @@ def test_a_switch_of_label_between_like_traces_is_no_change(one, other):
         assert abs(result.prior.jp_change_uv["V5"]) < 50
 
 
-@pytest.mark.parametrize(("labelled_uv", "change_uv", "changed"), [(280, -130, True), (300, -70, False)])
-def test_the_traces_must_show_half_of_the_change_in_jp(labelled_uv, change_uv, changed):
+def test_the_change_is_that_of_the_traces_and_not_of_the_labels():
     # As when the Jp of a slur is put at a higher corner.
-    earlier = replace(as_prior(analysed(**lateral(wave(220)))), jp_uv={"V5": labelled_uv})
+    earlier = replace(as_prior(analysed(**lateral(wave(220)))), jp_uv=dict.fromkeys(V4_TO_V6, 400))
     found = compare(analysed(**lateral(wave(150))), earlier).prior
-    assert (found.jp_change_uv["V5"], found.changed_leads) == (pytest.approx(change_uv, abs=3), ("V5",) * changed)
+    assert (found.jp_change_uv["V5"], found.changed_leads) == (pytest.approx(-70, abs=3), ())
 
 
 def test_the_traces_are_compared_at_the_taller_j_wave():
@@ -123,7 +122,7 @@ def test_the_traces_must_differ_by_three_standard_errors(noise_uv, changed):
 )
 def test_a_change_is_high_in_two_leads_of_a_pattern(now, then, priority):
     result = compared(now, then)
-    assert ("jp_change" in result.observations, result.priority) == (True, priority)
+    assert ("jp_change" in result.observations, result.priority) == (bool(priority), priority)
 
 
 def test_a_change_keeps_the_higher_score_and_the_other_reasons():
@@ -138,14 +137,13 @@ def test_a_lead_that_was_lost_then_is_not_compared():
 
 
 def test_a_wave_that_goes_is_a_change_but_not_one_that_replaces_a_raised_st():
-    assert compared(lateral(plain(j=60, end=60)), lateral(wave(136))).prior.changed_leads == V4_TO_V6
+    assert compared(lateral(plain(j=60, end=60)), lateral(wave(160))).prior.changed_leads == V4_TO_V6
     notched, raised = lateral(wave(130)), lateral(plain(j=160, end=60, t=600))
     assert compared(notched, raised).prior.changed_leads == compared(raised, notched).prior.changed_leads == ()
 
 
 def test_an_excluded_ecg_is_not_compared():
     wide = normal(end=140)
-    assert as_prior(analysed(**wide)).traces_uv == {}
     for result in (compared(wide, lateral(wave(280))), compared(lateral(wave(280)), wide)):
         assert (result.prior.jp_change_uv, result.prior.changed_leads) == ({}, ())
 
@@ -155,7 +153,7 @@ def test_an_excluded_ecg_is_not_compared():
     [
         (notch(250), 150, True),
         (notch(250), 151, False),
-        (notch(120), 220, True),
+        (notch(120), 220, False),
         (slur(300), 150, False),
         (plain(), 150, False),
     ],

@@ -14,6 +14,8 @@ from functools import partial
 from typing import get_args
 
 from jpeak.analysis.beats.median import BEFORE, Detector, Mains
+from jpeak.analysis.checks import resolution
+from jpeak.analysis.checks.conduction import classify
 from jpeak.analysis.checks.flags import check_beat, check_recording, check_rhythm
 from jpeak.analysis.checks.quality import lead_faults
 from jpeak.analysis.findings.assemble import judge
@@ -109,13 +111,19 @@ def analyze_each(
 def examine(ecg: Ecg, median: MedianSource, detector: Detector, mains: Mains) -> Examination:
     """Measure and check everything that does not depend on the criteria set."""
     signals = build_signals(ecg, median, detector, mains)
-    source, checked, beats = provenance(ecg, signals.recorded_uv), check_recording(ecg, signals), signals.beats
+    source, beats, step_uv = (
+        provenance(ecg, signals.recorded_uv),
+        signals.beats,
+        resolution.step_uv(signals.recorded_uv),
+    )
+    checked = check_recording(ecg, signals, step_uv)
     if signals.median_uv is None:
         return Examination(source, signals, checked)
 
     noise_uv = beats.by_lead(lambda cuts_uv, _: noise_alone_uv(cuts_uv)) if beats and len(beats.cuts_uv) else None
     qrs = find_qrs(signals.median_uv, BEFORE, noise_uv)
-    checked |= check_rhythm(beats, qrs)
+    of_rhythm, flutter_uv = check_rhythm(beats, qrs)
+    checked |= of_rhythm
     # What fibrillation or flutter leaves in the median is no P wave.
     has_p = "irregular_rhythm" not in checked.cautions and "flutter" not in checked.reviews
     # The QRS ends after the J waves of the consensus under every criteria set, so that all measure it alike.
@@ -123,13 +131,16 @@ def examine(ecg: Ecg, median: MedianSource, detector: Detector, mains: Mains) ->
         signals.median_uv, beats, qrs, has_p, partial(find_j_wave, criteria=load_criteria("consensus"))
     )
 
-    faults = lead_faults(signals.recorded_uv, ecg.sampling_hz, beats, beat)
-    checked |= check_beat(ecg, beats, beat, faults)
-    measurements = global_measurements(beat, beats)
+    measured = global_measurements(beat, beats)
+    conduction = classify(beats, beat, measured.qrs_without_j_ms or 0, cart_paced=ecg.cart.paced)
+    if conduction in ("lbbb", "rbbb"):  # what looks like a J wave there is the block's own late wave
+        measured = replace(measured, qrs_without_j_ms=measured.qrs_ms)
+    faults = lead_faults(signals.recorded_uv, ecg.sampling_hz, step_uv, beats, beat)
+    checked |= check_beat(ecg, beat, measured, conduction, faults, flutter_uv)
     if signals.is_sequential:  # the loop and these two compare the leads instant by instant
-        measurements = replace(measurements, qrs_std12_ms=None, qrs_t_angle_deg=None)
-        return Examination(source, signals, checked, beat, measurements, faults)
-    return Examination(source, signals, checked, beat, measurements, faults, *find_bite(beat.qrs_uv))
+        measured = replace(measured, qrs_std12_ms=None, qrs_t_angle_deg=None)
+    bite, loop = (None, None) if signals.is_sequential else find_bite(beat.qrs_uv)
+    return Examination(source, signals, checked, beat, measured, faults, bite, loop, ecg.order.reasons)
 
 
 def require_ecg(name: str, value: object) -> None:

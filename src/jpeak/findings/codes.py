@@ -58,10 +58,12 @@ OBSERVATIONS = (
     "both_territories",
     "low_t_r_ratio",
     "pause_augmentation",  # the J wave grows after a pause
+    "arrest_indication",  # the order names cardiac arrest, VF or polymorphic VT
     "jp_change",  # since the prior ECG
 )
-# With ST elevation, each of these makes a result `urgent`.
-INJURY_SIGNS = ("reciprocal_depression", "q_waves", "convex_st", "inverted_t", "marked_elevation")
+# Each of these makes a result `urgent`: the first come with ST elevation, and the rest are the modified Sgarbossa rule.
+SGARBOSSA_SIGNS = ("concordant_elevation", "concordant_depression", "excessive_discordance")
+INJURY_SIGNS = ("reciprocal_depression", "q_waves", "convex_st", "inverted_t", "marked_elevation", *SGARBOSSA_SIGNS)
 # Each of these gives the priority `high`.
 HIGH_PRIORITY_FINDINGS = (
     "brugada_type_1",

@@ -5,6 +5,9 @@ from itertools import pairwise
 
 from jpeak.model import LEADS
 
+Flags = dict[str, tuple[str, ...]]  # code to the leads that it concerns, if any
+
+LIMB_LEADS = frozenset(LEADS[:6])
 CONTIGUOUS = (("aVL", "I"), ("II", "aVF"), ("aVF", "III"), *pairwise(LEADS[6:]))
 ADJACENT_PAIRS = (("II", "aVF"), ("aVF", "III"), ("aVL", "I"), ("V4", "V5"), ("V5", "V6"))  # those of the pattern
 MIN_LEADS = 2  # the consensus and the Shanghai score ask each finding of two leads

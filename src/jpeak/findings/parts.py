@@ -45,6 +45,7 @@ class LeadFinding:
     slur_score: float | None = None  # the fitted log odds that the corner is a slur; it counts from zero
     slur_slope_fraction: float | None = None  # the slope of the slur over that of the R wave before it
     distinct: bool = False  # it qualifies, and a reader would see it at 25 mm/s and 10 mm/mV
+    visible_uv: float | None = None  # the height that a reader would give it, which the alerts use
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,8 @@ class Prior(Frozen):
     """What a comparison needs of an earlier ECG: small enough for the service to keep.
 
     `jp_uv` is Jp in each measured lead, or the ST level at QRS end where there was no notch or slur.
-    `j_wave_leads` names the leads that had one. The other fields are empty in a prior stored by state version 1.
+    `j_wave_leads` names the leads that had one. The other fields may be empty in a prior that an
+    earlier release stored.
     """
 
     acquired_at: datetime | None
@@ -93,6 +95,13 @@ class Prior(Frozen):
     jp_ms: Mapping[str, float] = field(default_factory=dict)
     traces_uv: Mapping[str, tuple[int, ...]] = field(default_factory=dict)  # from the QRS onset, at `ANALYSIS_HZ`
     noise_uv: Mapping[str, float] = field(default_factory=dict)  # standard error of each trace
+    jt_ms: Mapping[str, float] = field(default_factory=dict)
+    distinct_leads: tuple[str, ...] = ()  # of the pattern
+    hr_bpm: float | None = None
+    qrs_axis_deg: float | None = None
+    low_bandwidth: bool = False
+    st_uv: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # at the J point and 60 ms later; 12 leads
+    priority_reasons: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -102,7 +111,7 @@ class Comparison(Frozen):
     acquired_at: datetime | None  # of the earlier ECG
     verdict: Verdict  # of the earlier ECG
     jp_change_uv: Mapping[str, float]  # now minus then; empty when the two cannot be compared
-    changed_leads: tuple[str, ...]  # where the traces differ by more than both ECGs' uncertainty
+    changed_leads: tuple[str, ...]  # where a distinct J wave has come, gone or changed beyond everyday variation
 
 
 @dataclass(frozen=True)
@@ -153,6 +162,8 @@ class Evidence(Frozen):
     noise_uv: tuple[float, ...] = ()  # standard error of the median beat; 12 leads
     beat_starts: tuple[int, ...] = ()  # for each beat of the median, the strip's sample under the median's first
     strip_baseline_uv: tuple[float, ...] = ()  # the strip's level at the median's zero; 12 leads
+    prior_uv: Mapping[str, tuple[int, ...]] = field(default_factory=dict)  # the earlier ECG's traces, after a change
+    prior_start_ms: float = 0.0  # time of their first sample, once aligned with the median
 
     @property
     def beats_uv(self) -> Signal | None:

@@ -10,8 +10,8 @@ OBSERVED_IN_LEADS = ("inferior_notch", "high_jp", "horizontal_descending_st", "b
 
 
 def graded(found: Findings) -> PatternGrade | None:
-    """A pattern is distinct if two leads of one territory are."""
-    if found.verdict != "positive":
+    """A pattern is distinct if two leads of one territory are. One that was signed without leads has no grade."""
+    if not found.pattern_leads:
         return None
     counts = (
         sum(found.leads[name].distinct for name in found.pattern_leads if name in own)

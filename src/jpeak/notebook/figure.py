@@ -33,7 +33,7 @@ def plot(ecg: Ecg, result: Result) -> "Figure":
     >>> from jpeak.simulator import Scenario, simulate
     >>> ecg = simulate(Scenario("notch"))
     >>> jpeak.plot(ecg, jpeak.analyze(ecg)).get_suptitle()
-    'positive (consensus criteria)'
+    'positive, high priority (consensus criteria)'
     """
     require_ecg("ecg", ecg)
     if not isinstance(result, Result):

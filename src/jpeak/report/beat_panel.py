@@ -15,6 +15,7 @@ _LEADER_GAP_MM = 0.5
 _START_MS = -16.0
 _ZOOMS = (5, 4, 3, 2, 1)  # time and voltage grow alike, so a slur has the angle that it has on paper
 _BELOW_BASELINE = 0.25  # fraction of a panel's height
+_EARLIER = (0.68, 0.68, 0.68)
 _SQUARE_MS = 40.0  # a small square of the printout
 
 
@@ -60,7 +61,8 @@ def fitting_zoom(box: Box, result: Result) -> int:
 
 def panel_caption(zoom: int, evidence: Evidence) -> str:
     return (
-        f"Median beats enlarged {zoom} times ({zoom * MM_PER_S:g} mm/s, {zoom * MM_PER_MV:g} mm/mV); "
+        ("Grey: the earlier ECG. " if evidence.prior_uv else "")
+        + f"Median beats enlarged {zoom} times ({zoom * MM_PER_S:g} mm/s, {zoom * MM_PER_MV:g} mm/mV); "
         "a square is 40 ms by 0.1 mV. Solid line: baseline. "
         f"Dashed: the {evidence.jp_threshold_uv / 1000:g} mV threshold. "
         "Dotted: line fitted to ST. Jo, Jp, Jt: onset, peak and end of the J wave. D1: Jo to Jp. D2: Jo to Jt. "
@@ -101,6 +103,8 @@ def draw_panel(
         sheet.line((box.left, threshold_y), (box.right, threshold_y), 0.15, MUTED, dash=(1.0, 0.7))
         if underlay:
             underlay()
+        if name in evidence.prior_uv:
+            draw_beat(sheet, axes, np.array(evidence.prior_uv[name], float), evidence.prior_start_ms, 0.5, _EARLIER)
         draw_beat(sheet, axes, uv, evidence.median_start_ms, 0.3)
         _draw_points(sheet, axes, lead, threshold_y)
     if lead.r_uv is not None:

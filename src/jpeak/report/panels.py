@@ -76,7 +76,13 @@ def _draw_head(sheet: Sheet, panel: Box, name: str, lead: LeadFinding, in_patter
     colour = WHITE if in_pattern else INK
     sheet.text(head.left + 1.5, head.bottom - 1.5, name, Style(10.0, True, colour))
     if lead.qualifies:
-        sheet.text(head.right - 1.5, head.bottom - 1.5, lead.shape, Style(8.5, True, colour), "right")
+        sheet.text(
+            head.right - 1.5,
+            head.bottom - 1.5,
+            f"{'distinct' if lead.distinct else 'subtle'} {lead.shape}",
+            Style(8.5, True, colour),
+            "right",
+        )
 
 
 def _draw_row_labels(sheet: Sheet, axes: Axes, evidence: Evidence) -> None:

@@ -16,15 +16,17 @@ from jpeak.report.header import BAND_MM, FOOTER_MM, INTERPRETATION_LEFT_MM, SUMM
 from jpeak.report.layout import PAPER_MM, Layout, load_layout
 from jpeak.report.pdf_sheet import PdfSheet
 from jpeak.report.printout import CAPTION_MM, LARGE_SQUARE_MM, draw_printout
-from jpeak.report.sheet import COLOUR, GREY, NOTE, WIDTH_MM, Box, Sheet, Style
+from jpeak.report.sheet import COLOUR, GREY, NOTE, SMALL, WIDTH_MM, Box, Sheet, Style
+from jpeak.report.st_levels import draw_st_levels
 from jpeak.result import Result
-from jpeak.statements import FIRST_CAUTION, Revision, Statement, Statements, interpretation
+from jpeak.statements import FIRST_CAUTION, Revision, Statement, Statements, details, interpretation
 
 # A long interpretation takes room from the grid: type sizes in points, each with the least grid that it may leave.
 _LEAST_GRID_MM = {9.0: 125.0, 8.0: 110.0, 7.0: 105.0}
 _PLOTS_MM = 44.0
 _NOTES_MM = 3.2
 _HEADLINE_MM = 26.0  # the most that the verdict may take of the evidence page
+_DETAILS_MM = 22.0  # and the details
 _HEADLINE_CODES = (FIRST_CAUTION, "urgent", "high", "borderline", "overruled")
 _DRAWING = threading.Lock()  # reportlab's fonts and settings are shared by the whole process
 
@@ -144,11 +146,18 @@ def _draw_evidence_page(
         headline.append(Statement("reasons", " ".join(reasons), "reason"))
     lines = _take(header.set_lines(sheet, headline, WIDTH_MM, max(_LEAST_GRID_MM)), _HEADLINE_MM)
     top = header.draw_lines(sheet, lines, 0, BAND_MM - 0.5)
+    if text := " ".join(item.text for item in details(result, statements)):
+        height = min(_DETAILS_MM, len(sheet.wrap(text, SMALL, WIDTH_MM)) * SMALL.line_mm + 0.1)
+        sheet.fitted(Box(0, top, WIDTH_MM, height), text, SMALL)
+        top += height
     notes = Box(0, sheet.height - FOOTER_MM - _NOTES_MM, WIDTH_MM, _NOTES_MM)
     plots_top = notes.top - _PLOTS_MM - 1.5
     panels.draw_leads(sheet, Box(0, top, WIDTH_MM, plots_top - top - 2), result, statements)
-    plots.draw_loop(sheet, Box(0, plots_top, 88, _PLOTS_MM), result)
-    plots.draw_beats(sheet, Box(96, plots_top, 90, _PLOTS_MM), result)
+    if result.priority == "urgent" and result.amplitudes:
+        draw_st_levels(sheet, Box(0, plots_top, 186, _PLOTS_MM), result)
+    else:
+        plots.draw_loop(sheet, Box(0, plots_top, 88, _PLOTS_MM), result)
+        plots.draw_beats(sheet, Box(96, plots_top, 90, _PLOTS_MM), result)
     plots.draw_intervals(sheet, Box(194, plots_top, WIDTH_MM - 194, _PLOTS_MM), result.measurements, ecg.cart)
     sheet.fitted(notes, _method(result), NOTE)
 

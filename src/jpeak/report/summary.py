@@ -8,7 +8,7 @@ import click
 from jpeak.model import Ecg, Measurements
 from jpeak.report import labels
 from jpeak.result import Result
-from jpeak.statements import FIRST_CAUTION, Statements, interpretation, lead_sentence
+from jpeak.statements import FIRST_CAUTION, Statements, details, interpretation, lead_sentence
 
 _INDENT = "  "
 
@@ -29,7 +29,7 @@ def summary(name: str, ecg: Ecg, result: Result, statements: Statements | None =
         paragraph(" | ".join((*patient, labels.age_and_sex(ecg), labels.recorded(ecg)))),
         paragraph(_measurements(result.measurements)),
     ]
-    for statement in interpretation(result, statements):
+    for statement in (*interpretation(result, statements), *details(result, statements)):
         text = paragraph(statement.text, "! " if statement.kind == "caution" else "")
         if statement.code == FIRST_CAUTION:
             text = click.style(text, fg="red", bold=True)

@@ -1,8 +1,11 @@
 """The default QRS detector: slope in the QRS band, pooled over the eight independent leads."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
-from jpeak.analysis.dsp import INDEPENDENT_ROWS, SAMPLE_MS, Indices, correlate, peaks, quantile
+from jpeak.analysis.dsp import INDEPENDENT_ROWS, SAMPLE_MS, Indices, Mask, correlate, magnitude, peaks, quantile
 from jpeak.model import Signal
 
 DECIMATION = 4  # 125 Hz is enough to find a QRS; alignment restores the precision
@@ -19,6 +22,12 @@ WEAK_NEIGHBOUR_FRACTION = 0.5
 SLOWEST_RR_MS = 2000.0  # 30 bpm: the strip holds at least this many beats
 MIN_PEAK_TO_FLOOR = 1.5  # noise alone peaks at about 1.3 times its floor
 MIN_QRS_UV = 8.0  # band-limited and pooled; a QRS of 0.1 mV gives more
+# A tall T wave outweighs its QRS in that band, but bends less over a short step than over a long one.
+TALL_T_WITHIN_MS = 460.0  # of its QRS
+BEND_STEPS = (2, 8)  # 16 and 64 ms
+MAX_T_BEND_FRACTION = 0.2  # of the two; a bell 150 ms wide has 0.15, and a broad QRS 0.3
+MAX_T_SHARPNESS = 0.6  # its short bend over that of the QRS
+_BEND_AT = np.arange(-12, 13)  # steps around a peak
 
 
 def detect_multilead(uv: Signal) -> Indices:
@@ -27,14 +36,31 @@ def detect_multilead(uv: Signal) -> Indices:
     if steps < len(QRS_BAND):
         return np.empty(0, dtype=np.intp)
     coarse = uv[:, : steps * DECIMATION].reshape(-1, DECIMATION) @ np.full(DECIMATION, 1 / DECIMATION)
-    band = np.abs(correlate(coarse.reshape(-1, steps)[INDEPENDENT_ROWS], QRS_BAND))
+    coarse = coarse.reshape(-1, steps)[INDEPENDENT_ROWS]
+    band = np.abs(correlate(coarse, QRS_BAND))
     envelopes = _moving_average(band, round(ENVELOPE_MS / STEP_MS))
     ordered = np.sort(envelopes[:, ::2], axis=1)
     floors, tops = (ordered[:, int(fraction * (ordered.shape[1] - 1))] for fraction in (0.4, 0.96))
     # Weight each lead by its inverse noise floor, and cap its artefacts near the height of its own beats.
     weights = 1 / np.maximum(floors, NOISE_FLOOR_UV)
     pooled = weights @ np.minimum(envelopes, 1.5 * tops[:, None]) / weights.sum()
-    return pick_beats(pooled, STEP_MS, MIN_QRS_UV) * DECIMATION + DECIMATION // 2
+    return pick_beats(pooled, STEP_MS, MIN_QRS_UV, partial(_are_t_waves, coarse)) * DECIMATION + DECIMATION // 2
+
+
+def _are_t_waves(coarse_uv: Signal, before: Indices, after: Indices) -> Mask:
+    """Which of the peaks `after` are tall T waves of the peaks `before`: broad, and far less sharp than those."""
+    cuts_uv = coarse_uv.take(np.add.outer(np.concatenate([before, after]), _BEND_AT), axis=1, mode="clip")
+    near_uv, far_uv = (_bend_uv(cuts_uv, steps) for steps in BEND_STEPS)
+    is_broad = near_uv[len(before) :] < MAX_T_BEND_FRACTION * far_uv[len(before) :]
+    found: Mask = is_broad & (near_uv[len(before) :] < MAX_T_SHARPNESS * near_uv[: len(before)])
+    return found
+
+
+def _bend_uv(cuts_uv: Signal, steps: int) -> Signal:
+    """The largest second difference in each cut, over all leads."""
+    bends_uv = cuts_uv[..., 2 * steps :] - 2 * cuts_uv[..., steps:-steps] + cuts_uv[..., : -2 * steps]
+    largest_uv: Signal = magnitude(bends_uv).max(axis=1)
+    return largest_uv
 
 
 def _moving_average(rows: Signal, width: int) -> Signal:
@@ -44,14 +70,23 @@ def _moving_average(rows: Signal, width: int) -> Signal:
     return np.correlate(padded.ravel(), np.full(width, 1 / width), "same").reshape(padded.shape)[:, :-width]
 
 
-def pick_beats(envelope: Signal, step_ms: float, min_height: float) -> Indices:
-    """The peaks of a detector's output that are beats."""
+def pick_beats(
+    envelope: Signal, step_ms: float, min_height: float, are_t_waves: Callable[[Indices, Indices], Mask] | None = None
+) -> Indices:
+    """The peaks of a detector's output that are beats. `are_t_waves` tells them by shape, where height cannot."""
     tops, reach = peaks(envelope), round(REFRACTORY_MS / step_ms) - 1
     highest_near = envelope.take(np.arange(-reach, reach + 1)[:, None] + tops, mode="clip").max(axis=0)
     found: Indices = tops[envelope[tops] >= highest_near]
     if not found.size:
         return found
     floor = float(quantile(envelope, 0.2))
+    if are_t_waves:
+        heights = envelope[found] - floor
+        tall = heights >= WEAK_NEIGHBOUR_FRACTION * MIN_BEAT_FRACTION * float(quantile(heights, 0.75))
+        rivals = tall[:-1] & (heights[1:] >= MIN_BEAT_FRACTION * heights[:-1])
+        at = (rivals & ((found[1:] - found[:-1]) * step_ms <= TALL_T_WITHIN_MS)).nonzero()[0]
+        if at.size:
+            found = np.delete(found, 1 + at[are_t_waves(found[at], found[at + 1])])
     heights = envelope[found] - floor
     # The weakest of the beats that must be there: large ectopic beats and artefacts rank above it.
     certain = min(max(1, int(len(envelope) * step_ms / SLOWEST_RR_MS)), len(found))

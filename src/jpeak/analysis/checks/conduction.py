@@ -1,4 +1,6 @@
-"""Detect ventricular pacing and pre-excitation."""
+"""How the ventricles are activated: by pacing, by pre-excitation, around a blocked bundle branch, or as usual."""
+
+from typing import Literal
 
 import numpy as np
 
@@ -6,7 +8,10 @@ from jpeak.analysis.beats.median import AlignedBeats
 from jpeak.analysis.dsp import INDEPENDENT_ROWS, SAMPLE_MS, cosine, magnitude, quantile, samples
 from jpeak.analysis.measure.median_beat import MeasuredMedian
 from jpeak.analysis.measure.qrs import spatial_velocity
-from jpeak.model import Signal
+from jpeak.model import ROW, Signal
+
+# `ventricular` is a very broad QRS of no other kind, such as a paced one whose pulses the cart filtered away.
+Conduction = Literal["narrow", "broad", "rbbb", "lbbb", "ventricular", "pre_excited", "paced"]
 
 # A pacing pulse is a spike far sharper than the signal around it. Electrode artefacts look the same, so a pulse
 # counts only right before a QRS, and only when that happens again.
@@ -27,6 +32,56 @@ DELTA_WAVE_MS = 38.0  # from the onset until the QRS reaches half its peak veloc
 EARLY_FRACTION = 0.4  # of that time; here the delta wave is compared with its own end
 MIN_DELTA_CORRELATION = 0.7
 MIN_DELTA_UV = 20.0  # rms over the leads; less is noise or ringing before the QRS
+
+BLOCK_MS = 120.0
+VENTRICULAR_MS = 140.0  # hypertrophy or a fascicular block seldom makes a QRS this broad
+MAX_RBBB_MS = 180.0  # a broader QRS with an R wave in V1 is paced or ventricular
+LEFT_LEADS = ("I", "aVL", "V5", "V6")
+LATE_R_MS = 56.0  # the textbook R peak time of 60 ms, less the error of the QRS onset
+LBBB_S_TO_R = 2.0  # in V1
+LBBB_S_FRACTION = 0.3  # of its depth: the S wave of V1 and V2 is still this deep
+LBBB_S_UNTIL_MS = 84.0  # this long after the QRS onset, when an ordinary one is over
+RBBB_TERMINAL_UV = 150.0  # in V1, in the last third of the QRS
+MIN_EARLY_R_UV = 300.0  # in a left lead: the left ventricle is still activated on time
+
+
+def classify(beats: AlignedBeats | None, beat: MeasuredMedian, without_j_ms: float, *, cart_paced: bool) -> Conduction:
+    """`without_j_ms` is the QRS duration without any J wave."""
+    if cart_paced or is_paced(beats, beat):
+        return "paced"
+    if is_pre_excited(beat):
+        return "pre_excited"
+    if round(beat.qrs.duration_ms) < BLOCK_MS:
+        return "narrow"
+    if _has_rbbb_shape(beat):
+        return "rbbb"
+    if _has_lbbb_shape(beat):
+        return "lbbb"
+    return "narrow" if without_j_ms < BLOCK_MS else "broad" if without_j_ms < VENTRICULAR_MS else "ventricular"
+
+
+def _has_lbbb_shape(beat: MeasuredMedian) -> bool:
+    """A broad, deep S wave in V1, and a late R peak in a left lead."""
+    v1_uv = beat.qrs_uv[ROW["V1"]]
+    right_uv = v1_uv + beat.qrs_uv[ROW["V2"]]
+    if -v1_uv.min() < LBBB_S_TO_R * v1_uv[: v1_uv.argmin() + 1].max():
+        return False
+    is_broad = right_uv[samples(LBBB_S_UNTIL_MS) :].min() <= LBBB_S_FRACTION * right_uv.min()
+    return bool(is_broad) and max(_r_peaks_ms(beat, 0.0), default=0) >= LATE_R_MS
+
+
+def _has_rbbb_shape(beat: MeasuredMedian) -> bool:
+    """A terminal R wave in V1, and an early R peak in a left lead."""
+    v1_uv = beat.qrs_uv[ROW["V1"]]
+    terminal_uv = v1_uv[2 * len(v1_uv) // 3 :].max() - max(0.0, v1_uv[-1])
+    is_early = min(_r_peaks_ms(beat, MIN_EARLY_R_UV, any_shape=True), default=LATE_R_MS) < LATE_R_MS
+    return bool(terminal_uv >= RBBB_TERMINAL_UV) and is_early and beat.qrs.duration_ms < MAX_RBBB_MS
+
+
+def _r_peaks_ms(beat: MeasuredMedian, min_r_uv: float, *, any_shape: bool = False) -> list[float]:
+    """The time of the R peak in the left leads whose QRS is upright, or of any shape."""
+    leads = (beat.qrs_uv[ROW[name]] for name in LEFT_LEADS)
+    return [uv.argmax() * SAMPLE_MS for uv in leads if uv.max() > (min_r_uv if any_shape else max(min_r_uv, -uv.min()))]
 
 
 def is_paced(beats: AlignedBeats | None, beat: MeasuredMedian) -> bool:

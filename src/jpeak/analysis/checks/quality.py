@@ -7,6 +7,8 @@ from itertools import compress
 import numpy as np
 
 from jpeak.analysis.beats.median import AlignedBeats
+from jpeak.analysis.checks.resolution import clipped_leads
+from jpeak.analysis.checks.rhythm import has_atrial_waves
 from jpeak.analysis.dsp import INDEPENDENT_ROWS, Mask, quantile
 from jpeak.analysis.measure.median_beat import MeasuredMedian
 from jpeak.analysis.measure.uncertainty import ripple_uv
@@ -17,10 +19,6 @@ FLAT_TO_NOISE = 7.0  # noise alone spans four to six standard errors within a QR
 LOST_FRACTION = 0.2  # of the lead's full QRS: a beat this small was recorded with the electrode off
 MAX_LOST_BEATS = 0.25  # the fraction that the median beat trims away
 MAX_MISSING_FRACTION = 0.25
-CLIP_RUN = 3  # samples at the lead's very extreme
-CLIP_MS = 6.0
-CLIP_ENTRY_UV_PER_MS = 12.0  # a real peak is approached slowly; an amplifier's limit is hit on a steep slope
-CLIP_MIN_UV = 200.0  # from the lead's usual level
 NOISY_UV = 25.0  # standard error of a level in the median beat: a quarter of the Jp limit
 NOISY_RIPPLE_UV = 16.0  # rms; from trough to crest that is several times the smallest notch
 UNUSABLE_UV = 70.0  # standard error; the 95% interval is then wider than a J wave is high
@@ -35,13 +33,13 @@ DERIVED_WITHIN_UV = 40.0  # a lead computed from I and II agrees with them this 
 class LeadFaults:
     """Which leads are at fault, and how badly. A lead that is only somewhat noisy is still measured."""
 
-    codes: Mapping[str, str] = field(default_factory=dict)  # by lead: flat_lead, clipped_lead or noise
+    codes: Mapping[str, str] = field(default_factory=dict)  # by lead: flat_lead, clipped_lead, noise or flutter
     unusable: frozenset[str] = frozenset()  # too faulty to measure
     lost: frozenset[str] = frozenset()  # of those, the ones without a true QRS
 
 
 def lead_faults(
-    recorded_uv: Signal, sampling_hz: float, beats: AlignedBeats | None, beat: MeasuredMedian
+    recorded_uv: Signal, sampling_hz: float, step_uv: float, beats: AlignedBeats | None, beat: MeasuredMedian
 ) -> LeadFaults:
     """Check each lead, in the strip as recorded, in the single beats and in their median."""
     sizes_uv = _qrs_sizes_uv(beat)
@@ -55,12 +53,17 @@ def lead_faults(
         if (missing := np.isnan(recorded_uv)).any():
             spans = column_spans(recorded_uv, sampling_hz) or [(0, missing.shape[1])]
             flat |= (~missing).sum(axis=1) < (1 - MAX_MISSING_FRACTION) * np.ptp(spans, axis=1)
-        clipped = _clipped(recorded_uv, sampling_hz)
+        clipped = clipped_leads(recorded_uv, sampling_hz, step_uv)
     below_noise = sizes_uv < FLAT_TO_NOISE * beat.noise_uv
     below_noise[[ROW[name] for name in LIMB_WEIGHTS]] = False  # these may be small by nature
     noisy = below_noise | (beat.noise_uv > NOISY_UV) | (ripple_uv(beat.uv, beat.qrs) > NOISY_RIPPLE_UV)
 
-    by_code = {"noise": noisy, "clipped_lead": clipped, "flat_lead": flat}  # the worst last
+    by_code = {
+        "flutter": has_atrial_waves(beats, beat),
+        "noise": noisy,
+        "clipped_lead": clipped,
+        "flat_lead": flat,
+    }  # the worst last
     codes = {name: code for code, leads in by_code.items() for name in _names(leads)}
     lost = _names(flat | clipped | below_noise)
     if not lost.isdisjoint(("I", "II")):
@@ -97,19 +100,3 @@ def _drops_out(beats: AlignedBeats | None, beat: MeasuredMedian) -> Mask:
     lost = sizes_uv < np.minimum(FLAT_QRS_UV, LOST_FRACTION * quantile(sizes_uv, 0.8))[:, None]
     out: Mask = lost.sum(axis=1) > MAX_LOST_BEATS * len(beats.cuts_uv)
     return out
-
-
-def _clipped(recorded_uv: Signal, sampling_hz: float) -> Mask:
-    run = max(CLIP_RUN, round(CLIP_MS * sampling_hz / 1000))
-    entry_uv = CLIP_ENTRY_UV_PER_MS * 1000 / sampling_hz
-    clipped = np.zeros(len(LEADS), dtype=bool)
-    for extremes_uv in (np.fmax.reduce(recorded_uv, axis=1), np.fmin.reduce(recorded_uv, axis=1)):
-        at_limit = recorded_uv == extremes_uv[:, None]
-        counts = np.bincount(at_limit.ravel().nonzero()[0] // at_limit.shape[1])  # quicker than a sum along each row
-        for row in (counts >= 2 * run).nonzero()[0]:
-            lead, held = recorded_uv[row], np.flatnonzero(at_limit[row])
-            starts = held[: 1 - run][held[run - 1 :] - held[: 1 - run] == run - 1]
-            starts = starts[starts >= 2]
-            hits = np.count_nonzero(np.abs(lead[starts] - lead[starts - 2]) >= 2 * entry_uv)
-            clipped[row] |= hits >= 2 and abs(extremes_uv[row] - np.nanmedian(lead)) >= CLIP_MIN_UV
-    return clipped

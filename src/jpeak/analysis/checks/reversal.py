@@ -1,4 +1,4 @@
-"""Swapped limb cables.
+"""Swapped limb cables, and a signal that is upside down.
 
 Lead I and the left chest leads look at the heart from the same side, and swapping limb cables does not change the
 chest leads. So when the arm cables are swapped, lead I turns into their mirror image. Lead II does the same when the
@@ -16,6 +16,9 @@ P_WEIGHT = 0.7
 CLEAR_P_UV = 25.0  # a P wave of this mean height casts a full vote
 ARMS_SWAPPED_BELOW = -0.4
 LEG_SWAPPED_BELOW = -1.3  # a leftward axis alone mirrors the QRS in II, so all three waves must agree
+V1_WEIGHT = 0.5  # its QRS is upright in many a right bundle branch block
+INVERTED_BELOW = -1.2  # of the votes of the limb leads, V5 and V6, V1 and the P wave; an ordinary ECG has about 3
+INVERTED_UNDER_QRS_MS = 140.0  # a paced or ventricular beat may point anywhere
 
 
 def cables_swapped(beat: MeasuredMedian, unusable: frozenset[str]) -> bool:
@@ -32,8 +35,27 @@ def _agreement(beat: MeasuredMedian, limb_uv: Signal, left_uv: Signal) -> float:
     qrs = slice(beat.qrs.onset, beat.qrs.end)
     t_wave = slice(beat.qrs.end, beat.t_end or beat.qrs.end + T_WITHOUT_END)
     votes = QRS_WEIGHT * cosine(limb_uv[qrs], left_uv[qrs]) + T_WEIGHT * cosine(limb_uv[t_wave], left_uv[t_wave])
+    return votes + P_WEIGHT * _p_vote(beat, limb_uv)
+
+
+def is_inverted(beat: MeasuredMedian) -> bool:
+    """Whether every lead has the wrong sign. Swapped cables leave the chest leads alone, and dextrocardia lead II."""
+    if beat.qrs.duration_ms >= INVERTED_UNDER_QRS_MS:
+        return False
+    limb_uv, left_uv = (beat.uv[ROW[one]] + beat.uv[ROW[other]] for one, other in (("I", "II"), ("V5", "V6")))
+    limb, left, right = (_qrs_vote(beat, uv) for uv in (limb_uv, left_uv, beat.uv[ROW["V1"]]))
+    return limb + left - V1_WEIGHT * right + _p_vote(beat, limb_uv / 2) < INVERTED_BELOW and left < 0
+
+
+def _qrs_vote(beat: MeasuredMedian, uv: Signal) -> float:
+    qrs_uv = uv[beat.qrs.onset : beat.qrs.end + 1]
+    high_uv, low_uv = float(qrs_uv.max()), float(qrs_uv.min())
+    return (high_uv + low_uv) / max(high_uv - low_uv, 1.0)
+
+
+def _p_vote(beat: MeasuredMedian, limb_uv: Signal) -> float:
     if beat.p_wave is None:
-        return votes
+        return 0.0
     p_uv = limb_uv[beat.p_wave[0] : beat.p_wave[1] + 1]
     height_uv = float(mean(p_uv) - (p_uv[0] + p_uv[-1]) / 2)
-    return votes + P_WEIGHT * max(-1.0, min(1.0, height_uv / CLEAR_P_UV))
+    return max(-1.0, min(1.0, height_uv / CLEAR_P_UV))

@@ -3,9 +3,10 @@
 import numpy as np
 
 from jpeak.analysis.beats.median import BEFORE, AlignedBeats
-from jpeak.analysis.dsp import SAMPLE_MS, mean, quantile, samples, slope, smooth
+from jpeak.analysis.dsp import SAMPLE_MS, Mask, mean, quantile, samples, slope, smooth
+from jpeak.analysis.measure.median_beat import MeasuredMedian
 from jpeak.analysis.measure.qrs import Qrs
-from jpeak.model import ROW, Signal
+from jpeak.model import LEADS, ROW, Signal
 
 MIN_INTERVALS = 4
 IRREGULAR_FRACTION = 0.05  # mean change from one RR interval to the next, as a fraction of the median RR
@@ -19,7 +20,7 @@ LONG_PR_MIN_RR_MS = 850.0  # in a quicker rhythm that window holds the last T wa
 P_SIGMA_MS = 10.0
 
 FLUTTER_STEP = 5  # samples: 100 Hz is ample
-FLUTTER_CYCLE_MS = (170, 270)  # 220 to 350 a minute
+FLUTTER_CYCLE_MS = (170, 300)  # 200 to 350 a minute; drugs slow it to the lower rates
 FLUTTER_TREND_SIGMA_MS = 150.0
 QRS_MARGIN_MS = (10.0, 20.0)
 MIN_FLUTTER_UV = 45.0  # peak; from trough to crest that is the size of a J wave
@@ -29,6 +30,11 @@ MIN_FLUTTER_CORRELATION = 0.55  # between the trace and itself one cycle later
 SINUS_LIKE_CYCLES = (2.1, 3.7)
 SINUS_LIKE_CORRELATION = 0.85
 MIN_PAIRED_FRACTION = 0.1  # of the strip must lie outside the QRS both now and one cycle later
+MAX_CREST_FACTOR = 3.0  # times the wave's peak, for a sawtooth from trough to crest; a higher crest is the last T wave
+
+ATRIAL_WINDOW = (samples(180), samples(10))  # before the QRS onset: one cycle of a quick flutter
+ATRIAL_MIN_RR_MS = 600.0  # in a quicker rhythm that window holds the last T wave
+ATRIAL_WAVE_UV = 130.0  # from trough to crest; clearly more than the Jp limit
 
 
 def is_irregular(beats: AlignedBeats, qrs: Qrs) -> bool:
@@ -53,8 +59,8 @@ def _correlation(cuts_uv: Signal) -> float:
     return float(quantile((shapes @ shapes.T)[~np.eye(len(shapes), dtype=bool)], 0.5))
 
 
-def has_flutter_waves(beats: AlignedBeats, qrs: Qrs, irregular: bool) -> bool:
-    """Whether the inferior leads, outside the QRS complexes, hold a large wave that repeats at a flutter rate."""
+def flutter_wave_uv(beats: AlignedBeats, qrs: Qrs, irregular: bool) -> float:
+    """The size of a large wave that repeats at a flutter rate in the inferior leads, outside the QRS; or else 0."""
     steps = beats.strip_uv.shape[1] // FLUTTER_STEP
     step_ms = FLUTTER_STEP * SAMPLE_MS
     outside = np.ones(steps)
@@ -79,7 +85,26 @@ def has_flutter_waves(beats: AlignedBeats, qrs: Qrs, irregular: bool) -> bool:
     like_sinus = (cycles > SINUS_LIKE_CYCLES[0]) & (cycles < SINUS_LIKE_CYCLES[1]) & (not irregular)
     repeats = products > np.where(like_sinus, SINUS_LIKE_CORRELATION, MIN_FLUTTER_CORRELATION) * scales
     if not (repeats & (lagged(outside, outside) >= MIN_PAIRED_FRACTION * steps)).any():
-        return False
+        return 0.0
     padded = 4 * steps  # zero padding, so that a bin falls on the flutter frequency
     line_uv = 2 * np.abs(np.fft.rfft(uv, padded)[padded // longest : padded // shortest + 1]).max()
-    return bool(line_uv > MIN_FLUTTER_UV * outside.sum())
+    peak_uv = float(line_uv / outside.sum())
+    return peak_uv if peak_uv > MIN_FLUTTER_UV else 0.0
+
+
+def flutter_crests_uv(beat: MeasuredMedian, peak_uv: float) -> dict[str, float]:
+    """By lead, how far the flutter wave before the QRS rises above the level at its onset. Empty without flutter."""
+    if not peak_uv:
+        return {}
+    crests_uv = beat.uv[:, max(0, beat.qrs.onset - samples(FLUTTER_CYCLE_MS[1])) : beat.qrs.onset].max(axis=1)
+    return dict(zip(LEADS, crests_uv.clip(0, MAX_CREST_FACTOR * peak_uv).tolist(), strict=True))
+
+
+def has_atrial_waves(beats: AlignedBeats | None, beat: MeasuredMedian) -> Mask:
+    """Without a P wave: the leads whose fibrillation or flutter waves, before each QRS, are as large as a J wave."""
+    if beats is None or beat.p_wave or not beats.rr_ms.size or quantile(beats.rr_ms, 0.5) < ATRIAL_MIN_RR_MS:
+        return np.zeros(len(LEADS), dtype=bool)
+    start, stop = (max(0, beat.qrs.onset - before) for before in ATRIAL_WINDOW)
+    before_uv = smooth(beats.cuts_uv[:, :, start : max(stop, start + 1)], P_SIGMA_MS)
+    large: Mask = quantile(np.ptp(before_uv, axis=2).T, 0.5) >= ATRIAL_WAVE_UV
+    return large

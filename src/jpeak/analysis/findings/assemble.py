@@ -5,15 +5,16 @@ from dataclasses import replace
 from typing import Any
 
 from jpeak.analysis.beats.median import BEFORE
-from jpeak.analysis.checks.flags import Flags
 from jpeak.analysis.dsp import SAMPLE_MS
 from jpeak.analysis.findings import observations, st_type
 from jpeak.analysis.findings.examination import Examination
+from jpeak.analysis.findings.indication import names_any
 from jpeak.analysis.findings.leads import JudgedLead, judge_leads
 from jpeak.analysis.findings.pattern import morphology_type, territories
-from jpeak.analysis.findings.verdict import SURE, by_fault, decide, is_borderline, pattern_from, reviews_of
+from jpeak.analysis.findings.verdict import by_fault, decide, is_borderline, pattern_from, reviews_of
 from jpeak.analysis.measure.median_beat import MeasuredMedian
 from jpeak.criteria import Criteria
+from jpeak.findings.leads import Flags
 from jpeak.findings.pattern import graded, observed_leads
 from jpeak.findings.priority import alerting_leads, prioritized, shanghai_points
 from jpeak.frozen import FrozenDict
@@ -38,6 +39,7 @@ def judge(exam: Examination, criteria: Criteria) -> Result:
         verdict, reasons = "manual_review", {"too_few_beats": ()}  # a close call must not rest on an inferred layout
     faults = {code: names for code, names in by_fault(exam.faults.codes).items() if code not in reasons}
     known |= _flag_fields(reasons, exam.checked.cautions | faults)
+    known["affected_leads"] |= exam.checked.alerts | exam.checked.details
     known["borderline"] = is_borderline(verdict, reasons, exam, leads, criteria)
     known["beats"] = _beats(exam, beat, leads)
     if verdict == "positive":
@@ -54,10 +56,8 @@ def judge(exam: Examination, criteria: Criteria) -> Result:
         **known,
     )
     if verdict == "positive":
-        result = _observed(result, beat, exam)
-    return prioritized(
-        result, {*exam.checked.injury_signs, *result.cautions, *result.observations, *alerting_leads(result)}
-    )
+        result = _observed(result, beat, exam, criteria)
+    return prioritized(result, {*exam.checked.alerts, *alerting_leads(result)})
 
 
 def _flag_fields(reasons: Flags, cautions: Flags) -> Fields:
@@ -70,7 +70,8 @@ def _flag_fields(reasons: Flags, cautions: Flags) -> Fields:
 
 def _describe_pattern(leads: Mapping[str, JudgedLead], criteria: Criteria) -> Fields:
     pattern = {name: leads[name].finding for name in _territory_leads(leads, 0, criteria)}
-    votes, *other_votes = (_st_votes(leads, margin, criteria) for margin in (0, -SURE, SURE))
+    # Leads within one uncertainty of a limit might join or leave the vote in a second recording.
+    votes, *other_votes = (_st_votes(leads, margin, criteria) for margin in (0, -1, 1))
     return {
         "territories": territories(pattern),
         "st_type": st_type.overall_st_type(votes),
@@ -79,17 +80,21 @@ def _describe_pattern(leads: Mapping[str, JudgedLead], criteria: Criteria) -> Fi
     }
 
 
-def _observed(result: Result, beat: MeasuredMedian, exam: Examination) -> Result:
+def _observed(result: Result, beat: MeasuredMedian, exam: Examination, criteria: Criteria) -> Result:
     """A positive result with its grade, its observations and its Shanghai points."""
     seen, affected = set(observed_leads(result)), dict(result.affected_leads)
     if low_t := observations.low_t_leads(beat, exam.faults.unusable):
         seen.add("low_t_r_ratio")
         affected["low_t_r_ratio"] = low_t
-    if observations.grows_after_pause(result.pattern_leads, result.beats):
+    # Without a P wave, atrial waves fall on the end of some beats and not of others.
+    is_sinus = beat.p_wave is not None
+    if is_sinus and observations.grows_after_pause(result.pattern_leads, result.beats):
         seen.add("pause_augmentation")
+    if names_any(exam.order_reasons, criteria.indications):
+        seen.add("arrest_indication")
+    result = replace(result, pattern_grade=graded(result))
     return replace(
         result,
-        pattern_grade=graded(result),
         observations=tuple(code for code in OBSERVATIONS if code in seen),
         affected_leads=affected,
         shanghai_ecg_points=shanghai_points(result),

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from jpeak.analysis.checks.flags import Checked
+from jpeak.analysis.checks.checked import Checked
 from jpeak.analysis.checks.quality import LeadFaults
 from jpeak.analysis.measure.median_beat import MeasuredMedian
 from jpeak.analysis.signals import Signals
@@ -22,3 +22,4 @@ class Examination:
     faults: LeadFaults = field(default_factory=LeadFaults)
     bite: Bite | None = None
     loop: Loop | None = None
+    order_reasons: tuple[str, ...] = ()

@@ -7,6 +7,7 @@ from functools import partial
 from jpeak.analysis.findings.examination import Examination
 from jpeak.analysis.findings.st_type import StSegment, consensus_st, glasgow_st
 from jpeak.analysis.jwave import consensus, glasgow, moilanen
+from jpeak.analysis.jwave.distinct import is_distinct, visible_uv
 from jpeak.analysis.jwave.minnesota import j_points_ms
 from jpeak.analysis.jwave.trace import Trace, j_lead_traces
 from jpeak.analysis.jwave.wave import JWave, level_uv
@@ -87,6 +88,8 @@ def _with_wave(
     return finding(
         shape=wave.shape,
         qualifies=wave.rejection is None,
+        distinct=wave.rejection is None and is_distinct(trace, wave),
+        visible_uv=visible_uv(trace, wave),
         jo_uv=level_uv(trace, wave.shape, wave.jo),
         jp_uv=jp_uv,
         jt_uv=_uv(trace.uv.item(wave.jt)),

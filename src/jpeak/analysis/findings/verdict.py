@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 
-from jpeak.analysis.checks.flags import Flags
 from jpeak.analysis.findings import wide_qrs
 from jpeak.analysis.findings.examination import Examination
 from jpeak.analysis.findings.leads import JudgedLead
@@ -10,10 +9,13 @@ from jpeak.analysis.findings.pattern import paired_leads
 from jpeak.analysis.jwave.moilanen import is_fragmented
 from jpeak.analysis.measure.median_beat import MeasuredMedian
 from jpeak.criteria import Criteria
+from jpeak.findings.leads import Flags
 from jpeak.model import J_LEADS, LEADS
 from jpeak.result import Verdict
 
-SURE = 1.0  # a margin of one uncertainty
+# Margins, in units of a lead's uncertainty, beyond which the other half of a recording seldom disagrees.
+SURE_OF_NONE = -0.85
+SURE_OF = {"notch": 0.85, "slur": 1.35}  # a slur's corner can jump along the downslope, and a notch's peak cannot
 SURE_WHEN_NOISY = 1.5  # in a noisy lead, ripples make and unmake shapes as well as shifting levels
 UNSAFE_FOR_WIDTH = ("implausible_gain", "too_few_beats", "no_dominant_beat")
 UNSAFE_FOR_EXCLUSION = ("inconsistent_leads", "invalid_signal", "low_sampling_rate")  # even as paced
@@ -24,7 +26,10 @@ MAX_FAULTY_FOR_QRS = 8  # nor is it when most of them are noisy
 def reviews_of(exam: Examination, criteria: Criteria) -> Flags:
     """The reasons for review that hold whatever the leads show."""
     too_slow = exam.signals.sampling_hz < criteria.min_sampling_hz
-    return exam.checked.reviews | ({"low_sampling_rate": ()} if too_slow else {})
+    reviews = dict(exam.checked.reviews)
+    if "implausible_gain" in reviews:  # which enlarges the steps too
+        reviews.pop("coarse_resolution", None)
+    return reviews | ({"low_sampling_rate": ()} if too_slow else {})
 
 
 def decide(
@@ -58,9 +63,10 @@ def is_borderline(
     near_qrs_limit = wide_qrs.is_near_limit(exam.measurements, criteria)
     if verdict == "excluded":
         return near_qrs_limit and set(reasons) == {"wide_qrs"}
-    if verdict == "manual_review" or not pattern_from(leads, -SURE, criteria):
+    if verdict == "manual_review" or not pattern_from(leads, SURE_OF_NONE, criteria):
         return False
-    return near_qrs_limit or not pattern_from(leads, SURE, criteria)
+    sure = {name for name, lead in leads.items() if lead.margin >= SURE_OF.get(lead.finding.shape, float("inf"))}
+    return near_qrs_limit or not paired_leads(sure, criteria)
 
 
 def pattern_from(leads: Mapping[str, JudgedLead], min_margin: float, criteria: Criteria) -> tuple[str, ...]:

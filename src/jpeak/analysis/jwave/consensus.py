@@ -3,12 +3,15 @@
 from dataclasses import replace
 
 from jpeak.analysis.jwave import slur
+from jpeak.analysis.jwave.dome import Dome, find_dome
 from jpeak.analysis.jwave.trace import READING_UV, Reversal, Trace, reversals, termination
 from jpeak.analysis.jwave.wave import MIN_R_UV, MIN_REPORTED_JP_UV, SMALLEST_WAVE_UV, JWave, limit_margins, no_wave
 from jpeak.criteria import Criteria
+from jpeak.result import Shape
 
 LOWER_HALF = 0.5  # of the R wave's height
 HALF_R_UNCERTAINTY = 0.02  # of R: its height varies by about twice this with breathing
+TALL_R_UV = 560.0  # just over 0.5 mV, the limit of low voltage
 S_WAVE_UV = 40.0  # a dip this far under both the baseline and the ST level is an S wave
 DEEP_S_WAVE_UV = 100.0  # and one this far under the baseline is, however depressed the ST segment
 TROUGH_TOLERANCE_UV = 20.0  # a notch's trough is still on the baseline: a fifth of a millimetre on paper
@@ -44,10 +47,11 @@ def lead_rejection(trace: Trace) -> str | None:
 def candidates(trace: Trace, criteria: Criteria) -> list[JWave]:
     """Each notch and corner of the R wave's last downslope, with its margins."""
     rises = reversals(trace, criteria.min_notch_rise_uv, min(MIN_REPORTED_JP_UV, criteria.min_jp_uv))
-    # A second peak in the upper half is part of the R wave. It stays a candidate, since it may lie near that limit.
-    start = max([trace.r_peak] + [rise.top for rise in rises if trace.uv[rise.top] > LOWER_HALF * trace.r_uv])
-    notches = [_notch(trace, start, rise, criteria) for rise in rises if rise.top >= start]
-    return notches + [_slur(trace, corner, rises, criteria) for corner in slur.corners(trace, start)]
+    # A rise in the upper half is part of the R wave. It stays a candidate, since it may lie near that limit.
+    start = max([trace.r_peak] + [rise.top for rise in rises if _rise_under_half(trace, rise) < 0])
+    waves = [_notch(trace, start, rise, criteria) for rise in rises if rise.top >= start]
+    waves += [_slur(trace, corner, rises, criteria) for corner in slur.corners(trace, start)]
+    return [*waves, _dome(trace, dome, criteria)] if (dome := find_dome(trace)) else waves
 
 
 def _lead_margins_uv(trace: Trace) -> dict[str, float]:
@@ -55,15 +59,21 @@ def _lead_margins_uv(trace: Trace) -> dict[str, float]:
     return {"no_prominent_r": trace.r_uv - MIN_R_UV, "s_wave": trace.lowest_uv - s_limit_uv}
 
 
-def _preference(wave: JWave) -> tuple[bool, bool, bool, float]:
-    """Report a wave that qualifies, then one that has the shape; among those the notch, as the plainer sign."""
+def _preference(wave: JWave) -> tuple[bool, bool, bool, bool, float]:
+    """Report a wave that qualifies, then one that has the shape; among those the plainest: a dome, or a notch."""
     has_shape = all(margin >= 0 for code, margin in wave.margins.items() if code in NOT_A_J_WAVE)
-    return wave.margin >= 0, has_shape, has_shape and wave.shape == "notch", wave.margin
+    return wave.margin >= 0, has_shape, has_shape and wave.is_dome, has_shape and wave.shape == "notch", wave.margin
 
 
 def _under_half(trace: Trace, at: int) -> float:
     room_uv = LOWER_HALF * trace.r_uv - float(trace.uv[at])
     return room_uv / (trace.uncertainty_uv + HALF_R_UNCERTAINTY * trace.r_uv)
+
+
+def _rise_under_half(trace: Trace, rise: Reversal) -> float:
+    """A notch lies where it starts. But a peak over half of R is an R' after an S wave, and a fragment of a low R."""
+    spare_uv = min(trace.r_uv - TALL_R_UV, trace.uv.item(rise.trough) + TROUGH_TOLERANCE_UV)
+    return max(_under_half(trace, rise.top), min(_under_half(trace, rise.trough), spare_uv / trace.uncertainty_uv))
 
 
 def _notch(trace: Trace, start: int, notch: Reversal, criteria: Criteria) -> JWave:
@@ -72,9 +82,18 @@ def _notch(trace: Trace, start: int, notch: Reversal, criteria: Criteria) -> JWa
         "smooth_downslope": notch.fall_uv - MIN_FALL_UV,
         "below_baseline": lowest_uv + TROUGH_TOLERANCE_UV,
     }
-    margins = {"high_on_r": _under_half(trace, notch.top)}
+    margins = {"high_on_r": _rise_under_half(trace, notch)}
     margins |= limit_margins("notch", notch.top, margins_uv, trace, criteria)
     return JWave("notch", margins, notch.trough, notch.top)
+
+
+def _dome(trace: Trace, dome: Dome, criteria: Criteria) -> JWave:
+    """A dome is a notch, or a slur if its top is only level."""
+    trough_uv = trace.uv.item(dome.jo)
+    is_notch = trace.uv.item(dome.jp) - trough_uv >= criteria.min_notch_rise_uv
+    shape: Shape = "notch" if is_notch else "slur"
+    margins = limit_margins(shape, dome.jp, {"below_baseline": trough_uv + TROUGH_TOLERANCE_UV}, trace, criteria)
+    return JWave(shape, {"high_on_r": dome.margin} | margins, dome.jo if is_notch else dome.jp, dome.jp, is_dome=True)
 
 
 def _slur(trace: Trace, corner: int, rises: list[Reversal], criteria: Criteria) -> JWave:
@@ -82,11 +101,11 @@ def _slur(trace: Trace, corner: int, rises: list[Reversal], criteria: Criteria) 
     angle_deg, fraction, form = slur.describe(trace, corner)
     after_uv = trace.uv[corner + SLUR_FALL_MS[0] : corner + SLUR_FALL_MS[1]].tolist()
     falls = (after_uv[0] - min(after_uv) - MIN_FALL_UV) / READING_UV
-    # A later peak that passed half of R would make this corner part of the R wave.
-    tops = (corner + SLUR_SETTLES_MS, *(rise.top for rise in rises if rise.top > corner))
+    # A later rise in the upper half would make this corner part of the R wave.
+    later = [_rise_under_half(trace, rise) for rise in rises if rise.top > corner]
     margins = {
         "smooth_downslope": min(score / slur.score_uncertainty(trace), falls),
-        "high_on_r": min(_under_half(trace, top) for top in tops),
+        "high_on_r": min([_under_half(trace, corner + SLUR_SETTLES_MS), *later]),
     }
     if criteria.min_slur_angle_deg:
         margins["outside_limits"] = (angle_deg - criteria.min_slur_angle_deg) / ANGLE_UNCERTAINTY_DEG

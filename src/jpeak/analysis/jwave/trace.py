@@ -5,17 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jpeak.analysis.dsp import J_ROWS, SAMPLE_MS, mean, peaks, samples, smooth
-from jpeak.model import Signal
+from jpeak.analysis.dsp import J_ROWS, SAMPLE_MS, magnitude, mean, peaks, samples, smooth
+from jpeak.model import ROW, Signal
 
 MM_PER_MS = 0.025  # angles are those of the standard printout: 25 mm/s
 MM_PER_UV = 0.01  # and 10 mm/mV
 TRACE_AFTER_QRS_MS = 200
 SHAPE_SIGMA_MS = 1.0  # damps noise; a notch 15 ms wide keeps 95% of its height
 ST_LEVEL_MS = (4, 14)  # after the QRS end
+RIGHT_ROWS = slice(ROW["V1"], ROW["V3"] + 1)
+MAIN_WAVE_FRACTION = 0.8  # of its peak
 
 READING_UV = 6.0  # how much the choice of baseline moves a level, even without noise
 NOISE_FACTOR = 1.5  # standard errors in the uncertainty of a level
+MIN_RISE_MS = 4  # two samples; a rise from one sample to the next is noise
 MIN_NOTCH_FALL_UV = 15.0  # after Jp; without it the trace has only risen into the ST segment
 NOTCH_FALL_WITHIN_MS = 30
 LATE_NOTCH_MS = 12  # a notch in few leads can peak this long after the global QRS end
@@ -32,6 +35,7 @@ class Trace:
     uv: Signal  # lightly smoothed: for shapes
     exact_uv: Signal  # as averaged: for a notch's height
     qrs_end: int
+    main_end: int  # when the main wave of V1 to V3 has begun to fall
     noise_uv: float  # standard error of the median beat
     r_peak: int
     r_uv: float
@@ -66,7 +70,9 @@ def j_lead_traces(median_uv: Signal, onset: int, end: int, noise_uv: Signal) -> 
     readings = zip(
         *(each.tolist() for each in (noise_uv[J_ROWS], r_peaks, qrs_uv.max(axis=1), lowest_uv, st_uv)), strict=True
     )
-    return [Trace(shaped[at], exact[at], qrs_end, *values) for at, values in enumerate(readings)]
+    right_uv = magnitude(median_uv[RIGHT_ROWS, onset : end + 1])
+    main_end = round((right_uv >= MAIN_WAVE_FRACTION * right_uv.max()).nonzero()[0][-1] * SAMPLE_MS)
+    return [Trace(shaped[at], exact[at], qrs_end, main_end, *values) for at, values in enumerate(readings)]
 
 
 def _double_rate(rows: Signal) -> Signal:
@@ -95,7 +101,7 @@ def reversals(trace: Trace, min_rise_uv: float, min_top_uv: float) -> list[Rever
         after = uv[top : top + NOTCH_FALL_WITHIN_MS]
         overtaken = next((at for at, level_uv in enumerate(after) if level_uv > uv[top]), None)
         fall_uv = uv[top] - min(after[:overtaken])
-        if rise_uv >= min_rise_uv and fall_uv >= MIN_NOTCH_FALL_UV:
+        if rise_uv >= min_rise_uv and top - trough >= MIN_RISE_MS and fall_uv >= MIN_NOTCH_FALL_UV:
             found.append(Reversal(trough, top, fall_uv))
             since = top
     return found

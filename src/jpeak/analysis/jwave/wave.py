@@ -31,6 +31,7 @@ class JWave:
     form: SlurForm | None = None
     score: float | None = None
     slope_fraction: float | None = None
+    is_dome: bool = False
 
     @property
     def margin(self) -> float:

@@ -34,6 +34,8 @@ END_HOLD_MS = 10.0  # longer than the pause at the top of a notch, so the end fa
 PLATEAU_MS = 44.0  # the top of a broad J wave, or the terminal wave of a bundle branch block, is flat for this long
 PLATEAU_DROP_UV = 25.0  # the ST segment moves away from the baseline, not towards it by this much
 PLATEAU_DROP_FRACTION = 0.4
+STEEP_ST_MS = 50.0  # no QRS ends by moving away from the baseline for this long, but the ST segment after a block does
+STEEP_ST_FACTOR = 1.4  # times that segment's usual velocity
 CORE_FRACTION = 0.3  # of the peak velocity: certainly inside the QRS
 CORE_REACH_MS = 70.0
 SEARCH_MS = (160.0, 200.0)  # before and after the middle of the QRS
@@ -74,7 +76,8 @@ def find_qrs(median_uv: Signal, middle: int, noise_uv: Signal | None) -> Qrs:
     onset_limit = max(min(ONSET_UV_PER_MS, MAX_PEAK_FRACTION * peak), min(noise, max(DELTA_WAVE_UV_PER_MS, floor)))
     end_limit = max(min(END_UV_PER_MS + END_PEAK_FRACTION * peak, MAX_PEAK_FRACTION * peak), noise)
     onset = start + float(core[0]) - until_below(velocity[core[0] :: -1], onset_limit, samples(ONSET_HOLD_MS))
-    end = start + _end(magnitude(rows - rows[:, round(onset) - start, None]), velocity, int(core[-1]), end_limit)
+    size_uv = magnitude(rows - rows[:, round(onset) - start, None])
+    end = start + _before_steep_st(size_uv, velocity, _end(size_uv, velocity, int(core[-1]), end_limit), end_limit)
     return Qrs(round(onset), round(end), (end - onset) * SAMPLE_MS)
 
 
@@ -89,6 +92,17 @@ def _end(size_uv: Signal, velocity: Signal, moving: int, limit: float) -> float:
         if then_uv - now_uv >= max(PLATEAU_DROP_UV, PLATEAU_DROP_FRACTION * then_uv):
             return second
     return end
+
+
+def _before_steep_st(size_uv: Signal, velocity: Signal, end: float, limit: float) -> float:
+    """An end that lies up a steep ST segment is moved back to where the QRS slowed to that segment's pace."""
+    at = round(end)
+    shrinking = (size_uv[1 : at + 1] < size_uv[:at]).nonzero()[0]
+    foot = int(shrinking[-1]) + 1 if shrinking.size else at
+    if at - foot < samples(STEEP_ST_MS):
+        return end
+    st_limit = max(limit, STEEP_ST_FACTOR * float(quantile(velocity[foot:at], 0.5)))
+    return min(end, foot + until_below(velocity[foot:], st_limit, samples(END_HOLD_MS)))
 
 
 def std12_duration_ms(median_uv: Signal, qrs: Qrs) -> float | None:
