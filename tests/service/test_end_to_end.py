@@ -167,12 +167,12 @@ def test_http_gives_json_or_the_pdf_and_a_resend_gets_the_first_result(site):
     assert {"viewed", "delivered"} <= set(events)
 
 
-def test_an_unreadable_ecg_and_one_with_no_patient_id_are_quarantined_with_the_reason(site):
+def test_an_unreadable_ecg_is_quarantined_and_one_with_no_patient_id_is_held_with_the_reason(site):
     assert send_hl7(site.ports["mllp"], b"MSH|^~\\&|||||||ORU^R01|7|P|2.5\rPID|1||X||Secretname\r")[1] == "AA"
     nameless = post(site, write_dicom(make_ecg(10, patient_id="")))
     assert nameless.status_code == 422
     assert "no patient ID" in nameless.json()["detail"]
-    no_waveform, no_id = site.service.settled()["quarantined"][-2:]
+    no_waveform, no_id = (site.service.settled()[name][-1] for name in ("quarantined", "held"))
     assert "no waveform" in no_waveform["reason"]
     assert Path(no_waveform["file"]).read_bytes().startswith(b"MSH")
     assert no_id["reason"] in jpeak("status", "--config", site.service.config).output

@@ -24,10 +24,10 @@ from jpeak.service.outbound import queues
 from jpeak.service.outbound.fhir import patient_warning
 from jpeak.service.outbound.sender import Sender, open_link
 from jpeak.service.processing.dispatcher import Pool
-from jpeak.service.processing.plan import Plan, make_plan
+from jpeak.service.processing.plan import Plan, environment_of, make_plan
 from jpeak.service.results import replay, retention
 from jpeak.service.runtime.faults import STORAGE_ERRORS, Loop, describe, log, storage_fault
-from jpeak.service.state import access, reserve
+from jpeak.service.state import access, inputs, reserve
 from jpeak.service.state.database import State
 from jpeak.service.state.room import has_room, has_room_for_result, spare_bytes
 from jpeak.service.state.schema import StateError
@@ -62,6 +62,7 @@ def serve(config: Path) -> None:
         try:
             recovered = replay.start(state, [link.name for link in site.inbound])
             queues.resume(state, site.outbound)
+            inputs.enter(state, environment_of(site))
         except STORAGE_ERRORS as error:
             raise StateError(f"state_dir {site.state_dir} cannot be used: {storage_fault(error)}") from error
         if recovered:
@@ -92,7 +93,7 @@ class _Service:
         self._stopping = threading.Event()
         self._metrics = make_metrics(state, site)
         self.pool = Pool(state, plan, self._metrics, self._stopping)
-        self._senders = [Sender(link, state, self._metrics, self._stopping) for link in site.outbound]
+        self._senders = [Sender(link, state, self._metrics, self._stopping) for link in site.sending]
         links = [link for link in (*site.inbound, site.review) if link]
         self._intakes = {link.name: Intake(site, link, state, self._metrics) for link in links}
         self._listeners: list[Listener] = []
@@ -109,6 +110,8 @@ class _Service:
         self._refill_reserve()
         self._audit("started")
         log.info("jpeak %s, with its state in %s", __version__, site.state_dir)
+        if site.mode == "shadow":
+            log.warning("shadow mode: ECGs are analysed and stored, and their results are never sent")
         for link in site.inbound:
             log.info("inbound %s: %s", link.name, link.address)
             if isinstance(link, HttpIn):
@@ -159,9 +162,10 @@ class _Service:
             written = load_site(config)
             site = reloaded(self._site, written)
             plan = make_plan(site, config.absolute().parent)
-            links = [open_link(settings) for settings in site.outbound]
+            links = [open_link(settings) for settings in site.sending]
             contexts = {link.name: server_context(link.tls) for link in site.listening if link.tls}
-        except (JpeakError, OSError) as error:
+            inputs.enter(self._state, environment_of(site))
+        except (JpeakError, *STORAGE_ERRORS) as error:
             self._metrics.reload_failed.set(1)
             log.error("not reloaded, so everything stays as it was: %s", error)
             return

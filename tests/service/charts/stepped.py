@@ -17,7 +17,7 @@ from jpeak.service.operator.gauges import make_metrics
 from jpeak.service.outbound import queues, sender
 from jpeak.service.outbound.link import BusyError, Link, RejectedError, UnansweredError, UnreachableError
 from jpeak.service.processing import dispatcher, worker
-from jpeak.service.processing.plan import make_plan
+from jpeak.service.processing.plan import environment_of, make_plan
 from jpeak.service.results import replay, retention
 from jpeak.service.state import access, inputs
 from tests.service.harness import LOOPBACK, jpeak, status_of, write_site
@@ -86,10 +86,11 @@ class Stepped:
         state.rows("PRAGMA synchronous = OFF")
         replay.start(state)
         queues.resume(state, self.site.outbound)
+        inputs.enter(state, environment_of(self.site))
         state.transaction = self._mortal(state.transaction)
         self.metrics = make_metrics(state, self.site)
         self._pool = dispatcher.Pool(state, self.plan, self.metrics, threading.Event())
-        self._senders = [sender.Sender(link, state, self.metrics, threading.Event()) for link in self.site.outbound]
+        self._senders = [sender.Sender(link, state, self.metrics, threading.Event()) for link in self.site.sending]
 
     def restart_with_criteria(self, min_jp_uv):
         """The ECGs of the tests have a Jp of about 200 uV, so 500 turns a positive into a negative."""

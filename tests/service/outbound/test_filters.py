@@ -7,9 +7,9 @@ from jpeak.service.config.site import load_site
 from tests.service.harness import write_site
 
 RESULTS = {
-    "plain": ("positive", None, ()),
-    "high": ("positive", "high", ()),
-    "urgent": ("negative", "urgent", ("st_elevation",)),
+    "plain": ("positive", None, (), "subtle"),
+    "high": ("positive", "high", (), "distinct", False),
+    "urgent": ("negative", "urgent", ("st_elevation",), None, True),
     "elevated": ("excluded", None, ("st_elevation",)),
 }
 
@@ -28,6 +28,10 @@ def destination(folder, **filters):
         ({"cautions": ["st_elevation"]}, "urgent elevated"),
         ({"priorities": ["high"], "cautions": ["st_elevation"]}, "high urgent elevated"),
         ({"verdicts": ["excluded"], "priorities": ["high"]}, "high elevated"),
+        ({"grades": ["distinct"]}, "high"),
+        ({"grades": ["subtle"], "priorities": ["urgent"]}, "plain urgent"),
+        ({"new_only": True}, "plain urgent elevated"),
+        ({"priorities": ["urgent", "high"], "grades": ["distinct"], "new_only": True}, "urgent"),
     ],
 )
 def test_a_result_is_sent_when_it_matches_any_filter_that_is_given(tmp_path, filters, sent):
@@ -40,6 +44,7 @@ def test_a_result_is_sent_when_it_matches_any_filter_that_is_given(tmp_path, fil
     [
         ({"priorities": ["low"]}, "priorities must be one of urgent, high"),
         ({"cautions": ["stemi"]}, "cautions must be from .*st_elevation"),
+        ({"grades": ["faint"]}, "grades must be one of distinct, subtle"),
         ({"cautions": []}, "cautions must not be empty"),
     ],
 )

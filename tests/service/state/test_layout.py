@@ -61,7 +61,7 @@ def test_no_sql_stands_outside_the_state():
 def test_each_table_has_the_one_writer_that_the_schema_names():
     named = {}
     for module, part in re.findall(
-        r"-- (tables/\w+\.py) -+\n(.*?)(?=-- tables/|\Z)", schema.script("schema.sql"), re.S
+        r"-- (tables/\w+\.py) -+\n(.*?)(?=-- tables/|-- Triggers)", schema.script("schema.sql"), re.S
     ):
         named |= {table: {module} for table in re.findall(r"CREATE TABLE (\w+)", part)}
     writers = defaultdict(set)

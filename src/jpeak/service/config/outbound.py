@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from jpeak.outputs import check_formats
-from jpeak.result import CAUTIONS, Priority, Verdict
+from jpeak.result import CAUTIONS, PatternGrade, Priority, Verdict
 from jpeak.service.config.common import (
     AeTitle,
     Endpoint,
@@ -70,16 +70,30 @@ class _Outbound(LinkTable):
     verdicts: list[Verdict] = Field(list(get_args(Verdict)), min_length=1)
     priorities: list[Priority] = Field([], min_length=1)
     cautions: list[Annotated[str, AfterValidator(_caution)]] = Field([], min_length=1)
+    grades: list[PatternGrade] = Field([], min_length=1)
+    new_only: bool = False
     max_retry_s: Seconds = 15.0
 
-    def wants(self, verdict: Verdict, priority: Priority | None, cautions: Collection[str]) -> bool:
-        """Whether a result matches any filter that is given. With none given, every result does."""
-        by_verdict = "verdicts" in self.model_fields_set or not (self.priorities or self.cautions)
-        return (
+    def wants(
+        self,
+        verdict: Verdict,
+        priority: Priority | None = None,
+        cautions: Collection[str] = (),
+        grade: PatternGrade | None = None,
+        priority_new: bool | None = None,
+    ) -> bool:
+        """Whether a result matches any filter that is given. With none given, every result does.
+
+        `new_only` then leaves out a result that repeats the alert of the patient's last ECG.
+        """
+        by_verdict = "verdicts" in self.model_fields_set or not (self.priorities or self.cautions or self.grades)
+        matches = (
             (by_verdict and verdict in self.verdicts)
             or priority in self.priorities
+            or grade in self.grades
             or any(code in self.cautions for code in cautions)
         )
+        return matches and not (self.new_only and priority_new is False)
 
 
 class _Remote(_Outbound):

@@ -52,6 +52,7 @@ class Analysis(Table):
 
 class Site(Table):
     state_dir: SitePath
+    mode: Literal["live", "shadow"] = "live"
     retention_days: Days = 30.0
     history_days: Days = 3650.0
     min_free_mb: Annotated[float, Field(ge=0)] | None = None
@@ -68,3 +69,8 @@ class Site(Table):
     def listening(self) -> list[Listening]:
         """Everything that binds a port."""
         return [link for link in (*self.inbound, self.review) if isinstance(link, Listening)]
+
+    @property
+    def sending(self) -> list[Outbound]:
+        """The destinations that the service connects to."""
+        return self.outbound if self.mode == "live" else []

@@ -73,7 +73,7 @@ def _conflicts(site: Site) -> list[str]:
     faults = []
     if not site.inbound:
         faults.append("no ECG could arrive; add an [[inbound]] table")
-    elif not site.outbound and not all(isinstance(link, HttpIn) for link in site.inbound):
+    elif site.mode == "live" and not site.outbound and not all(isinstance(link, HttpIn) for link in site.inbound):
         faults.append("results would reach no one; add an [[outbound]] table")
     for side, links in (("inbound", site.inbound), ("outbound", site.outbound)):
         twice = [name for name, count in Counter(link.name for link in links).items() if count > 1]

@@ -8,8 +8,10 @@ from dataclasses import replace
 
 from jpeak.errors import ConfigError, JpeakError
 from jpeak.model import Patient
+from jpeak.service.config import processing_ids
 from jpeak.service.config.settings import Site
 from jpeak.service.records.envelope import Assignment, is_same_key
+from jpeak.service.records.environment import Mode
 from jpeak.service.records.rows import Cause, DeliveryRow, DeliveryState, EcgRow, EcgState, Flag, FlagKind, ResultRow
 from jpeak.service.results import changes, messages
 from jpeak.service.results.identity import IdRules
@@ -38,6 +40,7 @@ def requeue(
     target = next((link for link in site.outbound if link.name == to), None)
     if to is not None and target is None:
         raise ConfigError(f"--to {to}: the destinations are {', '.join(link.name for link in site.outbound)}")
+    target_id = target and processing_ids.of_destinations(site)[target.name]
     with state.transaction():
         _check_choice(state, site, numbers, destination)
         count, by = 0, by or operator_name()
@@ -45,6 +48,10 @@ def requeue(
             name, address = (target.name, target.address) if target else (row.destination, row.address)
             if target and target.kind != row.kind:
                 raise ConfigError(f"--to {to} is of kind {target.kind}, but these messages were made for {row.kind}")
+            if target and row.processing_id not in (None, target_id):
+                raise ConfigError(
+                    f"--to {to} has processing ID {target_id}, but ECG {row.ecg_id} was made for {row.processing_id}"
+                )
             status = DeliveryState.REBUILDING if rebuild or row.document is None else DeliveryState.QUEUED
             if is_needless := name != row.destination and _target_has(state, row, name, address):
                 status = DeliveryState.CANCELLED
@@ -134,9 +141,9 @@ def resend(
     with state.transaction():
         row = _result(state, result)
         _check_choice(state, site, (), destination)
-        if row.status != "withdrawn":
+        if row.status != "withdrawn" and row.mode == Mode.LIVE:
             changes.require_input(row)
-        count = messages.queue_again(state, row, site.outbound, destination)
+        count = messages.queue_again(state, row, site, destination)
         audit.record(
             state, "resent", row.ecg_id, f"result {row.id}, {count} message(s), {_by_whom_and_why(reason, by)}"
         )

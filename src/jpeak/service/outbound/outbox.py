@@ -16,7 +16,7 @@ _LOST_VERSION = (
 
 def next_due(state: State, link: Outbound) -> Delivery | None:
     """The message to send now. Unless `not_taken` follows, the destination is taken to hold it from here on."""
-    while (row := deliveries.head(state, link.name, link.kind, link.max_retry_s)) is not None:
+    while (row := deliveries.head(state, link.name, link.kind, link.address, link.max_retry_s)) is not None:
         with state.transaction():
             in_doubt = receipts.has_lost_version(state, row.result_id)
             if in_doubt and versions.get(state, row.result_id, row.version).status != "withdrawn":

@@ -144,6 +144,7 @@ class Pool:
         with self._turns.holding(recording):
             outcome = filing.file(state, number, ecg, recording)
             self._turns.release_input(number)
+            self._metrics.ecgs_received.labels(row.inbound).inc()
             self._report(number, outcome, ecg)
             # At once, so that a result goes out before the next input is read.
             while worker.alive and (version := versions.next_unbuilt_of(state, recording)) is not None:
@@ -221,9 +222,6 @@ class Pool:
             self._metrics.quarantined(number, failure.cause)
 
     def _report(self, number: int, outcome: filing.Outcome, ecg: Examined) -> None:
-        if outcome == "quarantined":
-            self._metrics.quarantined(number, "no_patient_id")
-            return
         self._metrics.ecgs.labels(outcome).inc()
         if outcome in ("result", "correction"):
             self._metrics.results.labels(ecg.analysed.result.verdict).inc()

@@ -8,8 +8,10 @@ from jpeak.criteria import Criteria, builtin_names, load_criteria
 from jpeak.export.profile import load_profile
 from jpeak.outputs import Templates
 from jpeak.report.layout import load_layout
+from jpeak.service.config import processing_ids
 from jpeak.service.config.settings import Analysis, DicomOut, HttpIn, Site
 from jpeak.service.records.builds import Route
+from jpeak.service.records.environment import Environment, Mode
 from jpeak.service.results.identity import IdRules
 from jpeak.statements import load_statements
 
@@ -34,12 +36,14 @@ def make_plan(site: Site, folder: Path) -> Plan:
         analysis.criteria.endswith(".toml") or (folder / analysis.criteria).is_file()
     )
     criteria = load_criteria(str(folder / analysis.criteria) if is_file else analysis.criteria)
-    routes = []
+    routes, environments = [], processing_ids.of_destinations(site)
     for link in site.outbound:
         profile = load_profile(link.profile) if not isinstance(link, DicomOut) and link.profile else None
         for name in dict.fromkeys(link.formats):
             own_profile = profile if name in ("hl7", "fhir") else None
-            routes.append(Route(link.name, link.kind, link.address, link.wants, name, own_profile))
+            routes.append(
+                Route(link.name, link.kind, link.address, link.wants, name, own_profile, environments[link.name])
+            )
     templates = Templates(load_statements(analysis.statements), load_layout(analysis.layout))
     single_inbounds = frozenset(link.name for link in site.inbound if isinstance(link, HttpIn))
     issuers = {link.name: link.issuer for link in site.inbound}
@@ -55,3 +59,7 @@ def make_plan(site: Site, folder: Path) -> Plan:
         site.time_zone,
         printouts,
     )
+
+
+def environment_of(site: Site) -> Environment:
+    return Environment(Mode(site.mode), processing_ids.of_site(site))

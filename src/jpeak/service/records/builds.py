@@ -6,9 +6,10 @@ from pathlib import Path
 
 from jpeak.export.profile import OruProfile
 from jpeak.export.stamp import Sent, Stamp
-from jpeak.result import Prior, Priority, Verdict
+from jpeak.result import PatternGrade, Prior, Priority, Verdict
 from jpeak.service.records.arrivals import Analysed
 from jpeak.service.records.envelope import Envelope
+from jpeak.service.records.environment import Environment
 
 
 @dataclass(frozen=True)
@@ -18,9 +19,10 @@ class Route:
     destination: str
     kind: str
     address: str
-    wants: Callable[[Verdict, Priority | None, Collection[str]], bool]
+    wants: Callable[[Verdict, Priority | None, Collection[str], PatternGrade | None, bool | None], bool]
     format: str
     profile: OruProfile | None  # the destination's own, for an ORU or a FHIR bundle
+    processing_id: str = "P"
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,14 @@ class Recipient:
 
 
 @dataclass(frozen=True)
+class MadeFor:
+    """The system that a destination was when it last got a message of a result."""
+
+    processing_id: str
+    address: str
+
+
+@dataclass(frozen=True)
 class Build:
     source: Source
     stamp: Stamp
@@ -52,6 +62,8 @@ class Build:
     recipients: tuple[Recipient, ...] = ()
     only: tuple[tuple[str, str], ...] | None = None  # the destinations and formats to build again
     pdf: bytes | None = field(default=None, repr=False)  # to use as it is, since its evidence was not stored
+    environment: Environment = field(default_factory=Environment)
+    made_for: Mapping[tuple[str, str], MadeFor] = field(default_factory=dict)  # by destination and kind
 
     @property
     def keeps_findings(self) -> bool:
@@ -68,6 +80,7 @@ class Message:
     document: str
     takes_back: bool  # a withdrawal or a rejection note, which only a destination that holds something needs
     fault: str | None = None  # why its document could not be built
+    processing_id: str = "P"
 
 
 @dataclass(frozen=True)

@@ -38,6 +38,15 @@ class Envelope:
         time = self.acquisition.time
         return time.replace(tzinfo=None, microsecond=0).isoformat() if time else ""
 
+    @property
+    def cart(self) -> str:
+        return f"{self.acquisition.manufacturer} {self.acquisition.device}".strip()
+
+    @property
+    def location(self) -> str:
+        """The ward or clinic of PV1-3, without the room and bed, or else the institution."""
+        return str(self.order.echo.get("PV1-3", "")).partition("^")[0] or self.acquisition.institution
+
     def details(self) -> dict[str, str]:
         """What is stated of the patient and the order, by name. The state holds digests of these, so they are fixed."""
         patient, order = self.patient, self.order

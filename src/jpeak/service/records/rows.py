@@ -9,8 +9,9 @@ from jpeak.analysis.same_patient import Demographics
 from jpeak.decision import Decision
 from jpeak.export.stamp import Status
 from jpeak.model import Patient
-from jpeak.result import Priority, Verdict
+from jpeak.result import PatternGrade, Priority, Verdict
 from jpeak.service.records.envelope import Assignment, Envelope
+from jpeak.service.records.environment import Mode
 
 
 class EcgState(StrEnum):
@@ -100,6 +101,19 @@ class ResultRow:
     training: bool
     has_input: bool
     sampled: bool | None
+    mode: Mode
+    processing_id: str
+    pattern_grade: PatternGrade | None
+    priority_new: bool | None
+
+
+@dataclass(frozen=True)
+class Codes:
+    """The codes of an analysis that the statistics count."""
+
+    priority_reasons: tuple[str, ...] = ()
+    reasons: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -170,6 +184,8 @@ class DeliveryRow:
     exposures: int
     takes_back: bool
     behind_lost_version: bool
+    processing_id: str | None
+    sent_under: str | None
 
 
 @dataclass(frozen=True)
@@ -191,6 +207,19 @@ class Flag:
     kind: FlagKind
     reason: str
     result_id: str | None
+
+
+@dataclass(frozen=True)
+class Dismissal:
+    """An entry that an operator took off a list, with what is needed to put it back."""
+
+    ecg_id: int
+    entry_of: str  # parked, held, quarantined or a FlagKind
+    time: float
+    why: str  # by whom, and the reason
+    delivery_id: int | None = None
+    flag: Flag | None = None
+    version: int | None = None  # of the flag's result
 
 
 @dataclass(frozen=True)

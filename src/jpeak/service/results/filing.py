@@ -11,19 +11,23 @@ from jpeak.service.records.arrivals import Examined, is_printout
 from jpeak.service.records.envelope import Envelope, is_same_key
 from jpeak.service.records.rows import Cause, Copy, EcgState, FlagKind, ResultRow, Version
 from jpeak.service.results import changes, copies, merges
-from jpeak.service.results.identity import NO_ID
 from jpeak.service.state import inputs
 from jpeak.service.state.database import State
 from jpeak.service.state.tables import audit, ecgs, fingerprints, flags, results, versions
 
-Outcome = Literal["result", "duplicate", "amendment", "correction", "retraction", "held", "quarantined"]
+Outcome = Literal["result", "duplicate", "amendment", "correction", "retraction", "held"]
 _KEPT_DETAILS = ("placer number", "filler number", "accession number", "study")  # those that retention keeps
 
 
 def file(state: State, number: int, ecg: Examined, recording: int) -> Outcome:
     """`recording` is the number of the recording's first copy, which is `number` for a new one."""
     with state.transaction():
-        return _Arrival(state, number, ecg, recording).file()
+        return decide(state, number, ecg, recording)
+
+
+def decide(state: State, number: int, ecg: Examined, recording: int) -> Outcome:
+    """As `file`, in the caller's transaction."""
+    return _Arrival(state, number, ecg, recording).file()
 
 
 class _Arrival:
@@ -157,11 +161,10 @@ class _Arrival:
     def _hold(self, reason: str) -> Outcome:
         if self._results and any(map(self._is_alike, self._copies)):
             return self._resend(self._results[0])
-        outcome: Outcome = "quarantined" if reason == NO_ID else "held"
-        ecgs.settle(self._state, self._number, EcgState(outcome), reason)
+        ecgs.hold(self._state, self._number, reason, self._ecg.envelope)
         fingerprints.add(self._state, self._number, self._recording, "", self._ecg)
-        audit.record(self._state, outcome, self._number)
-        return outcome
+        audit.record(self._state, "held", self._number)
+        return "held"
 
     def _retract(self) -> Outcome:
         placer = self._ecg.envelope.order.placer_number

@@ -6,9 +6,11 @@ from dataclasses import replace
 
 from jpeak.export.stamp import Sent, Stamp
 from jpeak.export.versions import BLANK
-from jpeak.service.config.settings import Outbound
+from jpeak.service.config import processing_ids
+from jpeak.service.config.settings import Site
 from jpeak.service.records.arrivals import Analysed, Failed
-from jpeak.service.records.builds import Build, Message, Recipient, Rendered, Route
+from jpeak.service.records.builds import Build, MadeFor, Message, Recipient, Rendered, Route
+from jpeak.service.records.environment import Environment, Mode
 from jpeak.service.records.rows import DeliveryRow, DeliveryState, EcgState, ResultRow, Version
 from jpeak.service.results import changes, replay, routing, stored
 from jpeak.service.state.codec import encode
@@ -22,6 +24,9 @@ def job(state: State, version: Version) -> Build:
     stamp = Stamp(version.result_id, version.time, version.status, version.control_id, version.decision, (), study_uid)
     only = tuple((row.destination, row.format) for row in _rebuilding(state, version)) if version.built else None
     build = Build(stored.source_of(state, version), stamp, recipients=_recipients(state, version, history), only=only)
+    result = results.existing(state, version.result_id)
+    environment = Environment(result.mode, result.processing_id)
+    build = replace(build, environment=environment, made_for=_made_for(state, result.id))
     if version.status == "withdrawn":
         return build
     analysis_id, is_due = versions.analysis_of(state, version.result_id, version.number)
@@ -54,15 +59,27 @@ def store(state: State, version: Version, build: Build, built: Rendered | Failed
     return [message.fault for message in messages if message.fault]
 
 
-def queue_again(state: State, result: ResultRow, links: Sequence[Outbound], destination: str | None) -> int:
+def queue_again(state: State, result: ResultRow, site: Site, destination: str | None) -> int:
     """Have the last version built and sent again: where it was meant for, or to `destination`. Raises ChangeError."""
+    if result.mode != Mode.LIVE:
+        how = "in shadow mode" if result.mode == Mode.SHADOW else "by backfill"
+        raise changes.ChangeError(f"result {result.id} was made {how}, so it is never sent")
     version = versions.current(state, result.id)
     if not version.built:
         raise changes.ChangeError(f"the last message of result {result.id} is not built yet, and will be sent then")
     before = deliveries.of_version(state, version)
     ecgs.reopen(state, version.ecg_id)
-    count = 0
-    for link in links:
+    count, made_for, now = 0, _made_for(state, result.id), processing_ids.of_destinations(site)
+    for link in site.outbound:
+        first = now[link.name] if result.processing_id == "P" else result.processing_id
+        then = made_for.get((link.name, link.kind), MadeFor(first, ""))
+        if then.processing_id != now[link.name] and then.address != link.address:
+            if link.name == destination:
+                raise changes.ChangeError(
+                    f"result {result.id} was made for processing ID {then.processing_id}, and {link.name} has"
+                    f" {now[link.name]}"
+                )
+            continue
         last: dict[str, DeliveryRow | None] = {row.format: row for row in before if row.destination == link.name}
         if link.name == destination and result.status != "withdrawn":
             last = dict.fromkeys(link.formats) | last
@@ -73,6 +90,7 @@ def queue_again(state: State, result: ResultRow, links: Sequence[Outbound], dest
                     if (each.destination, each.format) == (link.name, name):
                         deliveries.cancel(state, each.id)
                 message = Message(link.name, link.kind, link.address, name, "", bool(row and row.takes_back))
+                message = replace(message, processing_id=then.processing_id)
                 deliveries.add(state, version, result.recording, message, DeliveryState.REBUILDING, None, time.time())
                 count += 1
     return count
@@ -145,7 +163,7 @@ def _store_rebuilt(
             audit.record(state, "parked", version.ecg_id, f"{words}: not built")
         else:
             versions.add_document(state, version.ecg_id, f"rebuilt/{row.id}", built.documents[message.document])
-            deliveries.queue_rebuilt(state, row.id, f"rebuilt/{row.id}")
+            deliveries.queue_rebuilt(state, row.id, f"rebuilt/{row.id}", version.envelope.patient.id)
             audit.record(state, "rebuilt", version.ecg_id, words)
 
 
@@ -155,6 +173,14 @@ def _parked(state: State, result_id: str) -> list[DeliveryRow]:
 
 def _rebuilding(state: State, version: Version) -> list[DeliveryRow]:
     return [row for row in deliveries.of_version(state, version) if row.state == DeliveryState.REBUILDING]
+
+
+def _made_for(state: State, result_id: str) -> dict[tuple[str, str], MadeFor]:
+    return {
+        (row.destination, row.kind): MadeFor(row.processing_id, row.address)
+        for row in deliveries.of_result(state, result_id)
+        if row.processing_id
+    }
 
 
 def _recipients(state: State, version: Version, history: Sequence[Version]) -> tuple[Recipient, ...]:

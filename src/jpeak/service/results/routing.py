@@ -1,12 +1,18 @@
-"""Which messages a version needs: those that the filters ask for, and one for each that holds an earlier version."""
+"""Which messages a version needs: those that the filters ask for, and one for each that holds an earlier version.
+
+A result stays in the environment that it was made for. If a destination has since changed from test to production, or
+back, the result's later versions keep the first processing ID and the first address.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from jpeak.export.profile import load_profile
 from jpeak.export.stamp import Stamp
 from jpeak.outputs import REJECTION
 from jpeak.result import Result
 from jpeak.service.records.builds import Build, Message, Recipient, Route
+from jpeak.service.records.environment import Mode
 
 _NAME_EARLIER_ONES = ("fhir", "dicom-sr", REJECTION)  # these refer to what a destination holds, so each gets its own
 
@@ -15,20 +21,22 @@ def messages(
     routes: Sequence[Route], build: Build, findings: Result, study_uid: str
 ) -> Iterator[tuple[Message, Route, Stamp]]:
     """Each message, with the route and the stamp to build it from. `study_uid` is this version's."""
+    if build.environment.mode != Mode.LIVE:
+        return
     recipients = {(each.destination, each.kind): each for each in build.recipients}
     chosen = [
         route for route in routes if _takes(route, build, findings, (route.destination, route.kind) in recipients)
     ]
     for recipient in build.recipients:
         chosen += _owed(recipient, routes, build.stamp, study_uid)
-    for route in {(route.destination, route.format): route for route in chosen}.values():
+    for route in {(route.destination, route.format): _as_made(route, build) for route in chosen}.values():
         if build.only is None or (route.destination, route.format) in build.only:
             held = recipients.get((route.destination, route.kind))
             earlier = held.earlier if held and route.format in _NAME_EARLIER_ONES else ()
             document = f"{route.format}/{route.destination}" if earlier or route.profile else route.format
             takes_back = build.stamp.status == "withdrawn" or route.format == REJECTION
             message = Message(route.destination, route.kind, route.address, route.format, document, takes_back)
-            yield message, route, replace(build.stamp, earlier=earlier)
+            yield replace(message, processing_id=route.processing_id), route, replace(build.stamp, earlier=earlier)
 
 
 def _takes(route: Route, build: Build, findings: Result, has_earlier: bool) -> bool:
@@ -36,11 +44,31 @@ def _takes(route: Route, build: Build, findings: Result, has_earlier: bool) -> b
         return False
     if build.only is not None:
         return True
-    if build.stamp.status == "withdrawn":
+    if build.stamp.status == "withdrawn" or _processing_id(route, build) != route.processing_id:
         return False
     signed = build.stamp.decision
-    wanted = route.wants(findings.verdict, findings.priority, findings.cautions)
-    return has_earlier or wanted or bool(signed and route.wants(signed.verdict, None, ()))
+    wanted = route.wants(
+        findings.verdict, findings.priority, findings.cautions, findings.pattern_grade, findings.priority_new
+    )
+    return has_earlier or wanted or bool(signed and route.wants(signed.verdict, None, (), None, None))
+
+
+def _processing_id(route: Route, build: Build) -> str:
+    if made_for := build.made_for.get((route.destination, route.kind)):
+        return made_for.processing_id
+    return route.processing_id if build.environment.processing_id == "P" else build.environment.processing_id
+
+
+def _as_made(route: Route, build: Build) -> Route:
+    """The route as it was in the result's environment."""
+    processing_id = _processing_id(route, build)
+    if processing_id == route.processing_id:
+        return route
+    made_for, profile = build.made_for.get((route.destination, route.kind)), route.profile
+    if route.format == "hl7":
+        profile = replace(profile or load_profile(), processing_id=processing_id)
+    address = made_for.address if made_for else route.address
+    return replace(route, address=address, profile=profile, processing_id=processing_id)
 
 
 def _owed(recipient: Recipient, routes: Sequence[Route], stamp: Stamp, study_uid: str) -> Iterator[Route]:
@@ -58,6 +86,7 @@ def _owed(recipient: Recipient, routes: Sequence[Route], stamp: Stamp, study_uid
             names.append(REJECTION)
         for name in names:
             unlisted = Route(recipient.destination, recipient.kind, address, _never, name, None)
+            unlisted = replace(unlisted, processing_id=own[0].processing_id) if own and name != "hl7" else unlisted
             yield next((route for route in own if route.format == name), unlisted)
 
 

@@ -14,6 +14,7 @@ class Metrics:
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
         self.received = self._counter("received", "Inputs stored and acknowledged.", "inbound")
+        self.ecgs_received = self._counter("ecgs_received", "Inputs that were read as ECGs.", "inbound")
         self.refused = self._counter("refused", "Connections and inputs turned away.", "inbound", "cause")
         self.discarded = self._counter("discarded", "DICOM objects that were not ECGs.", "inbound")
         self.ecgs = self._counter("ecgs", "What became of the inputs.", "outcome")
@@ -38,6 +39,7 @@ class Metrics:
         )
         for name in inbounds:
             self.received.labels(name)
+            self.ecgs_received.labels(name)
 
     def quarantined(self, number: int, cause: str) -> None:
         self.ecgs.labels("quarantined").inc()

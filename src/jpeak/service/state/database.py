@@ -66,7 +66,9 @@ class State:
         copy = _connect(":memory:")
         copy.execute("ATTACH ? AS older", (address,))
         copy.execute("BEGIN")
-        layout = "SELECT type, name, sql FROM older.sqlite_master WHERE name NOT LIKE 'sqlite%' ORDER BY type DESC"
+        layout = (
+            "SELECT type, name, sql FROM older.sqlite_master WHERE name NOT LIKE 'sqlite%' ORDER BY type <> 'table'"
+        )
         for kind, name, sql in copy.execute(layout).fetchall():
             copy.execute(sql)
             if kind == "table" and name != "documents":

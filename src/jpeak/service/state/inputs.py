@@ -10,19 +10,31 @@ from pathlib import Path
 from urllib.parse import quote, unquote
 
 from jpeak.files import write_atomically
+from jpeak.service.records.environment import Environment
 from jpeak.service.records.rows import EcgRow, EcgState, Replay
 from jpeak.service.runtime.faults import STORAGE_ERRORS, DatabaseError
 from jpeak.service.state.database import State
-from jpeak.service.state.tables import audit, ecgs
+from jpeak.service.state.tables import audit, ecgs, links
 
 _ORIGINS = {Replay.AFTER_DATABASE: "found at a start", Replay.NO_DATABASE: "found with no database"}
+
+
+def enter(state: State, environment: Environment) -> None:
+    """Have the inputs that arrive from now on belong to this environment."""
+    if links.environment(state) != environment:
+        with state.transaction():
+            links.set_environment(state, environment)
+            if environment != Environment() or audit.has_served(state):
+                audit.record(
+                    state, "environment", None, f"{environment.mode}, processing ID {environment.processing_id}"
+                )
 
 
 def receive(
     state: State, data: bytes, inbound: str, origin: str, *, charset: str | None = None, provisional: bool = False
 ) -> int:
     """Store an input and return its number. When this returns, the input survives a power cut."""
-    path = _write(state, data, inbound, charset)
+    path = _write(state, data, inbound, charset, links.environment(state) or Environment())
     try:
         with state.transaction():
             number = ecgs.add(state, path.name, inbound, origin, charset, provisional=provisional)
@@ -41,7 +53,7 @@ def split(state: State, batch: EcgRow, parts: Sequence[bytes]) -> str:
     paths = []
     try:
         for part in parts:
-            paths.append(_write(state, part, batch.inbound, batch.charset))
+            paths.append(_write(state, part, batch.inbound, batch.charset, Environment.of_file(batch.file)))
         with state.transaction():
             came = batch.inbound, batch.origin, batch.charset
             numbers = [ecgs.add(state, path.name, *came, replay=batch.replay) for path in paths]
@@ -120,9 +132,9 @@ def _link_digest(name: str) -> str:
     return hashlib.sha256(name.encode()).hexdigest()[:8]
 
 
-def _write(state: State, data: bytes, inbound: str, charset: str | None) -> Path:
-    # The name carries what `recover` needs for the same result: the time, the link and the character set.
-    suffix = "+" + quote(charset, safe="") if charset else ""
+def _write(state: State, data: bytes, inbound: str, charset: str | None, environment: Environment) -> Path:
+    # The name carries what `recover` needs for the same result: the time, link, environment and character set.
+    suffix = environment.tag + ("+" + quote(charset, safe="") if charset else "")
     path = state.inputs / f"{time.time_ns()}-{_link_digest(inbound)}-{secrets.token_hex(4)}{suffix}.ecg"
     write_atomically(path, data, durable=True, mode=0o600)
     return path

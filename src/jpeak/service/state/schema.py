@@ -5,12 +5,14 @@ released. A test compares the two.
 """
 
 import json
+import re
 import sqlite3
 from contextlib import closing, suppress
 from importlib.resources import files
 
 from jpeak.errors import JpeakError
 from jpeak.result import Result
+from jpeak.service.records.rows import Codes
 from jpeak.service.state import codec, packing
 
 VERSION = 3
@@ -53,6 +55,8 @@ def migrate(connection: sqlite3.Connection) -> None:
     """Bring the layout up to date, inside the caller's transaction: all the steps, or none."""
     version = check_version(connection)
     connection.create_function("packed_findings", 2, _packed_findings)
+    connection.create_function("codes_of", 1, _codes_of)
+    connection.create_function("processing_id_of", 1, _processing_id_of)
     for name in [f"steps/{step + 1}.sql" for step in range(version, VERSION)] if version else ["schema.sql"]:
         statement = ""
         for line in script(name).splitlines(keepends=True):  # `executescript` would commit
@@ -77,3 +81,13 @@ def _packed_findings(document: bytes | None, summary: str) -> bytes:
     return packing.pack(
         json.loads(summary) | {"criteria": "earlier", "software_version": "0.1.0 or 0.2.0", "source": source}
     )
+
+
+def _codes_of(analysis: bytes) -> str:
+    return codec.encode(packing.unpack(Codes, analysis))
+
+
+def _processing_id_of(oru: bytes) -> str | None:
+    """MSH-11."""
+    found = re.match(rb"MSH(?:\|[^|\r]*){9}\|([PTD])\|", oru)
+    return found[1].decode() if found else None

@@ -16,6 +16,7 @@ CREATE TABLE ecgs (
     reason TEXT,
     replay INTEGER,  -- Replay, for an input that a start found without a row
     changed_at REAL NOT NULL,
+    stated TEXT,  -- Envelope of a held ECG, by which it is found
     result_id TEXT,
     assigned TEXT  -- Assignment
 );
@@ -50,6 +51,14 @@ CREATE TABLE results (
     signed_st_type TEXT,
     signed_priority TEXT,
     was_signed INTEGER NOT NULL DEFAULT 0,  -- the recording was signed under a result that is now withdrawn
+    mode TEXT NOT NULL DEFAULT 'live',  -- Mode; only a live result is sent
+    processing_id TEXT NOT NULL DEFAULT 'P',  -- the site's, when the recording arrived
+    pattern_grade TEXT,
+    priority_new INTEGER,
+    codes TEXT NOT NULL DEFAULT '{}',  -- Codes
+    cart TEXT NOT NULL DEFAULT '',
+    location TEXT NOT NULL DEFAULT '',
+    signed_at REAL,  -- of its first signature
     prior_id TEXT,
     training INTEGER NOT NULL DEFAULT 0,  -- MSH-11 was T or D
     has_input INTEGER NOT NULL DEFAULT 1,
@@ -61,6 +70,8 @@ CREATE INDEX results_by_patient ON results (patient_id, issuer);
 CREATE INDEX results_by_sought_patient ON results (patient_id COLLATE NOCASE);
 CREATE INDEX results_by_accession ON results (accession_number COLLATE NOCASE);
 CREATE INDEX results_by_prior ON results (prior_id) WHERE prior_id IS NOT NULL;
+CREATE INDEX results_urgent_unread ON results (received_at) WHERE priority = 'urgent' AND signed_verdict IS NULL
+    AND has_input AND status != 'withdrawn' AND NOT training AND mode = 'live';
 CREATE INDEX results_by_change ON results (changed_at);
 CREATE INDEX results_to_draw ON results (sampled) WHERE sampled IS NULL;
 CREATE INDEX results_to_read_again ON results (status) WHERE status = 'amended' AND signed_verdict IS NOT NULL;
@@ -164,12 +175,17 @@ CREATE TABLE deliveries (
     version INTEGER NOT NULL DEFAULT 1,
     recording INTEGER NOT NULL,
     queued_at REAL NOT NULL,
+    urgency INTEGER NOT NULL DEFAULT 2,  -- 0 urgent, 1 high; an earlier message takes that of one that waits for it
+    processing_id TEXT,  -- the destination's, for this result; NULL if an older release left no trace of it
+    sent_under TEXT,  -- the patient ID in the message, which a later merge does not change
+    delivered_at REAL,
     exposures INTEGER NOT NULL DEFAULT 0,  -- the attempts that may have reached the destination
     takes_back INTEGER NOT NULL DEFAULT 0,  -- a withdrawal or a DICOM rejection note
     -- Parked, since a restore lost a version that was delivered.
     behind_lost_version INTEGER NOT NULL DEFAULT 0
 );
 CREATE INDEX deliveries_by_queue ON deliveries (state, destination, kind, id);
+CREATE INDEX deliveries_by_turn ON deliveries (destination, kind, urgency, id) WHERE state = 'queued';
 CREATE INDEX deliveries_by_ecg ON deliveries (ecg_id);
 CREATE INDEX deliveries_by_result ON deliveries (result_id);
 CREATE INDEX deliveries_by_recording ON deliveries (recording);
@@ -185,6 +201,19 @@ CREATE TABLE flags (
     PRIMARY KEY (ecg_id, kind)
 );
 CREATE INDEX flags_by_result ON flags (result_id);
+CREATE INDEX flags_by_kind ON flags (kind, ecg_id);
+
+-- What operators took off their lists, for as long as it can be put back.
+CREATE TABLE dismissals (
+    ecg_id INTEGER NOT NULL REFERENCES ecgs ON DELETE CASCADE,
+    entry_of TEXT NOT NULL,
+    time REAL NOT NULL,
+    why TEXT NOT NULL,
+    delivery_id INTEGER,
+    flag TEXT,
+    version INTEGER
+);
+CREATE INDEX dismissals_by_ecg ON dismissals (ecg_id);
 
 -- tables/fingerprints.py ----------------------------------------------------------------------------------------------
 
@@ -207,6 +236,9 @@ CREATE INDEX fingerprints_by_waveform ON fingerprints (waveform);
 CREATE INDEX fingerprints_by_recording ON fingerprints (recording);
 CREATE INDEX fingerprints_by_clock ON fingerprints (clock);
 CREATE INDEX fingerprints_by_age ON fingerprints (stored_at);
+
+-- The files that `jpeak backfill` has finished with, each as a digest of its path, size and time.
+CREATE TABLE backfilled (digest BLOB PRIMARY KEY, stored_at REAL NOT NULL) WITHOUT ROWID;
 
 -- tables/merges.py ----------------------------------------------------------------------------------------------------
 
@@ -237,6 +269,12 @@ CREATE TABLE pauses (
     since REAL NOT NULL,
     reason TEXT NOT NULL
 );
+
+-- When each destination last answered.
+CREATE TABLE contacts (destination TEXT PRIMARY KEY, address TEXT NOT NULL, time REAL NOT NULL);
+
+-- The Environment that the service runs in, or last ran in.
+CREATE TABLE environment (mode TEXT NOT NULL, processing_id TEXT NOT NULL);
 
 -- The queues of release 0.1.0, until the first start ties them to an address.
 CREATE TABLE version_1_queues (destination TEXT, kind TEXT, address TEXT);
@@ -276,3 +314,36 @@ CREATE TABLE audit (
     detail TEXT NOT NULL
 );
 CREATE INDEX audit_by_ecg ON audit (ecg_id);
+
+-- Triggers ------------------------------------------------------------------------------------------------------------
+
+-- The ECGs in each state, and the delivered messages that are still kept. Counting them would read every row.
+CREATE TABLE totals (kind TEXT NOT NULL, name TEXT NOT NULL, count INTEGER NOT NULL, PRIMARY KEY (kind, name));
+CREATE TRIGGER ecg_added AFTER INSERT ON ecgs BEGIN
+    INSERT INTO totals SELECT 'ecgs', new.state, 1 WHERE TRUE
+        ON CONFLICT (kind, name) DO UPDATE SET count = count + excluded.count;
+END;
+CREATE TRIGGER ecg_changed AFTER UPDATE OF state ON ecgs BEGIN
+    INSERT INTO totals SELECT 'ecgs', old.state, -1 WHERE TRUE
+        ON CONFLICT (kind, name) DO UPDATE SET count = count + excluded.count;
+    INSERT INTO totals SELECT 'ecgs', new.state, 1 WHERE TRUE
+        ON CONFLICT (kind, name) DO UPDATE SET count = count + excluded.count;
+END;
+CREATE TRIGGER ecg_deleted AFTER DELETE ON ecgs BEGIN
+    INSERT INTO totals SELECT 'ecgs', old.state, -1 WHERE TRUE
+        ON CONFLICT (kind, name) DO UPDATE SET count = count + excluded.count;
+END;
+CREATE TRIGGER delivery_added AFTER INSERT ON deliveries BEGIN
+    INSERT INTO totals SELECT 'delivered', new.destination, 1 WHERE new.state = 'delivered' AND new.document IS NOT NULL
+        ON CONFLICT (kind, name) DO UPDATE SET count = count + excluded.count;
+END;
+CREATE TRIGGER delivery_changed AFTER UPDATE OF state, destination, document ON deliveries BEGIN
+    INSERT INTO totals SELECT 'delivered', old.destination, -1 WHERE old.state = 'delivered' AND old.document IS NOT NULL
+        ON CONFLICT (kind, name) DO UPDATE SET count = count + excluded.count;
+    INSERT INTO totals SELECT 'delivered', new.destination, 1 WHERE new.state = 'delivered' AND new.document IS NOT NULL
+        ON CONFLICT (kind, name) DO UPDATE SET count = count + excluded.count;
+END;
+CREATE TRIGGER delivery_deleted AFTER DELETE ON deliveries BEGIN
+    INSERT INTO totals SELECT 'delivered', old.destination, -1 WHERE old.state = 'delivered' AND old.document IS NOT NULL
+        ON CONFLICT (kind, name) DO UPDATE SET count = count + excluded.count;
+END;

@@ -40,7 +40,7 @@ def flagged(state: State, kind: FlagKind) -> list[ListedResult]:
 
 
 def ecg_counts(state: State) -> Counter[EcgState]:
-    return Counter({EcgState(name): n for name, n in state.rows("SELECT state, count(*) FROM ecgs GROUP BY state")})
+    return Counter({EcgState(name): count for name, count in _totals(state, "ecgs").items()})
 
 
 def flag_counts(state: State) -> Counter[FlagKind]:
@@ -55,11 +55,11 @@ def later_versions_to_build(state: State) -> int:
 
 def delivered_counts(state: State) -> Counter[str]:
     """By destination, for the ECGs that are still kept."""
-    query = (
-        "SELECT destination, count(*) FROM ecgs CROSS JOIN deliveries d ON ecg_id = ecgs.id"
-        " WHERE +d.state = 'delivered' GROUP BY 1"
-    )
-    return Counter(dict(map(tuple, state.rows(query))))
+    return _totals(state, "delivered")
+
+
+def _totals(state: State, kind: str) -> Counter[str]:
+    return Counter(dict(map(tuple, state.rows("SELECT name, count FROM totals WHERE kind = ?", kind))))
 
 
 def _messages(state: State, condition: str) -> list[ListedMessage]:

@@ -147,5 +147,97 @@ CREATE INDEX results_signed ON results (
 -- Identity, merges and delivery.
 
 
--- Modes, backfill and statistics.
+-- Modes, backfill and statistics. `codes_of` and `processing_id_of` are functions of schema.py.
+ALTER TABLE ecgs ADD COLUMN stated TEXT;
+ALTER TABLE results ADD COLUMN mode TEXT NOT NULL DEFAULT 'live';
+ALTER TABLE results ADD COLUMN processing_id TEXT NOT NULL DEFAULT 'P';
+ALTER TABLE results ADD COLUMN pattern_grade TEXT;
+ALTER TABLE results ADD COLUMN priority_new INTEGER;
+ALTER TABLE results ADD COLUMN codes TEXT NOT NULL DEFAULT '{}';
+ALTER TABLE results ADD COLUMN cart TEXT NOT NULL DEFAULT '';
+ALTER TABLE results ADD COLUMN location TEXT NOT NULL DEFAULT '';
+ALTER TABLE results ADD COLUMN signed_at REAL;
+ALTER TABLE deliveries ADD COLUMN urgency INTEGER NOT NULL DEFAULT 2;
+ALTER TABLE deliveries ADD COLUMN processing_id TEXT;
+ALTER TABLE deliveries ADD COLUMN sent_under TEXT;
+ALTER TABLE deliveries ADD COLUMN delivered_at REAL;
+UPDATE results SET
+    codes = coalesce((SELECT codes_of(content) FROM analyses WHERE id = results.analysis_id), '{}'),
+    cart = coalesce((
+        SELECT trim(
+            json_extract(envelope, '$.acquisition.manufacturer') || ' ' || json_extract(envelope, '$.acquisition.device')
+        ) FROM versions WHERE (result_id, number) = (results.id, version)
+    ), ''),
+    signed_at = (
+        SELECT min(CAST(strftime('%s', time) AS REAL)) FROM versions WHERE result_id = results.id AND decision IS NOT NULL
+    );
+UPDATE deliveries SET
+    urgency = coalesce((
+        SELECT min(CASE priority WHEN 'urgent' THEN 0 WHEN 'high' THEN 1 END) FROM results
+        WHERE recording = deliveries.recording
+    ), 2),
+    processing_id = (
+        SELECT processing_id_of(content) FROM documents JOIN results ON results.id = deliveries.result_id
+        WHERE format = 'hl7' AND NOT training AND (documents.ecg_id, documents.name) = (deliveries.ecg_id, document)
+    ),
+    sent_under = (
+        SELECT json_extract(envelope, '$.patient.id') FROM versions v
+        WHERE (v.result_id, number) = (deliveries.result_id, deliveries.version)
+        AND NOT EXISTS (SELECT 1 FROM audit WHERE audit.ecg_id = v.ecg_id AND event = 'merged')
+    );
+UPDATE results SET processing_id = coalesce((
+    SELECT CASE WHEN NOT max(d.processing_id = 'P') THEN max(d.processing_id) END FROM deliveries d
+    WHERE result_id = results.id
+), 'P');
+UPDATE deliveries SET processing_id = (SELECT nullif(r.processing_id, 'P') FROM results r WHERE r.id = result_id)
+WHERE processing_id IS NULL;
+CREATE INDEX results_urgent_unread ON results (received_at) WHERE priority = 'urgent' AND signed_verdict IS NULL
+    AND has_input AND status != 'withdrawn' AND NOT training AND mode = 'live';
+CREATE INDEX deliveries_by_turn ON deliveries (destination, kind, urgency, id) WHERE state = 'queued';
+CREATE INDEX flags_by_kind ON flags (kind, ecg_id);
+CREATE TABLE dismissals (
+    ecg_id INTEGER NOT NULL REFERENCES ecgs ON DELETE CASCADE,
+    entry_of TEXT NOT NULL,
+    time REAL NOT NULL,
+    why TEXT NOT NULL,
+    delivery_id INTEGER,
+    flag TEXT,
+    version INTEGER
+);
+CREATE INDEX dismissals_by_ecg ON dismissals (ecg_id);
+CREATE TABLE backfilled (digest BLOB PRIMARY KEY, stored_at REAL NOT NULL) WITHOUT ROWID;
+CREATE TABLE contacts (destination TEXT PRIMARY KEY, address TEXT NOT NULL, time REAL NOT NULL);
+CREATE TABLE environment (mode TEXT NOT NULL, processing_id TEXT NOT NULL);
+CREATE TABLE totals (kind TEXT NOT NULL, name TEXT NOT NULL, count INTEGER NOT NULL, PRIMARY KEY (kind, name));
+CREATE TRIGGER ecg_added AFTER INSERT ON ecgs BEGIN
+    INSERT INTO totals SELECT 'ecgs', new.state, 1 WHERE TRUE
+        ON CONFLICT (kind, name) DO UPDATE SET count = count + excluded.count;
+END;
+CREATE TRIGGER ecg_changed AFTER UPDATE OF state ON ecgs BEGIN
+    INSERT INTO totals SELECT 'ecgs', old.state, -1 WHERE TRUE
+        ON CONFLICT (kind, name) DO UPDATE SET count = count + excluded.count;
+    INSERT INTO totals SELECT 'ecgs', new.state, 1 WHERE TRUE
+        ON CONFLICT (kind, name) DO UPDATE SET count = count + excluded.count;
+END;
+CREATE TRIGGER ecg_deleted AFTER DELETE ON ecgs BEGIN
+    INSERT INTO totals SELECT 'ecgs', old.state, -1 WHERE TRUE
+        ON CONFLICT (kind, name) DO UPDATE SET count = count + excluded.count;
+END;
+CREATE TRIGGER delivery_added AFTER INSERT ON deliveries BEGIN
+    INSERT INTO totals SELECT 'delivered', new.destination, 1 WHERE new.state = 'delivered' AND new.document IS NOT NULL
+        ON CONFLICT (kind, name) DO UPDATE SET count = count + excluded.count;
+END;
+CREATE TRIGGER delivery_changed AFTER UPDATE OF state, destination, document ON deliveries BEGIN
+    INSERT INTO totals SELECT 'delivered', old.destination, -1 WHERE old.state = 'delivered' AND old.document IS NOT NULL
+        ON CONFLICT (kind, name) DO UPDATE SET count = count + excluded.count;
+    INSERT INTO totals SELECT 'delivered', new.destination, 1 WHERE new.state = 'delivered' AND new.document IS NOT NULL
+        ON CONFLICT (kind, name) DO UPDATE SET count = count + excluded.count;
+END;
+CREATE TRIGGER delivery_deleted AFTER DELETE ON deliveries BEGIN
+    INSERT INTO totals SELECT 'delivered', old.destination, -1 WHERE old.state = 'delivered' AND old.document IS NOT NULL
+        ON CONFLICT (kind, name) DO UPDATE SET count = count + excluded.count;
+END;
+INSERT INTO totals SELECT 'ecgs', state, count(*) FROM ecgs GROUP BY state;
+INSERT INTO totals SELECT 'delivered', destination, count(*) FROM deliveries
+WHERE state = 'delivered' AND document IS NOT NULL GROUP BY destination;
 

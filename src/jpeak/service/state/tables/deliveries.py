@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 from jpeak.service.records.builds import Message
 from jpeak.service.records.rows import Delivery, DeliveryRow, DeliveryState, Version
+from jpeak.service.state.codec import storable
 from jpeak.service.state.database import State
 
 TRIES_AT_THE_HEAD = 3  # after this many failures of its own, a message lets those behind it go first
 
 _UNSENT = "state IN ('queued', 'parked', 'rebuilding')"
+_URGENCY = "CASE priority WHEN 'urgent' THEN 0 WHEN 'high' THEN 1 ELSE 2 END"
 _QUEUE = "destination = ? AND kind = ? AND address = ?"
 # A recording's messages keep their order, so that a withdrawal never overtakes what it withdraws.
 _EARLIER_UNSENT = """
@@ -62,16 +64,16 @@ def in_queue(state: State, name: str, kind: str, address: str, *, only_unsent: b
     return [number for (number,) in state.rows(query, name, kind, address)]
 
 
-def head(state: State, name: str, kind: str, longest_pause_s: float) -> DeliveryRow | None:
-    """The next message that is due at a destination."""
+def head(state: State, name: str, kind: str, address: str, longest_pause_s: float) -> DeliveryRow | None:
+    """The next message that is due at a destination: urgent ones first, then high ones, then the rest."""
     now = time.time()
-    for turn in ("failures < ? ORDER BY d.id", "failures >= ? ORDER BY not_before"):
+    for turn in ("failures < ? ORDER BY urgency, d.id", "failures >= ? ORDER BY not_before"):
         # A time further off than the longest pause means that the clock was set back.
         row = state.first(
             DeliveryRow,
-            "SELECT * FROM deliveries d WHERE state = 'queued' AND destination = ? AND kind = ?"
+            f"SELECT * FROM deliveries d INDEXED BY deliveries_by_turn WHERE state = 'queued' AND {_QUEUE}"
             f" AND (not_before <= ? OR not_before > ?) AND NOT EXISTS ({_EARLIER_UNSENT}) AND {turn} LIMIT 1",
-            *(name, kind, now, now + longest_pause_s, TRIES_AT_THE_HEAD),
+            *(name, kind, address, now, now + longest_pause_s, TRIES_AT_THE_HEAD),
         )
         if row is not None:
             return row
@@ -99,7 +101,13 @@ def add(
     whose = {"ecg_id": version.ecg_id, "result_id": version.result_id, "version": version.number}
     where = {name: vars(message)[name] for name in ("destination", "kind", "address", "format", "takes_back")}
     what = {"document": document, "state": status, "reason": message.fault, "queued_at": queued_at}
-    state.insert("deliveries", {**whose, **where, **what, "recording": recording})
+    urgency = state.value(f"SELECT {_URGENCY} FROM results WHERE id = ?", version.result_id)
+    marks = {"processing_id": message.processing_id, "sent_under": storable(version.envelope.patient.id)}
+    state.insert("deliveries", {**whose, **where, **what, **marks, "recording": recording, "urgency": urgency})
+    state.write(  # it waits for the recording's earlier messages, so they must not wait for the rest
+        f"UPDATE deliveries SET urgency = ?1 WHERE recording = ?2 AND destination = ?3 AND urgency > ?1 AND +{_UNSENT}",
+        *(urgency, recording, message.destination),
+    )
 
 
 def take(state: State, delivery_id: int) -> Delivery | None:
@@ -133,6 +141,7 @@ def make_all_due(state: State) -> None:
 
 def conclude(state: State, delivery_id: int, outcome: DeliveryState, answer: str | None, reason: str | None) -> None:
     _set(state, delivery_id, "state = ?, answer = ?, reason = ?", outcome, answer, reason)
+    _set(state, delivery_id, "delivered_at = ?", time.time() if outcome == DeliveryState.DELIVERED else None)
 
 
 def deliver_by_receipt(state: State, row: DeliveryRow) -> None:
@@ -179,8 +188,8 @@ def rebuild_unsent(state: State, result_id: str) -> None:
     state.write("UPDATE deliveries SET document = NULL WHERE result_id = ? AND +state = 'parked'", result_id)
 
 
-def queue_rebuilt(state: State, delivery_id: int, document: str) -> None:
-    _set(state, delivery_id, "state = 'queued', document = ?", document)
+def queue_rebuilt(state: State, delivery_id: int, document: str, patient_id: str) -> None:
+    _set(state, delivery_id, "state = 'queued', document = ?, sent_under = ?", document, storable(patient_id))
 
 
 def rename(state: State, delivery_id: int, name: str) -> None:

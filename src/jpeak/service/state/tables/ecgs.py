@@ -2,7 +2,7 @@
 
 import time
 
-from jpeak.service.records.envelope import Assignment
+from jpeak.service.records.envelope import Assignment, Envelope
 from jpeak.service.records.rows import EcgRow, EcgState, Replay
 from jpeak.service.state.database import State
 
@@ -84,6 +84,11 @@ def add(
 def settle(state: State, number: int, outcome: EcgState, reason: str | None = None) -> None:
     query = "UPDATE ecgs SET state = ?, reason = ?, changed_at = ?, provisional = 0 WHERE id = ?"
     state.write(query, outcome, reason, time.time(), number)
+
+
+def hold(state: State, number: int, reason: str, stated: Envelope) -> None:
+    settle(state, number, EcgState.HELD, reason)
+    state.write("UPDATE ecgs SET stated = ? WHERE id = ?", stated, number)
 
 
 def link(state: State, number: int, result_id: str) -> None:

@@ -66,6 +66,15 @@ def add(state: State, number: int, recording: int, result_id: str, ecg: Describe
     state.insert("fingerprints", {**vars(ecg.fingerprint), **whose, **facts}, replace=True)
 
 
+def is_backfilled(state: State, file_digest: bytes) -> bool:
+    return bool(state.value("SELECT 1 FROM backfilled WHERE digest = ?", file_digest))
+
+
+def note_backfilled(state: State, file_digest: bytes) -> None:
+    state.insert("backfilled", {"digest": file_digest, "stored_at": time.time()}, replace=True)
+
+
 def expire(state: State, cutoff: float) -> None:
+    state.write("DELETE FROM backfilled WHERE stored_at < ?", cutoff)
     gone = "NOT EXISTS (SELECT 1 FROM ecgs WHERE ecgs.id = ecg_id)"
     state.write(f"DELETE FROM fingerprints WHERE stored_at < ? AND {gone}", cutoff)

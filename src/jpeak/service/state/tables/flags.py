@@ -1,6 +1,6 @@
-"""The entries of the operator's lists that are about a result."""
+"""The entries of the operator's lists that are about a result, and what was dismissed from any list."""
 
-from jpeak.service.records.rows import Flag, FlagKind
+from jpeak.service.records.rows import Dismissal, Flag, FlagKind
 from jpeak.service.state.database import State
 
 
@@ -32,3 +32,15 @@ def clear(state: State, result_id: str, *kinds: FlagKind) -> None:
 
 def dismiss(state: State, flag: Flag) -> None:
     state.write("DELETE FROM flags WHERE ecg_id = ? AND kind = ?", flag.ecg_id, flag.kind)
+
+
+def dismissals(state: State, number: int) -> list[Dismissal]:
+    return state.all(Dismissal, "SELECT * FROM dismissals WHERE ecg_id = ? ORDER BY rowid", number)
+
+
+def note_dismissal(state: State, dismissal: Dismissal) -> None:
+    state.insert("dismissals", vars(dismissal))
+
+
+def forget_dismissals(state: State, number: int) -> None:
+    state.write("DELETE FROM dismissals WHERE ecg_id = ?", number)

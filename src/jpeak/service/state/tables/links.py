@@ -1,7 +1,8 @@
-"""What is known of each link: its present fault, and whether it is paused."""
+"""What is known of each link: its present fault, its last answer, and whether it is paused. Also the environment."""
 
 import time
 
+from jpeak.service.records.environment import Environment
 from jpeak.service.records.rows import Pause, Trouble
 from jpeak.service.state.database import State
 
@@ -24,7 +25,29 @@ def set_trouble(state: State, side: str, link: str, reason: str | None) -> bool:
 
 
 def clear_troubles(state: State) -> None:
-    state.write("DELETE FROM troubles")
+    """A destination's fault stays, with its time, until the destination answers."""
+    state.write("DELETE FROM troubles WHERE side != 'outbound'")
+
+
+def contacts(state: State) -> dict[tuple[str, str], float]:
+    """When each destination last answered, by name and address."""
+    return {(name, address): at for name, address, at in state.rows("SELECT destination, address, time FROM contacts")}
+
+
+def note_contact(state: State, name: str, address: str) -> None:
+    """In a transaction of its own."""
+    with state.transaction():
+        state.insert("contacts", {"destination": name, "address": address, "time": time.time()}, replace=True)
+
+
+def environment(state: State) -> Environment | None:
+    """None until this release has served."""
+    return state.first(Environment, "SELECT * FROM environment")
+
+
+def set_environment(state: State, new: Environment) -> None:
+    state.write("DELETE FROM environment")
+    state.insert("environment", vars(new))
 
 
 def pauses(state: State) -> list[Pause]:

@@ -6,7 +6,8 @@ from datetime import datetime
 from jpeak.analysis.same_patient import Demographics
 from jpeak.result import Prior, Priority, Result
 from jpeak.service.records.envelope import Envelope
-from jpeak.service.records.rows import Cause, PriorRow, ResultRow, Version
+from jpeak.service.records.environment import Environment
+from jpeak.service.records.rows import Cause, Codes, PriorRow, ResultRow, Version
 from jpeak.service.state.codec import decode, storable
 from jpeak.service.state.database import State
 
@@ -88,10 +89,14 @@ def has_undrawn(state: State) -> bool:
 
 
 def add(state: State, result_id: str, recording: int, ecg_id: int, found: Result, *, training: bool) -> None:
+    """The result is made for the environment that its input arrived in, or that of the recording's first result."""
+    first = "SELECT mode, processing_id FROM results WHERE recording = ? ORDER BY rowid LIMIT 1"
+    file = state.value("SELECT file FROM ecgs WHERE id = ?", ecg_id)
+    made_for = state.first(Environment, first, recording) or Environment.of_file(file)
     state.write(
-        "INSERT INTO results (id, recording, ecg_id, verdict, training, received_at)"
-        " SELECT ?, ?, id, ?, ?, received_at FROM ecgs WHERE id = ?",
-        *(result_id, recording, found.verdict, training, ecg_id),
+        "INSERT INTO results (id, recording, ecg_id, verdict, training, mode, processing_id, received_at)"
+        " SELECT ?, ?, id, ?, ?, ?, ?, received_at FROM ecgs WHERE id = ?",
+        *(result_id, recording, found.verdict, training, made_for.mode, made_for.processing_id, ecg_id),
     )
 
 
@@ -102,6 +107,9 @@ def set_envelope(state: State, result_id: str, envelope: Envelope) -> None:
     texts = map(storable, (patient.id, patient.issuer, name, envelope.order.accession_number))
     query = "UPDATE results SET patient_id = ?, issuer = ?, name = ?, accession_number = ? WHERE id = ?"
     state.write(query, *texts, result_id)
+    for column, text in (("cart", envelope.cart), ("location", envelope.location)):
+        if text:  # an envelope past retention has neither
+            state.write(f"UPDATE results SET {column} = ? WHERE id = ?", storable(text), result_id)
 
 
 def set_version(state: State, version: Version) -> None:
@@ -112,12 +120,19 @@ def set_version(state: State, version: Version) -> None:
         *(version.number, version.status, version.ecg_id, version.prior_id),
         *(signed and signed.verdict, signed and signed.st_type, time.time(), version.result_id),
     )
+    if signed:
+        query = "UPDATE results SET signed_at = ? WHERE id = ? AND signed_at IS NULL"
+        state.write(query, version.time.timestamp(), version.result_id)
+    elif version.status != "withdrawn":  # a first signature may have been undone
+        state.write("UPDATE results SET signed_at = NULL WHERE id = ?", version.result_id)
 
 
 def set_analysis(state: State, result_id: str, analysis_id: int, found: Result) -> None:
     state.write(
-        "UPDATE results SET analysis_id = ?, verdict = ?, st_type = ?, priority = ?, borderline = ? WHERE id = ?",
-        *(analysis_id, found.verdict, found.st_type, found.priority, found.borderline, result_id),
+        "UPDATE results SET analysis_id = ?, verdict = ?, st_type = ?, priority = ?, borderline = ?,"
+        " pattern_grade = ?, priority_new = ?, codes = ? WHERE id = ?",
+        *(analysis_id, found.verdict, found.st_type, found.priority, found.borderline, found.pattern_grade),
+        *(found.priority_new, Codes(found.priority_reasons, found.reasons, found.cautions), result_id),
     )
 
 
