@@ -50,7 +50,7 @@ def _leads(pages: list[Page]) -> tuple[Page, float, list[Piece]]:
     pieces: list[Piece] = []
     for page in pages:
         if traces := find_traces(page):
-            first = first or (page, max(trace.level for trace in traces))
+            first = first or (page, max(trace.row for trace in traces))
             pieces += pieces_of(page, traces)
         if {piece.lead for piece in pieces} >= set(INDEPENDENT_LEADS):
             break

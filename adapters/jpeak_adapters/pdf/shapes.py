@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -22,7 +22,8 @@ MAX_PULSE_LEAN = 0.1  # of an edge's height: MUSE takes one step of 0.1 mm to ri
 COLUMN_MM = 5.0  # traces that start this close to each other are one column
 MAX_WANDER = 0.35  # of the distance between rows
 MIN_FLAT_POINTS_PER_MM = 2.0  # a level line with fewer is part of the grid, not a dead lead
-LABEL_REACH_MM = (15.0, 25.0)  # from a trace's start: sideways, and up or down
+LABEL_REACH_MM = 15.0  # sideways from a trace's start
+ROW_REACHES_MM = (25.0, 60.0)  # above and below a column's traces; the wider is tried if labels are lacking
 
 # Labels of leads beyond the twelve, whose traces are passed over. Nehb's are D, A and J.
 _OTHER_LEAD = re.compile(r"[VC]\d{1,2} ?[Rr]?|[vV]?[XYZ]|n?[DAJ]|A[1-4]|C[MCH]\d|ML|E")
@@ -34,6 +35,7 @@ class Trace:
     lead: str
     x: Signal
     y: Signal
+    row: float = 0.0  # the level of its row, from which an offset can take it far
 
     @property
     def level(self) -> float:
@@ -58,7 +60,18 @@ def find_traces(page: Page) -> list[Trace]:
             columns.append([])
         columns[-1].append(line)
     labels = [phrase for phrase in page.phrases if _lead(phrase) or _OTHER_LEAD.fullmatch(phrase.text)]
-    return [trace for column in columns for trace in _labelled(sorted(column, key=lines.index), labels)]
+    named = [(sorted(column, key=lines.index), near) for column in columns if (near := _labels_of(column, labels))]
+    # An electrode's offset can move a trace into another row. The order of drawing then decides, if it runs downwards.
+    downwards = [column == _from_top(column) for column, _ in named]
+    in_rows = [_keeps_to_rows(*each) for each in named]
+    trusts_order = any(downwards) and all(compress(downwards, in_rows))
+    if not (trusts_order or all(in_rows)):
+        raise ReadError("a lead is in doubt: a trace of the printout lies far from its lead name")
+    pairs = [
+        pair for column, near in named for pair in zip(column if trusts_order else _from_top(column), near, strict=True)
+    ]
+    rise = float(np.median([trace.level - label.y for trace, label in pairs] or 0))
+    return [Trace(name, trace.x, trace.y, label.y + rise) for trace, label in pairs if (name := _lead(label))]
 
 
 def has_traces(page: Page) -> bool:
@@ -80,29 +93,33 @@ def _lead(phrase: Phrase) -> str | None:
     return _SHORT_NAMES.get(text) or lead_of(text)
 
 
-def _labelled(as_drawn: list[Trace], labels: list[Phrase]) -> list[Trace]:
-    column = sorted(as_drawn, key=lambda trace: -trace.level)
-    sideways, upwards = LABEL_REACH_MM
-    levels = np.array([trace.level for trace in column])
-    near = [
-        label
-        for label in labels
-        if abs(label.left - column[0].x[0]) <= sideways and levels[-1] - upwards <= label.y <= levels[0] + upwards
-    ]
+def _labels_of(column: list[Trace], labels: list[Phrase]) -> list[Phrase]:
+    """The labels at the column's start, from the top down: one for each trace, or none if it shows no lead."""
+    levels = [trace.level for trace in column]
+    beside = [label for label in labels if abs(label.left - column[0].x[0]) <= LABEL_REACH_MM]
+    for reach in ROW_REACHES_MM:
+        near = [label for label in beside if min(levels) - reach <= label.y <= max(levels) + reach]
+        if len(near) >= len(column):
+            break
     if not any(map(_lead, near)):
         return []
     if len(near) != len(column):
         raise ReadError(
             f"a lead is in doubt: a column of the printout has {len(column)} traces and {len(near)} lead names"
         )
-    rows = np.array([label.y for label in near])
-    offsets, spacing = levels - rows, np.abs(np.diff(rows)).min(initial=np.inf)
-    # Two traces that wander far can pass each other. The order in which they were drawn then shows it.
-    in_rows = np.abs(offsets - np.median(offsets)).max() <= MAX_WANDER * spacing
-    if np.abs(offsets).max() > upwards or not (in_rows or column == as_drawn):
-        raise ReadError("a lead is in doubt: a trace of the printout lies far from its lead name")
-    named = zip(map(_lead, near), column, strict=True)
-    return [Trace(name, trace.x, trace.y) for name, trace in named if name]
+    return near
+
+
+def _from_top(column: list[Trace]) -> list[Trace]:
+    return sorted(column, key=lambda trace: -trace.level)
+
+
+def _keeps_to_rows(column: list[Trace], labels: list[Phrase]) -> bool:
+    """Whether each trace lies about as far from its label as the others do."""
+    rows = np.array([label.y for label in labels])
+    offsets = [trace.level for trace in _from_top(column)] - rows
+    spacing = np.abs(np.diff(rows)).min(initial=np.inf)
+    return bool(np.abs(offsets - np.median(offsets)).max() <= MAX_WANDER * spacing)
 
 
 def find_pulses(page: Page) -> list[Pulse]:

@@ -19,7 +19,7 @@ MAX_STEP_UV = 25.0  # of a printer's grid; the straight lines between its points
 FINEST_STEPS = 0.1  # the quantile of the steps that shows the grid, since points along a straight run are left out
 EVEN_WITHIN = 0.2  # of a step: points that keep this close to even steps are the samples themselves
 ROUND_HZ_WITHIN = 0.002  # MUSE's millimetre is 0.012% too long
-ZERO_WITHIN_MM = 15.0  # a pulse whose foot is this near a trace opens its row
+ZERO_WITHIN_MM = 15.0  # a pulse whose foot is this near a row opens it
 SAME_START_S = 0.2  # the traces of one column start this close together, and are cut to the latest
 MIN_SAME_CORRELATION = 0.9  # between two drawings of one signal, even on a coarse grid
 
@@ -47,7 +47,7 @@ def pieces_of(page: Page, traces: list[Trace]) -> list[Piece]:
 
 def _zeros(traces: list[Trace], pulses: list[Pulse]) -> list[float]:
     """The foot of the row's pulse, where every row has one. Otherwise no zero is known, and the first point serves."""
-    levels = [trace.level for trace in traces]
+    levels = [trace.row for trace in traces]
     feet = [min((pulse.foot for pulse in pulses), key=lambda foot: abs(foot - level)) for level in levels]
     if all(abs(foot - level) <= ZERO_WITHIN_MM for foot, level in zip(feet, levels, strict=True)):
         return feet

@@ -130,6 +130,12 @@ def test_traces_that_pass_each_other_are_not_swapped(offset_uv, is_read):
         assert "far from its lead name" in refusal(data)
 
 
+def test_the_order_of_drawing_names_traces_that_an_offset_has_moved_into_other_rows():
+    offsets_uv = np.array([3000, 3000, 0, -3000, 0, 0, -4500, 0, 0, 0, 0, 4800])[:, None]
+    ecg = read(write_printout(replace(ECG, uv=ECG.uv + offsets_uv)))
+    assert_drawn(replace(ecg, uv=ecg.uv - offsets_uv), with_strips(1238, "II"))
+
+
 def test_a_scan_a_letter_and_our_own_report_are_each_refused_by_name():
     assert "is a scan" in refusal(pdf([b"800 0 0 500 0 0 cm BI /W 1 /H 1 /BPC 8 /CS /G ID \xff EI"]))
     assert "has no ECG traces" in refusal(pdf([b"BT /F 9 Tf 50 50 Td (Dear colleague) Tj ET"]))

@@ -36,13 +36,12 @@ def align_beats(uv: Signal, beats: Indices) -> tuple[Indices, Mask]:
     return beats + _best_shifts(slopes, template) - MAX_SHIFT, family
 
 
-def narrower(uv: Signal, beats: Indices, family: Mask) -> Mask:
-    """The family, or else the narrowest of the other beats if that is clearly narrower."""
+def narrowest(uv: Signal, beats: Indices) -> Mask:
+    """The beats that are not clearly wider than another."""
     cuts = windows(uv, beats, QRS_REACH, QRS_REACH + SLOPE_SPAN).take(INDEPENDENT_ROWS, 1)
-    slopes = cuts[..., SLOPE_SPAN:] - cuts[..., :-SLOPE_SPAN]
-    widths = np.array([_width(shape[None]) for shape in slopes])
-    narrow: Mask = ~family & (widths < NARROWER_FRACTION * _width(slopes[family]))
-    return narrow & (widths * NARROWER_FRACTION <= widths.min()) if narrow.any() else family
+    widths = np.array([_width(shape[None]) for shape in cuts[..., SLOPE_SPAN:] - cuts[..., :-SLOPE_SPAN]])
+    narrow: Mask = NARROWER_FRACTION * widths <= widths.min()
+    return narrow
 
 
 def _shapes(slopes: Signal, starts: Indices) -> Signal:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from jpeak.analysis.beats.align import QRS_REACH, align_beats, narrower
+from jpeak.analysis.beats.align import QRS_REACH, align_beats, narrowest
 from jpeak.analysis.beats.columns import LIMB_ROWS, Column, as_twelve, with_all_limb_leads
 from jpeak.analysis.beats.detect import REFRACTORY_MS, detect_multilead
 from jpeak.analysis.beats.median import (
@@ -159,8 +159,9 @@ def _aligned(found: _Found, has_strip: bool) -> _Found:
     if dominant.any():
         positions[dominant], family = align_beats(uv, positions[dominant])
         if 2 * np.count_nonzero(family) <= len(family):
-            # With no majority, the strip's word stands. Without a strip, the ectopic beats are the wide ones.
-            family = family | True if has_strip else narrower(uv, positions[dominant], family)
+            # With no majority, the ectopic beats are the wide ones. A strip has vouched for the others.
+            narrow = narrowest(uv, positions[dominant])
+            family = narrow if has_strip or not (narrow & family).any() else narrow & family
         dominant[dominant] = family
     column = replace(found.column, uv=without_wander(uv, positions, found.whole, dominant))
     return replace(found, column=column, positions=positions, dominant=dominant)
