@@ -122,6 +122,19 @@ def test_a_pacing_pulse_in_one_group_is_not_taken_for_its_qrs(lag_ms, noticed):
     assert timing.out_of_step(uv, list(range(6)), list(range(6, 12))) == noticed
 
 
+@pytest.mark.parametrize(("stretch", "noticed"), [(1.002, False), (1.03, True)])
+def test_a_lag_that_keeps_changing_is_noticed_though_it_is_nil_on_average(stretch, noticed):
+    at = np.arange(2500)
+    uv = simulated().uv[:, :2500].copy()
+    uv[6:] = [np.interp(1250 + (at - 1250) * stretch, at, row) for row in uv[6:]]
+    assert bool(timing.columns_side_by_side(uv)) == noticed
+
+
+def test_coarse_steps_are_noticed_in_leads_that_start_late():
+    coarse = changed(simulated(), slice(None), lambda uv: 46 * np.round(uv / 46))
+    assert "coarse_resolution" in jpeak.analyze(in_columns(coarse)).reasons
+
+
 def test_a_close_call_side_by_side_gives_a_review():
     ecg = simulated(jp_uv=90)
     assert jpeak.analyze(in_columns(ecg, 2, ())).borderline
@@ -160,6 +173,7 @@ def test_a_file_that_states_such_groups_is_analysed(make):
     assert result.measurements.hr_bpm == pytest.approx(jpeak.analyze(simulated()).measurements.hr_bpm, abs=2)
     sheet = SvgSheet(grid := Box(0, 0, WIDTH_MM, 140))
     draw_traces(sheet, grid, ecg, result, "II", LEAD_ROWS)
+    draw_traces(sheet, Box(0, 0, WIDTH_MM, 300), ecg, result, None, [(lead,) for lead in LEADS])
     assert "No signal" not in sheet.element("", 25, 10)
 
 

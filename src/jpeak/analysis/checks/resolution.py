@@ -22,7 +22,8 @@ CLIP_MIN_UV = 200.0  # from the lead's usual level
 
 def step_uv(recorded_uv: Signal) -> float:
     """The smallest change from one sample to the next, in the typical lead. It is 0 where that cannot be told."""
-    rows = recorded_uv[INDEPENDENT_ROWS, :STEP_SAMPLES]
+    starts_late = np.isnan(recorded_uv[:, :1]).any()  # as the columns of a printout do
+    rows = recorded_uv[INDEPENDENT_ROWS, : None if starts_late else STEP_SAMPLES]
     changes_uv = np.abs(rows[:, 1:] - rows[:, :-1])
     smallest_uv = float(quantile(changes_uv.min(axis=1, where=changes_uv > ROUNDING_UV, initial=np.inf), 0.4))
     return smallest_uv if smallest_uv < np.inf else 0.0
