@@ -5,7 +5,17 @@ from functools import partial
 
 import numpy as np
 
-from jpeak.analysis.dsp import INDEPENDENT_ROWS, SAMPLE_MS, Indices, Mask, correlate, magnitude, peaks, quantile
+from jpeak.analysis.dsp import (
+    INDEPENDENT_ROWS,
+    SAMPLE_MS,
+    Indices,
+    Mask,
+    correlate,
+    lowest,
+    magnitude,
+    peaks,
+    quantile_of,
+)
 from jpeak.model import Signal
 
 DECIMATION = 4  # 125 Hz is enough to find a QRS; alignment restores the precision
@@ -28,6 +38,7 @@ BEND_STEPS = (2, 8)  # 16 and 64 ms
 MAX_T_BEND_FRACTION = 0.2  # of the two; a bell 150 ms wide has 0.15, and a broad QRS 0.3
 MAX_T_SHARPNESS = 0.6  # its short bend over that of the QRS
 _BEND_AT = np.arange(-12, 13)  # steps around a peak
+_STEP_WEIGHTS = np.full(DECIMATION, 1 / DECIMATION)
 
 
 def detect_multilead(uv: Signal) -> Indices:
@@ -35,15 +46,15 @@ def detect_multilead(uv: Signal) -> Indices:
     steps = uv.shape[1] // DECIMATION
     if steps < len(QRS_BAND):
         return np.empty(0, dtype=np.intp)
-    coarse = uv[:, : steps * DECIMATION].reshape(-1, DECIMATION) @ np.full(DECIMATION, 1 / DECIMATION)
-    coarse = coarse.reshape(-1, steps)[INDEPENDENT_ROWS]
+    coarse = uv[:, : steps * DECIMATION].reshape(-1, DECIMATION).dot(_STEP_WEIGHTS)
+    coarse = coarse.reshape(-1, steps).take(INDEPENDENT_ROWS, axis=0)
     band = np.abs(correlate(coarse, QRS_BAND))
     envelopes = _moving_average(band, round(ENVELOPE_MS / STEP_MS))
     ordered = np.sort(envelopes[:, ::2], axis=1)
     floors, tops = (ordered[:, int(fraction * (ordered.shape[1] - 1))] for fraction in (0.4, 0.96))
     # Weight each lead by its inverse noise floor, and cap its artefacts near the height of its own beats.
     weights = 1 / np.maximum(floors, NOISE_FLOOR_UV)
-    pooled = weights @ np.minimum(envelopes, 1.5 * tops[:, None]) / weights.sum()
+    pooled = weights.dot(np.minimum(envelopes, 1.5 * tops[:, None])) / weights.sum()
     return pick_beats(pooled, STEP_MS, MIN_QRS_UV, partial(_are_t_waves, coarse)) * DECIMATION + DECIMATION // 2
 
 
@@ -59,7 +70,7 @@ def _are_t_waves(coarse_uv: Signal, before: Indices, after: Indices) -> Mask:
 def _bend_uv(cuts_uv: Signal, steps: int) -> Signal:
     """The largest second difference in each cut, over all leads."""
     bends_uv = cuts_uv[..., 2 * steps :] - 2 * cuts_uv[..., steps:-steps] + cuts_uv[..., : -2 * steps]
-    largest_uv: Signal = magnitude(bends_uv).max(axis=1)
+    largest_uv: Signal = magnitude(bends_uv.reshape(len(cuts_uv), -1)).reshape(bends_uv.shape[1:]).max(axis=1)
     return largest_uv
 
 
@@ -79,28 +90,30 @@ def pick_beats(
     found: Indices = tops[envelope[tops] >= highest_near]
     if not found.size:
         return found
-    floor = float(quantile(envelope, 0.2))
-    if are_t_waves:
+    floor = quantile_of(envelope, 0.2)
+    if are_t_waves and (soon := (found[1:] - found[:-1]) * step_ms <= TALL_T_WITHIN_MS).any():
         heights = envelope[found] - floor
-        tall = heights >= WEAK_NEIGHBOUR_FRACTION * MIN_BEAT_FRACTION * float(quantile(heights, 0.75))
+        tall = heights >= WEAK_NEIGHBOUR_FRACTION * MIN_BEAT_FRACTION * quantile_of(heights, 0.75)
         rivals = tall[:-1] & (heights[1:] >= MIN_BEAT_FRACTION * heights[:-1])
-        at = (rivals & ((found[1:] - found[:-1]) * step_ms <= TALL_T_WITHIN_MS)).nonzero()[0]
+        at = (rivals & soon).nonzero()[0]
         if at.size:
             found = np.delete(found, 1 + at[are_t_waves(found[at], found[at + 1])])
     heights = envelope[found] - floor
     # The weakest of the beats that must be there: large ectopic beats and artefacts rank above it.
     certain = min(max(1, int(len(envelope) * step_ms / SLOWEST_RR_MS)), len(found))
-    ranked = np.sort(heights)[::-1]
+    ranked = sorted(heights.tolist(), reverse=True)
     typical = max(ranked[certain - 1], 0.5 * ranked[certain // 2])
     if typical < min_height or typical + floor < MIN_PEAK_TO_FLOOR * floor:
         return found[:0]
     strong = heights >= MIN_BEAT_FRACTION * typical
-    found, heights = found[strong], heights[strong]
-    gaps_ms = (found[1:] - found[:-1]) * step_ms
+    beats: Indices = found[strong]
+    heights, gaps_ms = heights[strong], (beats[1:] - beats[:-1]) * step_ms
+    if not gaps_ms.size or lowest(gaps_ms) > max(REFRACTORY_MS, T_WAVE_WITHIN_MS, P_WAVE_WITHIN_MS):  # most strips
+        return beats
     # Beside a large ectopic beat an ordinary one is not weak.
     weak_below = WEAK_NEIGHBOUR_FRACTION * np.minimum(heights, 1.5 * typical)
-    keep = np.ones(len(found), dtype=bool)
+    keep = np.ones(len(beats), dtype=bool)
     keep[1:] &= (gaps_ms >= REFRACTORY_MS) & ((gaps_ms > T_WAVE_WITHIN_MS) | (heights[1:] >= weak_below[:-1]))
     keep[:-1] &= (gaps_ms > P_WAVE_WITHIN_MS) | (heights[:-1] >= weak_below[1:])
-    beats: Indices = found[keep]
-    return beats
+    kept: Indices = beats[keep]
+    return kept
