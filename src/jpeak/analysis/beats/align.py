@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jpeak.analysis.dsp import INDEPENDENT_ROWS, Indices, Mask, quantile, samples, windows
+from jpeak.analysis.dsp import INDEPENDENT_ROWS, Indices, Mask, quantile, quantile_of, samples, sliding, windows
 from jpeak.model import Signal
 
 QRS_REACH = samples(80)  # either side of the beat: the whole QRS and little else
@@ -25,14 +25,15 @@ def align_beats(uv: Signal, beats: Indices) -> tuple[Indices, Mask]:
     slopes = cuts[..., SLOPE_SPAN:] - cuts[..., :-SLOPE_SPAN]
     # Normalise the larger leads, so that no large or noisy lead dominates the correlation.
     sizes = quantile(np.sqrt(np.vecdot(slopes, slopes).T), 0.75)
-    slopes *= 1 / np.maximum(sizes, max(float(quantile(sizes, 0.5)), 1.0))[:, None]
+    slopes *= 1 / np.maximum(sizes, max(quantile_of(sizes, 0.5), 1.0))[:, None]
 
     as_marked = slopes[..., MAX_SHIFT:-MAX_SHIFT]
     shifts = _best_shifts(slopes, as_marked[_most_typical(as_marked)])
-    family = _dominant_family(_shapes(slopes, shifts))
+    family = _dominant_family(_shapes(slopes, np.arange(len(beats)), shifts))
     # Keep the family's marks where the detector put them on average: near the middle of the QRS.
-    starts = shifts[family] - int(quantile(shifts[family], 0.5)) + MAX_SHIFT
-    template = _shapes(slopes[family], np.minimum(np.maximum(starts, 0), 2 * MAX_SHIFT)).sum(axis=0)
+    members = family.nonzero()[0]
+    starts = shifts[members] + (MAX_SHIFT - int(quantile_of(shifts[members], 0.5)))
+    template = _shapes(slopes, members, np.minimum(np.maximum(starts, 0), 2 * MAX_SHIFT)).sum(axis=0)
     return beats + _best_shifts(slopes, template) - MAX_SHIFT, family
 
 
@@ -44,8 +45,8 @@ def narrowest(uv: Signal, beats: Indices) -> Mask:
     return narrow
 
 
-def _shapes(slopes: Signal, starts: Indices) -> Signal:
-    return np.array([slopes[beat, :, at : at + 2 * QRS_REACH] for beat, at in enumerate(starts.tolist())])
+def _shapes(slopes: Signal, beats: Indices, starts: Indices) -> Signal:
+    return sliding(slopes, 2 * QRS_REACH)[starts, beats]
 
 
 def _best_shifts(slopes: Signal, template: Signal) -> Indices:
@@ -54,12 +55,13 @@ def _best_shifts(slopes: Signal, template: Signal) -> Indices:
     padded = np.zeros(slopes.shape[1:])
     padded[:, : template.shape[1]] = template
     kernel = padded.ravel()[: -2 * MAX_SHIFT]
-    return np.array([np.correlate(beat, kernel).argmax() for beat in slopes.reshape(len(slopes), -1)])
+    shifts: Indices = (sliding(slopes.reshape(len(slopes), -1), len(kernel)) @ kernel).argmax(axis=0)
+    return shifts
 
 
 def _correlation(shapes: Signal) -> tuple[Signal, Signal]:
     flat = shapes.reshape(len(shapes), -1)
-    products = flat @ flat.T
+    products = flat.dot(flat.T)
     sizes = np.sqrt(products.diagonal()) + 1e-9
     return products / (sizes[:, None] * sizes), sizes
 
@@ -72,13 +74,13 @@ def _most_typical(shapes: Signal) -> int:
 def _dominant_family(shapes: Signal) -> Mask:
     correlation, sizes = _correlation(shapes)
     best_match = np.sort(correlation, axis=1)[:, -min(2, len(shapes))]
-    needed = min(max(NOISY_CORRELATION_FRACTION * float(quantile(best_match, 0.5)), 0.6), MIN_CORRELATION)
+    needed = min(max(NOISY_CORRELATION_FRACTION * quantile_of(best_match, 0.5), 0.6), MIN_CORRELATION)
     ratios = sizes[:, None] / sizes
     matches: Mask = (correlation >= needed) & (ratios < MAX_SIZE_RATIO) & (ratios > 1 / MAX_SIZE_RATIO)
-    np.fill_diagonal(matches, True)
-    support = (matches * correlation).sum(axis=1)
+    matches.flat[:: len(shapes) + 1] = True  # each beat matches itself
+    support = np.vecdot(matches, correlation)
     family: Mask = matches[support.argmax()]
-    if np.count_nonzero(~family) < MIN_RIVAL_BEATS:
+    if len(family) - np.count_nonzero(family) < MIN_RIVAL_BEATS:
         return family
     rival: Mask = matches[np.where(family, 0, support).argmax()] & ~family
     rivals = rival.sum() >= max(MIN_RIVAL_BEATS, RIVAL_FRACTION * family.sum())

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jpeak.analysis.dsp import Indices, quantile, samples
+from jpeak.analysis.dsp import Indices, highest, quantile, samples
 from jpeak.model import ANALYSIS_HZ, Signal
 
 Phasors = NDArray[np.complex128]
@@ -43,13 +43,13 @@ def remove_mains(uv: Signal, beats: Indices) -> tuple[Signal, float | None]:
     centres = np.arange(BLOCK // 2, count * BLOCK, BLOCK)
     near_beat = np.abs(beats[:, None] - centres) <= BLOCK // 2 + samples(QRS_REACH_MS)
     usable: Signal = np.where(near_beat.any(axis=0), 0.0, 1.0)
-    usable_blocks = float(usable.sum())
+    usable_blocks = int(np.count_nonzero(usable))
     if usable_blocks < MIN_BLOCKS:
         return uv, None
 
     def find(frequencies_hz: tuple[float, ...], harmonic: int) -> list[_Line]:
         blocks = uv[:, : count * BLOCK].reshape(-1, BLOCK)
-        fitted = (blocks @ _fit(frequencies_hz)).view(np.complex128).T.reshape(-1, len(uv), count) * usable
+        fitted = blocks.dot(_fit(frequencies_hz)).view(np.complex128).T.reshape(-1, len(uv), count) * usable
         return [
             _Line(hz, *peak, phasors)
             for hz, phasors in zip(frequencies_hz, fitted, strict=True)
@@ -77,21 +77,21 @@ def _fit(frequencies_hz: tuple[float, ...]) -> Signal:
     return np.ascontiguousarray(np.hstack([np.linalg.pinv(design)[:2].T for design in designs]))
 
 
-def _spectral_peak(phasors: Phasors, blocks: float, max_drift_hz: float) -> tuple[float, float] | None:
+def _spectral_peak(phasors: Phasors, blocks: int, max_drift_hz: float) -> tuple[float, float] | None:
     """How far from nominal the hum is, and its size, if any lead shows a clear spectral line."""
     # Most leads have no hum, so the few bins near nominal come first and the whole spectrum only where they are high.
     offsets_hz, transform = _near_bins(phasors.shape[1], max_drift_hz)
-    lines_uv = np.abs(phasors @ transform) / blocks
+    lines_uv = np.abs(phasors.dot(transform)) / blocks
+    if highest(lines_uv) < MIN_HUM_UV:
+        return None
     heights_uv = lines_uv.max(axis=1)
     large = (heights_uv >= MIN_HUM_UV).nonzero()[0]
-    if not large.size:
-        return None
     floors_uv = quantile(np.abs(np.fft.fft(phasors[large], SPECTRUM_BINS)[:, ::2]), 0.5) / blocks
     clear = large[heights_uv[large] >= MIN_PEAK_RATIO * floors_uv]
     if not clear.size:
         return None
     pooled_uv = lines_uv[clear].sum(axis=0)
-    return float(offsets_hz[pooled_uv.argmax()]), float(pooled_uv.max())
+    return float(offsets_hz[pooled_uv.argmax()]), highest(pooled_uv)
 
 
 @lru_cache(maxsize=12)

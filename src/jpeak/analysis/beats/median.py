@@ -17,6 +17,8 @@ from jpeak.analysis.dsp import (
     SAMPLE_MS,
     Indices,
     Mask,
+    highest,
+    lowest,
     magnitude,
     quantile,
     samples,
@@ -86,7 +88,7 @@ def find_beats(uv: Signal, detector: Detector, mains: Mains) -> AlignedBeats:
     uv, positions, mains_hz = detect_beats(uv, detector, mains)
     whole = whole_beats(positions, uv.shape[1])
     dominant = whole.copy()
-    if whole.any():
+    if np.count_nonzero(whole):
         positions[whole], dominant[whole] = align_beats(uv, positions[whole])
     uv = without_wander(uv, positions, whole, dominant)
     uv.flags.writeable = False  # so that the result shares it and makes no copy
@@ -111,10 +113,11 @@ def whole_beats(positions: Indices, length: int) -> Mask:
 
 
 def without_wander(uv: Signal, positions: Indices, whole: Mask, dominant: Mask) -> Signal:
-    if not dominant.any():
-        return remove_wander(uv, positions[:0], positions)
+    usual = positions[dominant]
+    if not usual.size:
+        return remove_wander(uv, usual, positions)
     # Incomplete beats at the ends give a knot too, so that the spline need not extrapolate there.
-    knots = positions - _pq_offset(uv, positions[dominant])
+    knots = positions - _pq_offset(uv, usual)
     return remove_wander(uv, knots[dominant | ~whole], knots)
 
 
@@ -127,7 +130,7 @@ def interquartile_mean(cuts_uv: Signal) -> Signal:
     # A sorting network orders all samples at once. For a dozen beats it is over twice as fast as np.sort.
     ordered = list(cuts_uv.astype(np.float32))
     spare = np.empty_like(ordered[0])
-    for low, high in _sorting_network(len(ordered)):
+    for low, high in _trimming_network(len(ordered), trim):
         np.minimum(ordered[low], ordered[high], out=spare)
         np.maximum(ordered[low], ordered[high], out=ordered[high])
         ordered[low], spare = spare, ordered[low]
@@ -140,6 +143,17 @@ def interquartile_mean(cuts_uv: Signal) -> Signal:
 
 
 @cache
+def _trimming_network(count: int, trim: int) -> list[tuple[int, int]]:
+    """A sorting network less its last steps within the low, the middle and the high part, whose order is not needed."""
+    part = [0] * trim + [1] * (count - 2 * trim) + [2] * trim
+    kept, used_later = [], set[int]()
+    for low, high in reversed(_sorting_network(count)):
+        if part[low] != part[high] or low in used_later or high in used_later:
+            kept.append((low, high))
+            used_later |= {low, high}
+    return kept[::-1]
+
+
 def _sorting_network(count: int) -> list[tuple[int, int]]:
     """The pairs to compare and exchange, in order: Batcher's odd-even merge sort."""
     powers = [2**exponent for exponent in range((count - 1).bit_length())]
@@ -156,11 +170,11 @@ def _sorting_network(count: int) -> list[tuple[int, int]]:
 def _pq_offset(uv: Signal, positions: Indices) -> int:
     """Samples from the last isoelectric segment before the QRS to the beat's position."""
     earliest, latest = PQ_SEARCH
-    mean_uv = windows(uv, positions, earliest, latest).sum(axis=0)[INDEPENDENT_ROWS] / len(positions)
+    mean_uv = windows(uv, positions, earliest, latest).sum(axis=0).take(INDEPENDENT_ROWS, axis=0) / len(positions)
     slopes = slope(mean_uv, 3.0)
     slopes -= quantile(slopes[:, : earliest - latest], 0.5)[:, None]  # the wander is not yet removed
     velocity = magnitude(slopes)
     mean_velocity = smooth(velocity, 6.0)[: earliest - latest]
-    lowest = mean_velocity.min()
-    isoelectric = mean_velocity <= max(1.3 * lowest, min(QUIET_FRACTION * velocity.max(), 2.5 * lowest))
+    slowest = lowest(mean_velocity)
+    isoelectric = mean_velocity <= max(1.3 * slowest, min(QUIET_FRACTION * highest(velocity), 2.5 * slowest))
     return earliest - int(isoelectric.nonzero()[0][-1]) + samples(4)

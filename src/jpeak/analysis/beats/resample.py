@@ -4,6 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from jpeak.analysis.dsp import has_gaps
 from jpeak.model import ANALYSIS_HZ, Signal
 
 MAX_RATE_DENOMINATOR = 1000  # keeps the filter short; the rate is then off by under 0.05%
@@ -35,11 +36,10 @@ def to_analysis_rate(uv: Signal, sampling_hz: float) -> Signal:
 
 
 def _bridge_gaps(uv: Signal) -> Signal:
-    missing = np.isnan(uv)
-    if not missing.any():
+    if not has_gaps(uv):
         return uv
     bridged = uv.copy()
-    for row, gaps in zip(bridged, missing, strict=True):
+    for row, gaps in zip(bridged, np.isnan(uv), strict=True):
         known = np.flatnonzero(~gaps)
         row[gaps] = np.interp(np.flatnonzero(gaps), known, row[known]) if known.size else 0.0
     return bridged

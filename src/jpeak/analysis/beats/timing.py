@@ -8,7 +8,7 @@ import numpy as np
 from jpeak.analysis.beats.align import align_beats
 from jpeak.analysis.beats.columns import LIMB_ROWS, Column, as_twelve, obey_einthoven
 from jpeak.analysis.beats.detect import detect_multilead
-from jpeak.analysis.dsp import Indices, correlate, cosine, magnitude, samples, slope, smooth, windows
+from jpeak.analysis.dsp import Indices, correlate, cosine, magnitude, mean, samples, slope, smooth, windows
 from jpeak.model import ROW, Signal
 
 REACH = samples(110)  # either side of a beat: its QRS
@@ -28,8 +28,9 @@ SIDE_BY_SIDE = samples(6000)  # columns are at most 5 s long, so a strip this sh
 MIN_ENVELOPE_CORRELATION = 0.6
 _MIDDLE = REACH + MAX_LAG
 _LIMBS, _CHEST = tuple(range(LIMB_ROWS)), tuple(range(LIMB_ROWS, 2 * LIMB_ROWS))
-_GLANCE_ROWS = [ROW[name] for name in ("I", "II", "V2", "V5")]
+_GLANCE_ROWS = np.array([ROW[name] for name in ("I", "II", "V2", "V5")])
 _GLANCE_STEP = samples(16)
+_GLANCE_KERNEL = np.ones(3)
 
 
 class _Beats(NamedTuple):
@@ -124,5 +125,6 @@ def _in_step_at_a_glance(uv: Signal) -> bool:
     """Whether limb and chest leads move at the same times. Every ECG takes this test, so it is a cheap one."""
     coarse = uv[_GLANCE_ROWS, ::_GLANCE_STEP]
     moves = np.abs(coarse[:, 2:] - 2 * coarse[:, 1:-1] + coarse[:, :-2])
-    limbs, chest = correlate(moves[::2] + moves[1::2], np.ones(3))
-    return cosine(limbs - limbs.mean(), chest - chest.mean()) >= MIN_ENVELOPE_CORRELATION
+    envelopes = correlate(moves[::2] + moves[1::2], _GLANCE_KERNEL)
+    limbs, chest = envelopes - mean(envelopes)[:, None]
+    return cosine(limbs, chest) >= MIN_ENVELOPE_CORRELATION

@@ -4,9 +4,11 @@ A high-pass filter would bend the ST segment. The spline is drawn only through i
 points, so a beat's own shape cannot change it.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
-from jpeak.analysis.dsp import Indices, Mask, mean, quantile, samples
+from jpeak.analysis.dsp import Indices, mean, samples
 from jpeak.model import Signal
 
 KNOT_SPAN = np.arange(-samples(10), samples(10))  # a knot is the mean of 20 ms: one cycle of any hum that is left
@@ -22,13 +24,13 @@ _LINE_WEIGHTS = np.array([1 - np.arange(STEP) / STEP, np.arange(STEP) / STEP])  
 
 def remove_wander(uv: Signal, knots: Indices, all_knots: Indices) -> Signal:
     """The strip with the level at each knot brought to zero. `all_knots` has those of ectopic beats too."""
-    knots = np.array(sorted(set(knots[_inside(uv, knots)].tolist())))
+    knots = _inside(uv, sorted(set(knots.tolist())))
     if not knots.size:
         return uv - np.median(uv, axis=1, keepdims=True)
     levels_uv = _levels_uv(uv, knots)
     if knots.size == 1:
         return uv - levels_uv
-    between = _tp_knots(uv, knots, np.sort(all_knots))
+    between = _tp_knots(uv, knots, sorted(all_knots.tolist()))
     if between.size >= MIN_TP_KNOTS:
         # The TP level differs from the PQ level by the same amount in every beat. The rest is wander.
         between_uv = _levels_uv(uv, between)
@@ -48,21 +50,22 @@ def remove_wander(uv: Signal, knots: Indices, all_knots: Indices) -> Signal:
     return np.subtract(uv, wander_uv, out=wander_uv)
 
 
-def _inside(uv: Signal, knots: Indices) -> Mask:
-    inside: Mask = (knots >= -KNOT_SPAN[0]) & (knots < uv.shape[1] - KNOT_SPAN[-1])
-    return inside
+def _inside(uv: Signal, knots: list[int]) -> Indices:
+    """Those whose span lies within the strip."""
+    start, stop = -KNOT_SPAN.item(0), uv.shape[1] - KNOT_SPAN.item(-1)
+    return np.array([knot for knot in knots if start <= knot < stop], dtype=np.intp)
 
 
 def _levels_uv(uv: Signal, knots: Indices) -> Signal:
     return mean(uv.take(knots[:, None] + KNOT_SPAN, axis=1))
 
 
-def _tp_knots(uv: Signal, knots: Indices, all_knots: Indices) -> Indices:
-    cycle = int(quantile(all_knots[1:] - all_knots[:-1], 0.5))
+def _tp_knots(uv: Signal, knots: Indices, all_knots: list[int]) -> Indices:
+    cycles = sorted(later - knot for knot, later in pairwise(all_knots))
+    cycle = cycles[round((len(cycles) - 1) / 2)]
     lag = max(TP_AFTER_PQ, cycle // 2)
-    following = np.concatenate([all_knots, all_knots[-1:] + cycle])[all_knots.searchsorted(knots, side="right")]
-    between: Indices = knots[following - knots >= lag + TP_BEFORE_PQ] + lag
-    return between[_inside(uv, between)]
+    following = dict(pairwise([*all_knots, all_knots[-1] + cycle]))
+    return _inside(uv, [knot + lag for knot in knots.tolist() if following[knot] - knot >= lag + TP_BEFORE_PQ])
 
 
 def natural_spline(knots: Indices, levels: Signal, at: Indices) -> Signal:
@@ -72,11 +75,11 @@ def natural_spline(knots: Indices, levels: Signal, at: Indices) -> Signal:
     """
     # In its radial form the spline is a line plus a weighted |distance|^3 from each knot.
     x = knots / 1000
-    t = np.minimum(np.maximum(at, knots[0] - MAX_EXTRAPOLATION), knots[-1] + MAX_EXTRAPOLATION) / 1000
+    t = np.minimum(np.maximum(at, knots.item(0) - MAX_EXTRAPOLATION), knots.item(-1) + MAX_EXTRAPOLATION) / 1000
     system = np.zeros((len(x) + 2, len(x) + 2))
     system[:, :-2] = _basis(x, x)
     system[:-2, -2:] = system[-2:, :-2].T
-    values: Signal = (levels @ np.linalg.inv(system)[:-2]) @ _basis(x, t)
+    values: Signal = levels.dot(np.linalg.inv(system)[:-2]).dot(_basis(x, t))
     return values
 
 
