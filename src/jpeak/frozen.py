@@ -5,8 +5,6 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-_IMMUTABLE = frozenset({type(None), bool, int, float, str})  # most values; checked first, for speed
-
 
 class FrozenDict(dict[Any, Any]):
     """A dict that refuses changes. Unlike `MappingProxyType` it can be pickled, and `json` and pandas accept it."""
@@ -23,6 +21,9 @@ class FrozenDict(dict[Any, Any]):
 
     def __reduce__(self) -> tuple[type, tuple[dict[Any, Any]]]:
         return FrozenDict, (dict(self),)
+
+
+_IMMUTABLE = frozenset({type(None), bool, int, float, str, FrozenDict})  # most values; checked first, for speed
 
 
 class Frozen:
@@ -42,15 +43,15 @@ class Frozen:
 def freeze(value: Any) -> Any:
     """The value, or an immutable copy of it. What is immutable already is shared, so `replace` copies no samples."""
     kind = type(value)
-    if kind in _IMMUTABLE or kind is FrozenDict or hasattr(kind, "__dataclass_fields__"):
-        return value
     if kind is tuple or kind is list:
-        return tuple(map(freeze, value))
+        return tuple(value if _IMMUTABLE.issuperset(map(type, value)) else map(freeze, value))
+    if kind in _IMMUTABLE or hasattr(kind, "__dataclass_fields__"):
+        return value
     if isinstance(value, np.ndarray):
         if value.flags.writeable or not value.flags.owndata:
             value = value.copy()
             value.flags.writeable = False
         return value
-    if isinstance(value, Mapping):
+    if kind is dict or isinstance(value, Mapping):
         return FrozenDict(zip(value, map(freeze, value.values()), strict=True))
     return value
