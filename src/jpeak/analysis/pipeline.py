@@ -35,6 +35,8 @@ from jpeak.errors import ArgumentError, ConfigError
 from jpeak.model import Ecg
 from jpeak.result import Result
 
+CHOICES = {"median": get_args(MedianSource), "detector": get_args(Detector), "mains": get_args(Mains)}
+
 
 def analyze(
     ecg: Ecg,
@@ -96,13 +98,9 @@ def analyze_each(
 ) -> list[Result]:
     """One result for each criteria set, from a single measurement of the ECG."""
     require_ecg("ecg", ecg)
-    for name, value, kind in (
-        ("median", median, MedianSource),
-        ("detector", detector, Detector),
-        ("mains", mains, Mains),
-    ):
-        if value not in get_args(kind):
-            raise ConfigError(f"{name} must be {' or '.join(get_args(kind))}, not {value!r}")
+    for name, value in (("median", median), ("detector", detector), ("mains", mains)):
+        if value not in CHOICES[name]:
+            raise ConfigError(f"{name} must be {' or '.join(CHOICES[name])}, not {value!r}")
     sets = [each if isinstance(each, Criteria) else load_criteria(str(each)) for each in criteria]
     exam = examine(ecg, median, detector, mains)
     return [judge(exam, each) for each in sets]

@@ -120,7 +120,7 @@ def _beats(exam: Examination, beat: MeasuredMedian, leads: Mapping[str, JudgedLe
     # Frozen from the start, so that no beat has to copy its mapping.
     each_jp_uv = (FrozenDict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
     none = FrozenDict()
-    onsets_s = (beats.positions + beat.qrs.onset - BEFORE) / ANALYSIS_HZ
+    onsets_s = (beats.positions + (beat.qrs.onset - BEFORE)) / ANALYSIS_HZ
     rows = zip(onsets_s.tolist(), beats.rr_before_ms, beats.dominant.tolist(), strict=False)
     return tuple(
         Beat(round(onset_s, 3), rr_ms, used, next(each_jp_uv, none) if used else none) for onset_s, rr_ms, used in rows

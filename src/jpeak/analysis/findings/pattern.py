@@ -4,7 +4,7 @@ from collections.abc import Collection
 from itertools import combinations
 
 from jpeak.criteria import Criteria
-from jpeak.findings.leads import ADJACENT_PAIRS, in_pairs
+from jpeak.findings.leads import ADJACENT_PAIRS, MIN_LEADS, in_pairs
 from jpeak.model import J_LEADS, TERRITORY_LEADS, Territory
 from jpeak.result import LeadFinding, MorphologyType
 
@@ -13,6 +13,8 @@ _TERRITORY_PAIRS = tuple(pair for names in TERRITORY_LEADS.values() for pair in 
 
 def paired_leads(qualifying: Collection[str], criteria: Criteria) -> tuple[str, ...]:
     """The leads that have the partner which the criteria ask for. None means no pattern."""
+    if len(qualifying) < MIN_LEADS:
+        return ()
     pairs = ADJACENT_PAIRS if criteria.adjacent_leads else _TERRITORY_PAIRS
     paired = in_pairs(qualifying, pairs)
     return tuple(name for name in J_LEADS if name in paired)

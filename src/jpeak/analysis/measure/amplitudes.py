@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from jpeak.analysis.dsp import mean, samples
+from jpeak.analysis.dsp import lowest, mean, samples
 from jpeak.analysis.measure.vcg import inverse_dower
 from jpeak.model import LEADS, Signal
 from jpeak.result import Amplitudes
@@ -18,21 +18,31 @@ TERMINAL_DIP_FRACTION = 0.3  # of the crest before it
 MIN_VECTOR_UV = 10.0  # a wave whose mean spatial vector is shorter has no direction
 
 
-def lead_amplitudes(uv: Signal, onset: int, end: int, t_uv: Signal) -> dict[str, Amplitudes]:
-    """Of a median beat whose zero is the level at QRS onset. `t_uv` is the stretch that holds its T wave."""
-    qrs_uv = uv[:, onset : end + 1]
-    before_r = np.maximum.accumulate(qrs_uv, axis=1) < MIN_WAVE_UV
-    waves_uv = np.array([-(qrs_uv * before_r).min(axis=1), qrs_uv.max(axis=1), -(qrs_uv * ~before_r).min(axis=1)])
-    crest_uv, dip_uv = t_uv.max(axis=1), -t_uv.min(axis=1)
-    ends_inverted = (t_uv.argmin(axis=1) > t_uv.argmax(axis=1)) & (
-        dip_uv > np.maximum(TERMINAL_DIP_UV, TERMINAL_DIP_FRACTION * crest_uv)
-    )
+def t_levels_uv(t_uv: Signal) -> tuple[list[float], list[float], list[float]]:
+    """By lead: the T wave's height, negative if it is inverted; its highest point; and its lowest."""
+    heights_uv, highs_uv, lows_uv = [], [], []
+    for row, (top, bottom) in enumerate(zip(t_uv.argmax(axis=1).tolist(), t_uv.argmin(axis=1).tolist(), strict=True)):
+        crest_uv, dip_uv = t_uv.item(row, top), -t_uv.item(row, bottom)
+        ends_inverted = bottom > top and dip_uv > max(TERMINAL_DIP_UV, TERMINAL_DIP_FRACTION * crest_uv)
+        heights_uv.append(-dip_uv if ends_inverted or dip_uv > crest_uv else crest_uv)
+        highs_uv.append(crest_uv)
+        # A low stretch that leads up to a larger upright T wave is ST depression, and is left out.
+        lows_uv.append(lowest(t_uv[row, top:]) if bottom < top and crest_uv > dip_uv else -dip_uv)
+    return heights_uv, highs_uv, lows_uv
+
+
+def lead_amplitudes(uv: Signal, onset: int, end: int, t_heights_uv: list[float]) -> dict[str, Amplitudes]:
+    """Of a median beat whose zero is the level at QRS onset."""
+    qrs_uv = uv[:, onset : end + 1].copy()
+    q_uv = qrs_uv * (np.maximum.accumulate(qrs_uv, axis=1) < MIN_WAVE_UV)  # what comes before the R wave
+    waves_uv = np.array([-q_uv, qrs_uv, q_uv - qrs_uv]).max(axis=2)
+    st60 = end + ST_60 - LEVEL_SPAN // 2
     levels_uv = (
         mean(uv[:, end : end + LEVEL_SPAN]),
-        mean(uv.take(end + ST_60 - LEVEL_SPAN // 2 + np.arange(LEVEL_SPAN), axis=1, mode="clip")),
-        np.where(ends_inverted | (dip_uv > crest_uv), -dip_uv, crest_uv),
+        mean(uv.take(np.arange(st60, st60 + LEVEL_SPAN), axis=1, mode="clip")),
+        t_heights_uv,
     )
-    rows = np.array([*(waves_uv * (waves_uv >= MIN_WAVE_UV)), *levels_uv]).round() + 0.0  # no negative zero
+    rows = np.rint(np.concatenate([waves_uv * (waves_uv >= MIN_WAVE_UV), levels_uv])) + 0.0  # no negative zero
     return {name: Amplitudes(*values) for name, values in zip(LEADS, rows.T.tolist(), strict=True)}
 
 
@@ -51,10 +61,10 @@ def depth_uv(lead: Amplitudes) -> float:
     return max(lead.q_uv, lead.s_uv)
 
 
-def qrs_t_angle_deg(qrs_uv: Signal, st_t_uv: Signal) -> float | None:
-    """The spatial angle between the mean QRS and T vectors, by the inverse Dower transform."""
-    qrs, t = inverse_dower(np.array([mean(qrs_uv), mean(st_t_uv)]).T).T
-    lengths_uv = math.sqrt(qrs @ qrs), math.sqrt(t @ t)
+def qrs_t_angle_deg(qrs_means_uv: Signal, t_means_uv: Signal) -> float | None:
+    """The spatial angle between the mean QRS and T vectors, by the inverse Dower transform of each lead's mean."""
+    qrs, t = inverse_dower(qrs_means_uv), inverse_dower(t_means_uv)
+    lengths_uv = math.sqrt(qrs.dot(qrs)), math.sqrt(t.dot(t))
     if min(lengths_uv) < MIN_VECTOR_UV:
         return None
-    return float(round(math.degrees(math.acos(max(-1.0, min(1.0, qrs @ t / math.prod(lengths_uv)))))))
+    return float(round(math.degrees(math.acos(max(-1.0, min(1.0, qrs.dot(t) / math.prod(lengths_uv)))))))

@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 
 from jpeak.analysis.beats.median import AlignedBeats
-from jpeak.analysis.dsp import SAMPLE_MS, quantile, samples
+from jpeak.analysis.dsp import SAMPLE_MS, quantile_of, samples
 from jpeak.analysis.jwave.trace import Trace, j_lead_traces, termination
 from jpeak.analysis.jwave.wave import JWave
-from jpeak.analysis.measure.amplitudes import lead_amplitudes
+from jpeak.analysis.measure.amplitudes import lead_amplitudes, t_levels_uv
 from jpeak.analysis.measure.baseline import onset_level_uv
 from jpeak.analysis.measure.p_and_t import find_p, find_t_end
 from jpeak.analysis.measure.qrs import Qrs
@@ -57,7 +57,7 @@ def measure_median(
     noise_uv = np.zeros(len(median_uv))
     if beats and beats.median_uv is not None:
         noise_uv = beats.moderated(beats.by_lead(partial(standard_error_uv, qrs=qrs)))
-    rr_ms = float(quantile(beats.rr_ms, 0.5)) if beats and beats.rr_ms.size else None
+    rr_ms = quantile_of(beats.rr_ms, 0.5) if beats and beats.rr_ms.size else None
     uv = median_uv - onset_level_uv(median_uv, qrs.onset)[:, None]
     uv.flags.writeable = False  # so that the result shares it and makes no copy
     traces = j_lead_traces(uv, qrs.onset, qrs.end, noise_uv)
@@ -65,7 +65,8 @@ def measure_median(
     qrs = _with_j_waves(qrs, traces, waves)
     t_end = find_t_end(uv, qrs, rr_ms)
     t_length = T_WITHOUT_END if t_end is None else t_end - qrs.end
-    t_uv = uv.take(qrs.end + np.arange(round(T_START_FRACTION * t_length), t_length), axis=1, mode="clip")
+    t_uv = uv.take(np.arange(qrs.end + round(T_START_FRACTION * t_length), qrs.end + t_length), axis=1, mode="clip")
+    t_heights_uv, t_high_uv, t_low_uv = t_levels_uv(t_uv)
     return MeasuredMedian(
         uv,
         noise_uv,
@@ -75,17 +76,10 @@ def measure_median(
         traces,
         waves,
         qrs_uv=uv[:, qrs.onset : qrs.end + 1],
-        amplitudes=lead_amplitudes(uv, qrs.onset, qrs.end, t_uv),
-        t_high_uv=t_uv.max(axis=1).tolist(),
-        t_low_uv=_t_low_uv(t_uv).tolist(),
+        amplitudes=lead_amplitudes(uv, qrs.onset, qrs.end, t_heights_uv),
+        t_high_uv=t_high_uv,
+        t_low_uv=t_low_uv,
     )
-
-
-def _t_low_uv(t_uv: Signal) -> Signal:
-    """A low stretch that leads up to a larger upright T wave is ST depression, and is left out."""
-    low_uv: Signal = t_uv.min(axis=1)
-    after_top_uv = np.where(np.arange(t_uv.shape[1]) >= t_uv.argmax(axis=1)[:, None], t_uv, np.inf).min(axis=1)
-    return np.where(t_uv.max(axis=1) > -low_uv, after_top_uv, low_uv)
 
 
 def _with_j_waves(qrs: Qrs, traces: list[Trace], waves: list[JWave]) -> Qrs:

@@ -1,5 +1,7 @@
 """Global boundaries of the P and T waves. Positions are samples of the median beat."""
 
+from functools import cache
+
 import numpy as np
 
 from jpeak.analysis.dsp import (
@@ -7,9 +9,10 @@ from jpeak.analysis.dsp import (
     SAMPLE_MS,
     band_pass,
     first,
+    highest,
     magnitude,
     peaks,
-    quantile,
+    quantile_of,
     samples,
     slope,
     smooth,
@@ -49,15 +52,15 @@ def find_t_end(median_uv: Signal, qrs: Qrs, rr_ms: float | None) -> int | None:
     start = qrs.end + samples(T_START_MS)
     widening_ms = max(0.0, qrs.duration_ms - 100)
     stop = qrs.onset + samples(min(MAX_QT_MS * scale + widening_ms, rr_ms - NEXT_QRS_GAP_MS))
-    rows = median_uv[INDEPENDENT_ROWS, start:stop]
+    rows = median_uv[:, start:stop].take(INDEPENDENT_ROWS, axis=0)
     if rows.shape[1] < samples(40):
         return None
     size = smooth(magnitude(rows), T_SIGMA_MS)
-    velocity = magnitude(slope(rows, T_SIGMA_MS))
     tops = peaks(size[: max(3, qrs.onset + samples(MAX_T_PEAK_MS * scale + widening_ms) - start)])
     peak = int(tops[size[tops].argmax()]) if tops.size else int(size[: len(size) // 2].argmax())
     if size[peak] < MIN_T_UV:
         return None
+    velocity = magnitude(slope(rows, T_SIGMA_MS))
     steepest = peak + int(velocity[peak : peak + samples(T_FALL_WITHIN_MS * scale)].argmax())
     after = velocity[steepest:] / max(float(velocity[steepest]), 1e-9)
     valley = (after[:-1] < T_VALLEY_FRACTION) & (after[1:] > after[:-1])
@@ -72,7 +75,7 @@ def find_p(
     start = max(0, qrs.onset - samples(MAX_PR_MS))
     if rr_ms is not None and t_end is not None:
         start = max(start, t_end - samples(rr_ms))
-    rows = median_uv[P_ROWS, start : max(start, qrs.onset - samples(P_GAP_MS) // 2)]
+    rows = median_uv[:, start : max(start, qrs.onset - samples(P_GAP_MS) // 2)].take(P_ROWS, axis=0)
     if rows.shape[1] < samples(P_RANGE_MS[0]) + samples(P_GAP_MS):
         return None
     velocity = magnitude(slope(rows, P_SIGMA_MS))
@@ -84,9 +87,9 @@ def find_p(
     top = int(tops[band_uv[tops].argmax()])
     near = max(0, top - samples(P_CORE_REACH_MS))
     around = velocity[near : min(top + samples(P_CORE_REACH_MS), len(velocity) - samples(P_GAP_MS) // 2)]
-    peak, floor = float(around.max()), float(quantile(velocity, 0.1))
-    core = near + (around >= floor + P_CORE_FRACTION * (peak - floor)).nonzero()[0]
-    if not core.size:
+    peak, floor = highest(around), quantile_of(velocity, 0.1)
+    core = (near + (around >= floor + P_CORE_FRACTION * (peak - floor)).nonzero()[0]).tolist()
+    if not core:
         return None
     hold = samples(P_HOLD_MS)
     onset = core[0] - round(until_below(velocity[core[0] :: -1], floor + P_ONSET_FRACTION * (peak - floor), hold))
@@ -94,8 +97,14 @@ def find_p(
     if not P_RANGE_MS[0] <= (end - onset) * SAMPLE_MS <= P_RANGE_MS[1]:
         return None
     wave = rows[:, onset : end + 1]
-    chord = wave[:, :1] + (wave[:, -1:] - wave[:, :1]) / (wave.shape[1] - 1) * np.arange(wave.shape[1])
-    height_uv = float(magnitude(wave - chord).max())
-    if height_uv < max(MIN_P_UV, P_TO_NOISE * float(quantile(noise_uv, 0.5))):
+    chord = wave[:, :: end - onset].dot(_chord_weights(end - onset + 1))
+    height_uv = highest(magnitude(wave - chord))
+    if height_uv < max(MIN_P_UV, P_TO_NOISE * quantile_of(noise_uv, 0.5)):
         return None
-    return start + int(onset), start + int(end)
+    return start + onset, start + end
+
+
+@cache
+def _chord_weights(length: int) -> Signal:
+    """The two ends of a straight line to all its samples."""
+    return np.array([np.linspace(1, 0, length), np.linspace(0, 1, length)])

@@ -8,9 +8,10 @@ from jpeak.analysis.dsp import (
     INDEPENDENT_ROWS,
     SAMPLE_MS,
     first,
+    highest,
     magnitude,
     mean,
-    quantile,
+    quantile_of,
     samples,
     slope,
     smooth,
@@ -56,7 +57,7 @@ class Qrs:
 
 def spatial_velocity(uv: Signal) -> Signal:
     """How fast the eight independent leads move, taken together, in microvolts per millisecond."""
-    return magnitude(slope(uv[INDEPENDENT_ROWS], SLOPE_SIGMA_MS))
+    return magnitude(slope(uv.take(INDEPENDENT_ROWS, axis=0), SLOPE_SIGMA_MS))
 
 
 def find_qrs(median_uv: Signal, middle: int, noise_uv: Signal | None) -> Qrs:
@@ -66,18 +67,21 @@ def find_qrs(median_uv: Signal, middle: int, noise_uv: Signal | None) -> Qrs:
     """
     start = max(0, middle - samples(SEARCH_MS[0]))
     span = slice(start, middle + samples(SEARCH_MS[1]))
-    rows, velocity = median_uv[INDEPENDENT_ROWS, span], spatial_velocity(median_uv[:, span])
+    rows, velocity = median_uv[:, span].take(INDEPENDENT_ROWS, axis=0), spatial_velocity(median_uv[:, span])
     core_start = max(0, middle - start - samples(CORE_REACH_MS))
     around = velocity[core_start : middle - start + samples(CORE_REACH_MS)]
-    peak = float(around.max())
-    core = (around >= CORE_FRACTION * peak).nonzero()[0] + core_start
-    noise = min(NOISE_FACTOR * float(quantile(velocity, 0.25)), MAX_NOISE_FRACTION * peak)
-    floor = 0.0 if noise_uv is None else NOISE_ONLY_FACTOR * float(quantile(spatial_velocity(noise_uv[:, span]), 0.4))
+    peak = highest(around)
+    core = (around >= CORE_FRACTION * peak).nonzero()[0]
+    first_fast, last_fast = core_start + int(core[0]), core_start + int(core[-1])
+    noise = min(NOISE_FACTOR * quantile_of(velocity, 0.25), MAX_NOISE_FRACTION * peak)
+    floor = 0.0
+    if noise > DELTA_WAVE_UV_PER_MS and noise_uv is not None:
+        floor = NOISE_ONLY_FACTOR * quantile_of(spatial_velocity(noise_uv[:, span]), 0.4)
     onset_limit = max(min(ONSET_UV_PER_MS, MAX_PEAK_FRACTION * peak), min(noise, max(DELTA_WAVE_UV_PER_MS, floor)))
     end_limit = max(min(END_UV_PER_MS + END_PEAK_FRACTION * peak, MAX_PEAK_FRACTION * peak), noise)
-    onset = start + float(core[0]) - until_below(velocity[core[0] :: -1], onset_limit, samples(ONSET_HOLD_MS))
+    onset = start + first_fast - until_below(velocity[first_fast::-1], onset_limit, samples(ONSET_HOLD_MS))
     size_uv = magnitude(rows - rows[:, round(onset) - start, None])
-    end = start + _before_steep_st(size_uv, velocity, _end(size_uv, velocity, int(core[-1]), end_limit), end_limit)
+    end = start + _before_steep_st(size_uv, velocity, _end(size_uv, velocity, last_fast, end_limit), end_limit)
     return Qrs(round(onset), round(end), (end - onset) * SAMPLE_MS)
 
 
@@ -85,10 +89,10 @@ def _end(size_uv: Signal, velocity: Signal, moving: int, limit: float) -> float:
     """Where the velocity falls under the limit after `moving`, unless that is a plateau above the baseline."""
     end = moving + until_below(velocity[moving:], limit, samples(END_HOLD_MS))
     later = velocity[round(end) : round(end) + samples(PLATEAU_MS)]
-    if later.size and later.max() > limit:
+    if later.size and highest(later) > limit:
         moving = round(end) + int(later.argmax())
         second = moving + until_below(velocity[moving:], limit, samples(END_HOLD_MS))
-        then_uv, now_uv = size_uv[round(end)], size_uv[round(second)]
+        then_uv, now_uv = size_uv.item(round(end)), size_uv.item(round(second))
         if then_uv - now_uv >= max(PLATEAU_DROP_UV, PLATEAU_DROP_FRACTION * then_uv):
             return second
     return end
@@ -101,7 +105,7 @@ def _before_steep_st(size_uv: Signal, velocity: Signal, end: float, limit: float
     foot = int(shrinking[-1]) + 1 if shrinking.size else at
     if at - foot < samples(STEEP_ST_MS):
         return end
-    st_limit = max(limit, STEEP_ST_FACTOR * float(quantile(velocity[foot:at], 0.5)))
+    st_limit = max(limit, STEEP_ST_FACTOR * quantile_of(velocity[foot:at], 0.5))
     return min(end, foot + until_below(velocity[foot:], st_limit, samples(END_HOLD_MS)))
 
 
@@ -121,7 +125,8 @@ def _first_valley(spread_uv: Signal) -> int | None:
         return None
     # A minimum counts when nothing much lower follows it: the dip between Q and R does not.
     lowest_later = np.minimum.accumulate(spread_uv[::-1])[::-1]
-    level = spread_uv[:-hold] - spread_uv[hold:] < STD12_LEVEL_UV_PER_MS * END_HOLD_MS
-    turning = spread_uv[:-hold] - spread_uv[1 : 1 - hold] < STD12_LEVEL_UV_PER_MS * SAMPLE_MS
-    low = spread_uv[:-hold] < lowest_later[:-hold] + 0.03 * spread_uv[0]
-    return first(level & turning & low & (spread_uv[:-hold] < 2 * STD12_VALLEY_FRACTION * spread_uv[0]))
+    now_uv, peak_uv = spread_uv[:-hold], spread_uv.item(0)
+    level = now_uv - spread_uv[hold:] < STD12_LEVEL_UV_PER_MS * END_HOLD_MS
+    turning = now_uv - spread_uv[1 : 1 - hold] < STD12_LEVEL_UV_PER_MS * SAMPLE_MS
+    low = now_uv < np.minimum(lowest_later[:-hold] + 0.03 * peak_uv, 2 * STD12_VALLEY_FRACTION * peak_uv)
+    return first(level & turning & low)

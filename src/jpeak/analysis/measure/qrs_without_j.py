@@ -27,6 +27,6 @@ def qrs_without_j_ms(beat: MeasuredMedian) -> float:
     other_rows = [row for row in INDEPENDENT_ROWS.tolist() if row not in j_rows | neighbours]
     slopes = slope(beat.uv[:, beat.qrs.onset : beat.qrs.end + MARGIN], SLOPE_SIGMA_MS)[:, :-MARGIN]
     mirrored = MIRRORED_FRACTION if min(onset_ms for _, onset_ms in found) <= LATEST_J_ONSET_MS else 0.0
-    own = magnitude(slopes[other_rows]) - mirrored * np.abs(slopes[list(j_rows)]).max(axis=0)
-    last = np.flatnonzero(own > QRS_UV_PER_MS).max(initial=0) + 1
-    return min(beat.qrs.duration_ms, max(float(last) * SAMPLE_MS, *(onset_ms for _, onset_ms in found)))
+    own = magnitude(slopes.take(other_rows, axis=0)) - mirrored * np.abs(slopes.take(list(j_rows), axis=0)).max(axis=0)
+    last = max((own > QRS_UV_PER_MS).nonzero()[0].tolist(), default=0) + 1
+    return min(beat.qrs.duration_ms, max(last * SAMPLE_MS, *(onset_ms for _, onset_ms in found)))

@@ -23,7 +23,7 @@ def noise_alone_uv(cuts_uv: Signal) -> Signal:
     count = len(cuts_uv) // 2 * 2
     if not count:
         return np.zeros(cuts_uv.shape[1:])
-    noise_uv: Signal = np.array([1 / count, -1 / count] * (count // 2)) @ cuts_uv[:count].reshape(count, -1)
+    noise_uv: Signal = np.array([1 / count, -1 / count] * (count // 2)).dot(cuts_uv[:count].reshape(count, -1))
     return noise_uv.reshape(cuts_uv.shape[1:])
 
 
@@ -37,16 +37,16 @@ def standard_error_uv(cuts_uv: Signal, median_uv: Signal, qrs: Qrs) -> Signal:
     residuals = cuts_uv[:, :, span] - median_uv[:, span] - own_baselines_uv[..., None]
     # Use the 65th percentile of the per-beat residual: the few noisier beats are trimmed from the median beat too.
     typical_uv = np.sqrt(quantile(np.vecdot(residuals, residuals).T, 0.65) / residuals.shape[2])
-    error_uv: Signal = INTERQUARTILE_MEAN_ERROR * typical_uv / math.sqrt(count - 1)
+    error_uv: Signal = typical_uv * (INTERQUARTILE_MEAN_ERROR / math.sqrt(count - 1))
     return error_uv
 
 
 def ripple_uv(median_uv: Signal, qrs: Qrs) -> Signal:
     """For each lead, the rms of the fast noise that is left in the median beat's ST segment."""
-    st_uv = median_uv[:, qrs.end + RIPPLE_SPAN[0] : qrs.end + RIPPLE_SPAN[1]]
+    st_uv = median_uv[:, qrs.end + RIPPLE_SPAN[0] : qrs.end + RIPPLE_SPAN[1]].T.copy()  # samples x leads
     # A second difference over 4 ms steps is most sensitive to ripples as wide as the smallest notch.
-    curvature_uv = st_uv[:, 4:] - 2 * st_uv[:, 2:-2] + st_uv[:, :-4]
-    return magnitude(curvature_uv.T) / math.sqrt(6)
+    curvature_uv = st_uv[4:] - 2 * st_uv[2:-2] + st_uv[:-4]
+    return magnitude(curvature_uv) / math.sqrt(6)
 
 
 def jp_in_each_beat_uv(lead_cuts_uv: Signal, qrs: Qrs, jp_ms: float, jp_uv: float) -> tuple[list[float], float | None]:
