@@ -19,6 +19,8 @@ _COMMANDS = {
     "serve": "service",
     "status": "service",
     "retry": "service",
+    "backfill": "history",
+    "stats": "history",
     "user": "users",
     "find": "results",
     "withdraw": "results",

@@ -153,15 +153,15 @@ def opened(config: Path, *, make: bool = False, only_look: bool = False) -> "Ite
     from jpeak.service.config.site import load_site
     from jpeak.service.runtime.faults import DatabaseError
     from jpeak.service.state.access import own, visit
-    from jpeak.service.state.database import State
+    from jpeak.service.state.database import DATABASE, State
 
     site = load_site(config)
     try:
+        if make and not (site.state_dir / DATABASE).exists():
+            with own(site.state_dir):  # the lock is given back at once, so that the service can start meanwhile
+                pass
         if (state := visit(site.state_dir, only_look=only_look)) is not None:
             with state:
-                yield site, state
-        elif make:
-            with own(site.state_dir) as state:
                 yield site, state
         else:
             with tempfile.TemporaryDirectory() as scratch, State(Path(scratch)) as state:
@@ -170,7 +170,7 @@ def opened(config: Path, *, make: bool = False, only_look: bool = False) -> "Ite
         raise click.ClickException(f"the state in {site.state_dir} cannot be used: {error}") from error
 
 
-def echo_lines(lines: Iterable[str]) -> None:
+def echo_lines(lines: Iterable[str], *, err: bool = False) -> None:
     """Text from ECGs and peers must not be able to steer the terminal."""
     for line in lines:
-        click.echo("".join(character if character.isprintable() else "?" for character in line).rstrip())
+        click.echo("".join(character if character.isprintable() else "?" for character in line).rstrip(), err=err)

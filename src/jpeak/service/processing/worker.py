@@ -10,7 +10,7 @@ from jpeak.analysis.pipeline import analyze
 from jpeak.analysis.prior import compare
 from jpeak.analysis.same_patient import demographics
 from jpeak.errors import JpeakError, ReadError
-from jpeak.export.stamp import new_stamp
+from jpeak.export.stamp import derived_id, new_stamp
 from jpeak.export.versions import BLANK
 from jpeak.model import Ecg, Patient
 from jpeak.outputs import export, render
@@ -22,8 +22,9 @@ from jpeak.service.processing.notices import read_notice
 from jpeak.service.processing.plan import Plan
 from jpeak.service.records.arrivals import Analysed, Batch, Described, Examined, Failed, Notice
 from jpeak.service.records.builds import Build, Rendered, Source
-from jpeak.service.records.envelope import Envelope
+from jpeak.service.records.envelope import Assignment, Envelope
 from jpeak.service.results import routing
+from jpeak.service.results.identity import IdRules
 from jpeak.service.results.stored import drawable, in_site_zone, read_input, read_source, site_time
 from jpeak.service.runtime.faults import describe
 from jpeak.service.state import packing
@@ -37,6 +38,37 @@ def analyse(ecg: Ecg, plan: Plan) -> Result:
     """The service's only call of the analysis."""
     options = plan.analysis
     return analyze(ecg, plan.criteria, median=options.median, detector=options.detector, mains=options.mains)
+
+
+def examine(
+    ecg: Ecg, plan: Plan, rules: IdRules, assignment: Assignment | None = None, *, as_history: bool = False
+) -> Examined:
+    """History is never drawn or sent, so it needs no strip and no study."""
+    patient, hold = rules.identify(ecg.patient)
+    stated = fingerprint(replace(ecg, patient=replace(patient, issuer=ecg.patient.issuer)))
+    envelope = replace(Envelope.of(ecg), patient=patient)
+    if assignment:
+        envelope, hold = assignment.applied_to(envelope), None
+    ecg = in_site_zone(envelope.around(ecg), plan.time_zone)
+    result = analyse(ecg, plan)
+    if as_history:
+        analysed, result_id, study = Analysed(packing.lasting(result)), derived_id(stated.waveform, stated.patient), ""
+    else:
+        from jpeak.export.dicom import study_uid
+
+        stamp = new_stamp(ecg, result)
+        analysed, result_id, study = packing.split(ecg, result), stamp.id, study_uid(ecg, stamp)
+    return Examined(
+        stated,
+        envelope,
+        demographics(ecg.patient, ecg.acquisition.time),
+        analysed,
+        result_id,
+        study,
+        hold=hold,
+        retracted=ecg.retracted,
+        assigned=assignment is not None,
+    )
 
 
 class Examiner:
@@ -57,8 +89,6 @@ class Examiner:
         return _attempt(lambda: self._describe(question))
 
     def _examine(self, job: Job) -> Examined | Batch | Notice:
-        from jpeak.export.dicom import study_uid
-
         try:
             ecg = read_input(job.path.read_bytes(), job.charset)
             if ecg.from_printout and not job.takes_printouts:
@@ -67,25 +97,7 @@ class Examiner:
             if not job.expects_one_ecg and (other := _not_an_ecg(job, fault)):
                 return other
             raise
-        patient, hold = job.rules.identify(ecg.patient)
-        stated = fingerprint(replace(ecg, patient=replace(patient, issuer=ecg.patient.issuer)))
-        envelope = replace(Envelope.of(ecg), patient=patient)
-        if job.assignment:
-            envelope, hold = job.assignment.applied_to(envelope), None
-        ecg = in_site_zone(envelope.around(ecg), self._plan.time_zone)
-        result = analyse(ecg, self._plan)
-        stamp = new_stamp(ecg, result)
-        return Examined(
-            stated,
-            envelope,
-            demographics(ecg.patient, ecg.acquisition.time),
-            packing.split(ecg, result),
-            stamp.id,
-            study_uid(ecg, stamp),
-            hold=hold,
-            retracted=ecg.retracted,
-            assigned=job.assignment is not None,
-        )
+        return examine(ecg, self._plan, job.rules, job.assignment)
 
     def _describe(self, question: Describe) -> Described:
         ecg = read_input(question.path.read_bytes(), question.charset)

@@ -17,6 +17,7 @@ from jpeak.export.stamp import derived_id
 from jpeak.result import Result
 from jpeak.service.records.arrivals import Analysed, Examined
 from jpeak.service.records.envelope import Envelope
+from jpeak.service.records.environment import Mode
 from jpeak.service.records.rows import Cause, Flag, FlagKind, ResultRow, Version
 from jpeak.service.results import priors, stored
 from jpeak.service.state.codec import encode, storable
@@ -50,7 +51,8 @@ def create(state: State, number: int, recording: int, ecg: Examined) -> str:
         results.mark_was_signed(state, result_id)
     results.set_envelope(state, result_id, ecg.envelope)
     results.offer_as_prior(state, result_id, found.source.acquired_at, ecg.person)
-    prior_id = _choose_prior(state, result_id, number)
+    is_history = results.existing(state, result_id).mode == Mode.BACKFILL  # compared once the whole archive is in
+    prior_id = None if is_history else _choose_prior(state, result_id, number)
     if prior := stored.prior_of(state, prior_id):
         found = compare(found, prior)
     analysis_id = _take_analysis(state, result_id, 1, replace(ecg.analysed, result=found), None)

@@ -47,10 +47,11 @@ def _takes(route: Route, build: Build, findings: Result, has_earlier: bool) -> b
     if build.stamp.status == "withdrawn" or _processing_id(route, build) != route.processing_id:
         return False
     signed = build.stamp.decision
-    wanted = route.wants(
-        findings.verdict, findings.priority, findings.cautions, findings.pattern_grade, findings.priority_new
-    )
-    return has_earlier or wanted or bool(signed and route.wants(signed.verdict, None, (), None, None))
+    return has_earlier or _wants(route, findings) or bool(signed and _wants(route, signed.applied_to(findings)))
+
+
+def _wants(route: Route, found: Result) -> bool:
+    return route.wants(found.verdict, found.priority, found.cautions, found.pattern_grade, found.priority_new)
 
 
 def _processing_id(route: Route, build: Build) -> str:

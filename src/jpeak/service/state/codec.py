@@ -40,6 +40,8 @@ def storable(text: str) -> str:
 
 
 def to_column(value: object) -> object:
+    if value is None or isinstance(value, str | int | float | bytes):
+        return value
     if isinstance(value, datetime):
         return value.isoformat()
     return encode(value) if is_dataclass(value) or isinstance(value, Mapping) else value

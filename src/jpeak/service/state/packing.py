@@ -35,8 +35,12 @@ class _Strip:
 def split(ecg: Ecg, result: Result) -> Analysed:
     """An analysis as it is stored, so that its first report is drawn from the same numbers as every later one."""
     strip = _Strip(Envelope(Patient()).around(ecg), result.evidence.strip_uv)
-    lasting = replace(result, evidence=replace(result.evidence, strip_uv=None))
-    return Analysed(unpack(Result, pack(lasting)), pack(strip))
+    return Analysed(unpack(Result, pack(lasting(result))), pack(strip))
+
+
+def lasting(result: Result) -> Result:
+    """What is kept of an analysis after retention."""
+    return replace(result, evidence=replace(result.evidence, strip_uv=None))
 
 
 def joined(result: Result, strip: bytes) -> tuple[Ecg, Result]:

@@ -37,3 +37,8 @@ def expire_strips(state: State, result_id: str) -> None:
         " (SELECT 1 FROM versions v JOIN ecgs ON ecgs.id = ecg_id WHERE v.result_id = ?1 AND file != '')",
         result_id,
     )
+
+
+def replace_unreported(state: State, analysis_id: int, content: bytes) -> None:
+    """Only for a backfilled result, which no one has seen, when it is compared with its prior."""
+    state.write("UPDATE analyses SET content = ? WHERE id = ?", content, analysis_id)

@@ -84,6 +84,15 @@ def older_prior(state: State, result_id: str) -> Prior | None:
     return decode(Prior, text) if text else None
 
 
+def uncompared_history(state: State) -> list[str]:
+    """The backfilled results with a distinct pattern or a priority, and no prior yet, oldest first."""
+    query = (
+        "SELECT id FROM results WHERE mode = 'backfill' AND prior_id IS NULL AND version = 1 AND NOT has_input"
+        " AND (pattern_grade = 'distinct' OR priority IS NOT NULL) ORDER BY patient_id, julianday(acquired_at)"
+    )
+    return [result_id for (result_id,) in state.rows(query)]
+
+
 def has_undrawn(state: State) -> bool:
     return bool(state.value("SELECT 1 FROM results WHERE sampled IS NULL LIMIT 1"))
 

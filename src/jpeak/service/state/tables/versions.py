@@ -104,6 +104,10 @@ def set_analysis(state: State, version: Version, analysis_id: int) -> None:
     state.write(f"UPDATE versions SET analysis_id = ? WHERE {_ONE}", analysis_id, version.result_id, version.number)
 
 
+def set_prior(state: State, version: Version, prior_id: str) -> None:
+    state.write(f"UPDATE versions SET prior_id = ? WHERE {_ONE}", prior_id, version.result_id, version.number)
+
+
 def set_sent(state: State, version: Version, study_uid: str, observations: Iterable[str]) -> None:
     """Note what a later version must name to replace this one in an archive or on a FHIR server."""
     query = f"UPDATE versions SET study_uid = ?, observations = ? WHERE {_ONE}"
