@@ -27,10 +27,11 @@ def main():
     grown = {"{} uV, {} ms, {} mirrored".format(*size): figures.growth(pairs, *size) for size in sizes}
     show("Positives that stay so with a larger J wave", grown)
     show("Halves of one recording", figures.agreement(figures.halves(pairs)))
-    show("Repeat recordings", figures.agreement(figures.repeats(pairs)))
     show("Priority and infarct signs, 500 Hz", figures.priorities(pairs))
     show("Priority and infarct signs, 100 Hz", figures.priorities(slow))
     show("low_bandwidth", figures.bandwidth(pairs))
+    table = Path(os.environ["JPEAK_TEST_DATA"], "amplitudes-12sl.csv")
+    show("Amplitudes against GE 12SL", figures.amplitudes([case for case, _ in pairs], table))
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 Each function takes pairs of a corpus case and its result, and returns a count and a total by name.
 """
 
-from itertools import pairwise
+import csv
 
 import jpeak
 from jpeak.analysis.prior import as_prior, compare
@@ -34,12 +34,6 @@ def halves(pairs):
     return [tuple(map(jpeak.analyze, stress.halves(case.ecg))) for case, _ in pairs]
 
 
-def repeats(pairs):
-    """Each patient's consecutive recordings."""
-    ordered = sorted(pairs, key=lambda pair: (pair[0].ecg.patient.id, str(pair[0].ecg.acquisition.time)))
-    return [(a[1], b[1]) for a, b in pairwise(ordered) if a[0].ecg.patient.id == b[0].ecg.patient.id]
-
-
 def agreement(twos):
     judged = [(a, b) for a, b in twos if {a.verdict, b.verdict} <= JUDGED]
     both = [(a, b) for a, b in judged if a.verdict == b.verdict == "positive"]
@@ -61,13 +55,8 @@ def priorities(pairs):
     return {
         "normal with a priority": count(result.priority for result in normal),
         "athletes urgent": count(result.priority == "urgent" for _, result in tagged(pairs, "athlete")),
-        "infarcts with ST elevation urgent": count(
-            result.priority == "urgent" for result in infarcts if "st_elevation" in result.cautions
-        ),
-        "left bundle branch blocks urgent": count(result.priority == "urgent" for _, result in tagged(pairs, "lbbb")),
         "infarcts with infarct_signs": count("infarct_signs" in result.cautions for result in infarcts),
         "normal with infarct_signs": count("infarct_signs" in result.cautions for result in normal),
-        "positives with a priority": count(result.priority for _, result in positives(pairs)),
         "positives with low_t_r_ratio": count("low_t_r_ratio" in r.observations for _, r in positives(pairs)),
     }
 
@@ -84,3 +73,17 @@ def bandwidth(pairs):
         "positives, zero-phase 40 Hz": marked(jpeak.analyze(stress.lowpassed(ecg, 40)) for ecg in ecgs),
         "positives, causal 40 Hz": marked(jpeak.analyze(stress.lowpassed(ecg, 40, causal=True)) for ecg in ecgs),
     }
+
+
+def amplitudes(cases, path):
+    """Leads within 40 uV or 5% of the table's value, less those in which it has a second wave of that kind."""
+    with path.open(encoding="utf-8", newline="") as file:
+        rows = list(csv.DictReader(file))
+    records = {row["record"] for row in rows}
+    ours = {case.label.record: jpeak.analyze(case.ecg).amplitudes for case in cases if case.label.record in records}
+
+    def agrees(row, wave):
+        theirs_uv, ours_uv = float(row[f"{wave}_uv"] or 0), getattr(ours[row["record"]][row["lead"]], f"{wave}_uv")
+        return abs(ours_uv - theirs_uv) <= max(40, 0.05 * abs(theirs_uv))
+
+    return {wave: count(agrees(row, wave) for row in rows if not row.get(f"{wave}2_uv")) for wave in "qrsjt"}

@@ -7,7 +7,8 @@ import numpy as np
 import wfdb
 from scipy import signal
 
-from jpeak.model import INDEPENDENT_LEADS, LIMB_WEIGHTS, ROW, stack_leads
+from jpeak.findings.leads import ADJACENT_PAIRS, in_pairs
+from jpeak.model import INDEPENDENT_LEADS, J_LEADS, LIMB_WEIGHTS, ROW, stack_leads
 
 
 def _added(ecg, rows_uv):
@@ -72,28 +73,71 @@ def raised_cosine(t_ms, width_ms):
     return np.where(np.abs(t_ms) < width_ms / 2, np.cos(np.pi * t_ms / width_ms) ** 2, 0)
 
 
+def _gains(wanted):
+    """Each lead's share of a wave, as near to `wanted` as lets the limb leads stay consistent."""
+    limbs = [name for name in wanted if ROW[name] < ROW["V1"]]
+    gains = {name: wanted.get(name, 0.0) for name in INDEPENDENT_LEADS}
+    if limbs:
+        axes = np.array([({"I": (1, 0), "II": (0, 1)} | LIMB_WEIGHTS)[name] for name in limbs], float)
+        gains["I"], gains["II"] = np.linalg.lstsq(axes, [wanted[name] for name in limbs], rcond=0.3)[0]
+    return stack_leads({name: [gain] for name, gain in gains.items()})
+
+
+def _in_each_beat(ecg, result, gains, shape):
+    """`shape` takes the time from the QRS onset."""
+    t_ms = np.arange(ecg.uv.shape[1]) * 1000 / ecg.sampling_hz
+    return replace(ecg, uv=ecg.uv + gains * sum(shape(t_ms - 1000 * beat.onset_s) for beat in result.beats))
+
+
+def _at_jp(ecg, result, names, gains, width_ms):
+    jp_ms = np.median([result.leads[name].jp_ms for name in names])
+    return _in_each_beat(ecg, result, gains, lambda t_ms: raised_cosine(t_ms - jp_ms, width_ms))
+
+
 def grown(ecg, result, height_uv, width_ms, mirrored=0.0):
     """The ECG with a smooth wave added at Jp, or None if there is no room for 50 uV.
 
-    The wave is `height_uv` in the pattern's leads, or as much as keeps them all under half of R. The limb leads stay
-    consistent, and V1 and V2 get the fraction `mirrored` of it, upside down.
+    The wave is `height_uv` in the pattern's leads, or as much as keeps them all under half of R. V1 and V2 get the
+    fraction `mirrored` of it, upside down.
     """
     pattern = {name: result.leads[name] for name in result.pattern_leads}
-    limbs = [name for name in pattern if ROW[name] < ROW["V1"]]
-    axes = np.array([({"I": (1, 0), "II": (0, 1)} | LIMB_WEIGHTS)[name] for name in limbs]).reshape(-1, 2)
-    vector = np.linalg.lstsq(axes, np.ones(len(limbs)), rcond=0.3)[0] if limbs else np.zeros(2)
-    gains = {name: float(name in pattern) for name in INDEPENDENT_LEADS} | {"V1": -mirrored, "V2": -mirrored}
-    gains["I"], gains["II"] = vector / (axes @ vector).max() if limbs else vector
-    by_lead = stack_leads({name: [gain] for name, gain in gains.items()})
-    room_uv = [(lead.r_uv / 2 - lead.jp_uv - 10) / max(by_lead[ROW[name], 0], 0.01) for name, lead in pattern.items()]
+    gains = _gains(dict.fromkeys(pattern, 1.0) | {"V1": -mirrored, "V2": -mirrored})
+    if limbs := [ROW[name] for name in pattern if ROW[name] < ROW["V1"]]:
+        gains[: ROW["V1"]] /= gains[limbs].max()
+    room_uv = [(lead.r_uv / 2 - lead.jp_uv - 10) / max(gains[ROW[name], 0], 0.01) for name, lead in pattern.items()]
     if (height_uv := min(height_uv, *room_uv)) < 50:
         return None
-    jp_ms, t_ms = (
-        np.median([lead.jp_ms for lead in pattern.values()]),
-        np.arange(ecg.uv.shape[1]) * 1000 / ecg.sampling_hz,
-    )
-    wave = sum(raised_cosine(t_ms - 1000 * beat.onset_s - jp_ms, width_ms) for beat in result.beats)
-    return replace(ecg, uv=ecg.uv + height_uv * by_lead * wave)
+    return _at_jp(ecg, result, pattern, height_uv * gains, width_ms)
+
+
+def giant(ecg, result, fraction, width_ms):
+    """The ECG with its notches grown to this fraction of R, or None unless two contiguous ones then reach 0.5 mV."""
+    notches = {name: result.leads[name] for name in result.pattern_leads if result.leads[name].shape == "notch"}
+    gains = _gains({name: fraction * lead.r_uv - lead.jp_uv for name, lead in notches.items()})
+    tall = [name for name, lead in notches.items() if lead.jp_uv + gains[ROW[name], 0] >= 500]
+    return _at_jp(ecg, result, notches, gains, width_ms) if in_pairs(tall, ADJACENT_PAIRS) else None
+
+
+def notched(ecg, result, height_uv=200, width_ms=30):
+    """The ECG with a notch at the foot of R, in its contiguous leads that end in a prominent R; None without any."""
+    suitable = [name for name in J_LEADS if result.amplitudes[name].r_uv >= 600 and result.amplitudes[name].s_uv <= 20]
+    if not (names := in_pairs(suitable, ADJACENT_PAIRS)):
+        return None
+    from_onset_uv = result.evidence.median_uv[
+        [ROW[name] for name in names], round(-result.evidence.median_start_ms / 2) :
+    ]
+    r_peaks = from_onset_uv[:, : round(result.measurements.qrs_ms / 2)].argmax(axis=1)
+    foot_ms = 2 * np.median([at + np.argmax(uv[at:] < 100) for uv, at in zip(from_onset_uv, r_peaks, strict=True)])
+    gains = _gains(dict.fromkeys(names, height_uv))
+    return _in_each_beat(ecg, result, gains, lambda t_ms: raised_cosine(t_ms - foot_ms - width_ms / 2, width_ms))
+
+
+def injured(ecg, result, names, height_uv=450):
+    """The ECG with a plateau added from the J point to the T wave."""
+    qrs_ms = result.measurements.qrs_ms
+    corners_ms = [qrs_ms - 30, qrs_ms, qrs_ms + 120, qrs_ms + 240]
+    gains = _gains(dict.fromkeys(names, height_uv))
+    return _in_each_beat(ecg, result, gains, lambda t_ms: np.interp(t_ms, corners_ms, [0, 1, 1, 0]))
 
 
 MILD = {

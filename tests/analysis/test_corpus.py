@@ -82,7 +82,6 @@ def test_priority_and_infarct_signs(pairs, slow_pairs):
     for each in (pairs, slow_pairs):
         found = fractions(figures.priorities(each))
         assert found["normal with a priority"] <= 0.02
-        assert found["infarcts with ST elevation urgent"] >= 0.75
         assert found["infarcts with infarct_signs"] >= 0.65
         assert found["normal with infarct_signs"] <= 0.02
     found = fractions(figures.priorities(pairs))

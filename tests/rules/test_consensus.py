@@ -146,9 +146,9 @@ def test_a_set_may_leave_out_slurs():
         (slur(119), "positive", True),  # its Jp lies on a slope, and is less certain
         (slur(121), "positive", False),
         (notch(700, jo=550), "positive", False),
-        (notch(700, jo=575), "positive", True),
+        (notch(700, jo=583), "positive", True),
         (notch(700, jo=605), "negative", True),
-        (notch(420, jo=400, r=640), "negative", False),
+        (notch(340, jo=330, r=600), "negative", False),
         (after_a_notch(-43), "negative", True),
         (after_a_notch(-50), "negative", False),
         (slur(130, end=74), "negative", True),

@@ -100,7 +100,7 @@ def grows(jp_uv, after_pause_uv, pause_ms=1500, scatter_uv=0, beats=10):
     ("does", "does_not"),
     [
         pytest.param((130, 162), (130, 158), id="by 30 uV"),
-        pytest.param((400, 463), (400, 457), id="and by 15%"),
+        pytest.param((300, 348), (300, 342), id="and by 15%"),
         pytest.param((150, 213, 1500, 20), (150, 205, 1500, 20), id="and by three SDs of the other beats"),
         pytest.param((150, 250, 1090), (150, 250, 1070), id="after a fifth more than the usual RR"),
         pytest.param((150, 250, 1500, 0, 5), (150, 250, 1500, 0, 4), id="against three other beats"),

@@ -1,7 +1,7 @@
 """What follows from the leads of a pattern. The analysis, a physician's overrule and the sentences all read it here."""
 
 from jpeak.findings.codes import PatternGrade
-from jpeak.findings.leads import MIN_LEADS
+from jpeak.findings.leads import MIN_LEADS, share_a_territory
 from jpeak.findings.record import Findings
 from jpeak.model import TERRITORY_LEADS
 
@@ -13,11 +13,8 @@ def graded(found: Findings) -> PatternGrade | None:
     """A pattern is distinct if two leads of one territory are. One that was signed without leads has no grade."""
     if not found.pattern_leads:
         return None
-    counts = (
-        sum(found.leads[name].distinct for name in found.pattern_leads if name in own)
-        for own in TERRITORY_LEADS.values()
-    )
-    return "distinct" if max(counts) >= MIN_LEADS else "subtle"
+    distinct = [name for name in found.pattern_leads if found.leads[name].distinct]
+    return "distinct" if share_a_territory(distinct) else "subtle"
 
 
 def observed_leads(found: Findings) -> dict[str, tuple[str, ...]]:

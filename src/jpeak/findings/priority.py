@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from jpeak.findings.codes import HIGH_PRIORITY_FINDINGS, INJURY_SIGNS, Priority
-from jpeak.findings.leads import LIMB_LEADS, MIN_LEADS
+from jpeak.findings.leads import LIMB_LEADS, share_a_territory
 from jpeak.findings.pattern import HIGH_JP_UV, OBSERVED_IN_LEADS, observed_leads
 from jpeak.findings.record import AnyFindings, Findings
 
@@ -39,7 +39,7 @@ def alerting_leads(found: Findings) -> dict[str, tuple[str, ...]]:
         "indication": plain if "arrest_indication" in found.observations else (),
         "pause_augmentation": plain if "pause_augmentation" in found.observations else (),
     }
-    return {code: names for code, names in named.items() if len(names) >= MIN_LEADS}
+    return {code: names for code, names in named.items() if share_a_territory(names)}
 
 
 def plain_leads(found: Findings) -> tuple[str, ...]:

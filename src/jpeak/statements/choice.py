@@ -129,6 +129,11 @@ def _advice(result: Findings) -> str | None:
     if not is_positive:
         return None
     qtc_ms = max(result.measurements.qtc_bazett_ms or 0, result.measurements.qtc_fridericia_ms or 0)
+    doubted = "lead_reversal" in result.cautions or not set(result.pattern_leads).isdisjoint(
+        result.affected_leads.get("noise", ())
+    )
+    if doubted and "high_jp" in result.observations:  # its alert was withheld, which does not make it incidental
+        return "in_context"
     has_more = not set(NEVER_INCIDENTAL).isdisjoint(result.cautions) or "arrest_indication" in result.observations
     return "in_context" if has_more or qtc_ms >= LONG_QTC_MS or "jp_change" in result.observations else "incidental"
 

@@ -21,7 +21,7 @@ from jpeak.result import REVIEW_REASONS
 MIN_BEATS = 3  # fewer have no majority, and no spread to judge them by
 MIN_DOMINANT_FRACTION = 0.4  # bigeminy leaves half, less one at each end
 MILLIVOLTS_AS_MICROVOLTS = 1000.0
-EXCLUDED: dict[Conduction, str] = {"paced": "paced", "pre_excited": "pre_excitation"}
+EXCLUDED: dict[Conduction, str] = {"paced": "paced", "pre_excited": "pre_excitation", "lbbb": "wide_qrs"}
 
 
 def check_recording(ecg: Ecg, signals: Signals, step_uv: float) -> Checked:

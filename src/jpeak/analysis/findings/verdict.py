@@ -18,7 +18,7 @@ SURE_OF_NONE = -0.85
 SURE_OF = {"notch": 0.85, "slur": 1.35}  # a slur's corner can jump along the downslope, and a notch's peak cannot
 SURE_WHEN_NOISY = 1.5  # in a noisy lead, ripples make and unmake shapes as well as shifting levels
 UNSAFE_FOR_WIDTH = ("implausible_gain", "too_few_beats", "no_dominant_beat")
-UNSAFE_FOR_EXCLUSION = ("inconsistent_leads", "invalid_signal", "low_sampling_rate")  # even as paced
+UNSAFE_FOR_EXCLUSION = ("inconsistent_leads", "invalid_signal", "low_sampling_rate", "inverted_signal")  # even as paced
 MAX_UNUSABLE_FOR_QRS = 4  # leads; with more lost, the QRS duration is no ground for exclusion
 MAX_FAULTY_FOR_QRS = 8  # nor is it when most of them are noisy
 

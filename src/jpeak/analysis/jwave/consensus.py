@@ -5,13 +5,22 @@ from dataclasses import replace
 from jpeak.analysis.jwave import slur
 from jpeak.analysis.jwave.dome import Dome, find_dome
 from jpeak.analysis.jwave.trace import READING_UV, Reversal, Trace, reversals, termination
-from jpeak.analysis.jwave.wave import MIN_R_UV, MIN_REPORTED_JP_UV, SMALLEST_WAVE_UV, JWave, limit_margins, no_wave
+from jpeak.analysis.jwave.wave import (
+    MIN_R_UV,
+    MIN_REPORTED_JP_UV,
+    SMALLEST_WAVE_UV,
+    TALL_R_UV,
+    JWave,
+    limit_margins,
+    no_wave,
+)
 from jpeak.criteria import Criteria
 from jpeak.result import Shape
 
 LOWER_HALF = 0.5  # of the R wave's height
 HALF_R_UNCERTAINTY = 0.02  # of R: its height varies by about twice this with breathing
-TALL_R_UV = 560.0  # just over 0.5 mV, the limit of low voltage
+FRAGMENT_UV = 100.0  # with this many rises of this size the QRS is fragmented, and its last spike is no giant J wave
+MIN_FRAGMENTS = 3
 S_WAVE_UV = 40.0  # a dip this far under both the baseline and the ST level is an S wave
 DEEP_S_WAVE_UV = 100.0  # and one this far under the baseline is, however depressed the ST segment
 TROUGH_TOLERANCE_UV = 20.0  # a notch's trough is still on the baseline: a fifth of a millimetre on paper
@@ -47,11 +56,13 @@ def lead_rejection(trace: Trace) -> str | None:
 def candidates(trace: Trace, criteria: Criteria) -> list[JWave]:
     """Each notch and corner of the R wave's last downslope, with its margins."""
     rises = reversals(trace, criteria.min_notch_rise_uv, min(MIN_REPORTED_JP_UV, criteria.min_jp_uv))
+    if sum(trace.uv[rise.top] - trace.uv[rise.trough] >= FRAGMENT_UV for rise in rises) >= MIN_FRAGMENTS:
+        trace = replace(trace, is_fragmented=True)
     # A rise in the upper half is part of the R wave. It stays a candidate, since it may lie near that limit.
     start = max([trace.r_peak] + [rise.top for rise in rises if _rise_under_half(trace, rise) < 0])
     waves = [_notch(trace, start, rise, criteria) for rise in rises if rise.top >= start]
     waves += [_slur(trace, corner, rises, criteria) for corner in slur.corners(trace, start)]
-    return [*waves, _dome(trace, dome, criteria)] if (dome := find_dome(trace)) else waves
+    return [*waves, _dome(trace, dome, criteria)] if not trace.is_fragmented and (dome := find_dome(trace)) else waves
 
 
 def _lead_margins_uv(trace: Trace) -> dict[str, float]:
@@ -72,6 +83,8 @@ def _under_half(trace: Trace, at: int) -> float:
 
 def _rise_under_half(trace: Trace, rise: Reversal) -> float:
     """A notch lies where it starts. But a peak over half of R is an R' after an S wave, and a fragment of a low R."""
+    if trace.is_fragmented:
+        return _under_half(trace, rise.top)
     spare_uv = min(trace.r_uv - TALL_R_UV, trace.uv.item(rise.trough) + TROUGH_TOLERANCE_UV)
     return max(_under_half(trace, rise.top), min(_under_half(trace, rise.trough), spare_uv / trace.uncertainty_uv))
 

@@ -13,18 +13,26 @@ BESIDE_MS = (8, 24)  # after the foot of that line: the 0.4 mm next to it, once 
 DISTINCT_UV = 93.0  # about a millimetre; the other half of a recording agrees best near this level
 RISE_WEIGHT = 0.5  # a notch's turn upwards draws the eye too, so this much of its rise is added
 PLAIN_RISE_UV = 70.0  # a notch that rises this much is seen, however narrow it is or late it comes
+TALL_RISE_UV = 30.0  # and one that rises this much,
+TALL_NOTCH_UV = 200.0  # if it stands this far above the ST segment
 # So is a level shelf, even beside a slow downslope that leaves nothing to stand out.
 SHELF_MS = 12
 SHELF_DROP_UV = 50.0
 MIN_SHELF_UV = 140.0
+MIN_DOME_MARGIN = 0.75  # uncertainties; a dome that barely counts reads as a fragment of the QRS,
+PLAIN_DOME_UV = 540.0  # unless it is this tall
 MIN_OVER_ST_UV = 50.0  # a lower wave is lost in a raised ST segment
 
 
 def is_distinct(trace: Trace, wave: JWave) -> bool:
     jo_uv, jp_uv, jt_uv = (trace.uv.item(at) for at in (wave.jo, wave.jp, wave.jt))
+    if wave.is_dome and wave.margin < MIN_DOME_MARGIN and jp_uv < PLAIN_DOME_UV:
+        return False
     seen_uv = beside_r_uv(trace, wave) + RISE_WEIGHT * (jp_uv - jo_uv)
     is_shelf = trace.uv.item(wave.jo + SHELF_MS) >= max(MIN_SHELF_UV, jp_uv - SHELF_DROP_UV)
-    is_plain = wave.is_dome or is_shelf or jp_uv - jo_uv >= PLAIN_RISE_UV
+    is_plain = (
+        wave.is_dome or is_shelf or jp_uv - jo_uv >= (TALL_RISE_UV if jp_uv - jt_uv >= TALL_NOTCH_UV else PLAIN_RISE_UV)
+    )
     return jp_uv - jt_uv >= MIN_OVER_ST_UV and (is_plain or seen_uv >= DISTINCT_UV)
 
 

@@ -41,6 +41,7 @@ class Trace:
     r_uv: float
     lowest_uv: float  # from the R peak to the QRS end
     st_uv: float  # just after the QRS end
+    is_fragmented: bool = False
 
     @property
     def uncertainty_uv(self) -> float:

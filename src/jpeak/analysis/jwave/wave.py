@@ -11,6 +11,7 @@ from jpeak.criteria import Criteria
 from jpeak.result import Shape, SlurForm
 
 MIN_R_UV = 200.0  # a "prominent" R wave: twice the Jp limit, so that its lower half can hold a J wave at all
+TALL_R_UV = 560.0  # just over 0.5 mV, the limit of low voltage
 MIN_REPORTED_JP_UV = 50.0  # lower ripples are not called notches or slurs
 SMALLEST_WAVE_UV = 50.0  # a smooth downslope would take a bump of about this size to become a J wave
 SLUR_ONSET_UV = 6.0  # extra uncertainty of a slur's Jp, which lies on a slope

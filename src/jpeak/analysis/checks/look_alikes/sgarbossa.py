@@ -8,13 +8,14 @@ from jpeak.findings.codes import SGARBOSSA_SIGNS
 from jpeak.findings.leads import Flags
 from jpeak.model import LEADS
 
-MIN_SHIFT_UV = 100.0  # at the J point, and still 60 ms later, so that a misplaced QRS end cannot pass for it
+MIN_SHIFT_UV = 100.0  # at the J point
+LASTING_UV = 50.0  # 60 ms later, so that a misplaced QRS end cannot pass for a shift
 DISCORDANT_FRACTION = 0.25  # of the S wave
 DEPRESSION_LEADS = ("V1", "V2", "V3")
 ALONE_FACTOR = 1.3  # a lead that breaks a limit alone must do so clearly, since its J point is hard to place
 NEVER_ALONE = "V1"  # the after-potential of a pacing pulse shifts it
 PULSE_FRACTION = 0.4  # of the QRS is left out at its start, where a blurred pacing pulse can outweigh it
-MIN_DOMINANCE = 2.0  # the main deflection over the opposite one; a biphasic QRS has no direction to agree with
+MIN_DOMINANCE = 1.5  # the main deflection over the opposite one; a biphasic QRS has no direction to agree with
 MIN_S_UV = 500.0  # under this, a quarter of the S wave is within the error of the J point
 
 
@@ -27,7 +28,8 @@ def sgarbossa_signs(beat: MeasuredMedian, skip: frozenset[str]) -> Flags:
         if name in skip or name == "aVR":  # aVR looks into the cavity, and mirrors the other leads
             continue
         lead = beat.amplitudes[name]
-        raised, depressed = min(lead.j_uv, lead.st60_uv) / MIN_SHIFT_UV, -max(lead.j_uv, lead.st60_uv) / MIN_SHIFT_UV
+        shifts = (lead.j_uv / MIN_SHIFT_UV, lead.st60_uv / LASTING_UV)
+        raised, depressed = min(shifts), -max(shifts)
         if up_uv >= max(MIN_DOMINANCE * down_uv, MIN_SHIFT_UV):
             excess["concordant_elevation"][name] = raised
         elif down_uv >= max(MIN_S_UV, up_uv):
