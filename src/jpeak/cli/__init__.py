@@ -27,10 +27,13 @@ _COMMANDS = {
     "resend": "results",
     "assign": "results",
     "reprocess": "results",
+    "accept": "results",
+    "unmerge": "results",
     "pause": "operations",
     "resume": "operations",
     "backup": "operations",
     "restore": "operations",
+    "confirm-clock": "operations",
     "jwks": "operations",
     "listen": "operations",
 }
@@ -47,7 +50,7 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
             return None
-        command: click.Command = getattr(import_module(f"jpeak.cli.{_COMMANDS[cmd_name]}"), cmd_name)
+        command: click.Command = getattr(import_module(f"jpeak.cli.{_COMMANDS[cmd_name]}"), cmd_name.replace("-", "_"))
         return command
 
     def invoke(self, ctx: click.Context) -> object:

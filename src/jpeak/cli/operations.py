@@ -1,4 +1,4 @@
-"""The commands that keep a service running: pause, resume, backup, restore, jwks and listen."""
+"""The commands that keep a service running: pause, resume, backup, restore, confirm-clock, jwks and listen."""
 
 import json
 from contextlib import suppress
@@ -60,16 +60,36 @@ def restore(config: Path, folder: Path) -> None:
     """Restore the state from the backup in DIR.
 
     Stop the service first, and leave what remains of the state in place. ECGs that arrived after the backup are then
-    analysed again in order of arrival, and what was delivered is not sent again.
+    analysed again in order of arrival, with the operators' corrections, and what was delivered is not sent again.
     """
     from jpeak.service.config.site import load_site
     from jpeak.service.operator import backup as backups
     from jpeak.service.operator.actions import operator_name
 
     later = backups.restore(load_site(config), folder, by=operator_name())
-    click.echo(f"Restored {folder}. {later} later input(s) will be replayed when the service starts.")
-    click.echo("What operators and physicians did after the backup must be done again.")
-    click.echo(f"Any database that was replaced is kept as {backups.REPLACED}-TIME; delete it once all is well.")
+    click.echo(f"Restored {folder}. {later.inputs} later input(s) will be replayed when the service starts.")
+    echo_lines(f"It will also do this again: {words}" for words in later.actions)
+    for login in later.locked:
+        echo_lines([f"The account {login} was changed or removed since, and is locked until `jpeak user password`."])
+    click.echo(
+        "Signatures, new accounts, pauses, dismissals and reprocessing from after the backup must be done again."
+    )
+    click.echo(f"Any database that was replaced is kept as {backups.REPLACED}-TIME for at most a week.")
+
+
+@click.command("confirm-clock")
+@config_option
+def confirm_clock(config: Path) -> None:
+    """Let retention go on after the clock has jumped ahead.
+
+    Check the date first: whatever is too old by this clock is then deleted for good.
+    """
+    from jpeak.service.operator.actions import operator_name
+    from jpeak.service.results import retention
+
+    with opened(config) as (_, state):
+        was_in_doubt = retention.confirm_clock(state, operator_name())
+    click.echo("Retention goes on within ten minutes." if was_in_doubt else "The clock was not in doubt.")
 
 
 @click.command()

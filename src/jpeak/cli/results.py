@@ -1,4 +1,4 @@
-"""The operator's commands on one result: find, withdraw, resend, assign and reprocess."""
+"""The operator's commands on results: find, withdraw, resend, assign, reprocess, accept and unmerge."""
 
 import json
 from datetime import datetime
@@ -114,3 +114,39 @@ def assign(
     )
     with opened(config) as (site, state):
         click.echo(f"ECG {actions.assign(state, site, ecg, patient, reason)} will be filed on that patient.")
+
+
+@click.command()
+@config_option
+@click.argument("number", metavar="ECG", type=click.IntRange(1, 2**63 - 1))
+@_reason
+def accept(config: Path, number: int, reason: str) -> None:
+    """Follow an ECG, a cancellation or a merge that is held in a conflict.
+
+    `jpeak status` shows both sides. To keep what jpeak has instead: jpeak retry --dismiss held ECG
+    """
+    from jpeak.service.operator import conflicts
+
+    with opened(config) as (_, state):
+        conflicts.accept(state, number, reason)
+    click.echo(f"ECG {number} will be followed.")
+
+
+@click.command()
+@config_option
+@click.argument("patient_id", metavar="ID")
+@click.option("--issuer", default="", help="Its assigning authority, if the ID exists under several.")
+@_reason
+def unmerge(config: Path, patient_id: str, issuer: str, reason: str) -> None:
+    """Undo the merge that retired the patient ID, and move its results back.
+
+    A result that was sent under the survivor's ID is withdrawn there and filed again. Undo the merge in the EHR first.
+    """
+    from jpeak.model import Patient
+    from jpeak.service.operator import conflicts
+
+    with opened(config) as (_, state):
+        done = conflicts.unmerge(state, Patient(patient_id.strip(), issuer), reason)
+    echo_lines(
+        [f"The ID is in use again, with {len(done)} result(s).", *(f"  {one.result_id}: {one.how}" for one in done)]
+    )

@@ -241,7 +241,9 @@ class _Service:
         interval_s = EXPIRE_EVERY_S if has_room(site, self._state) else EXPIRE_WHEN_FULL_EVERY_S
         if time.monotonic() - self._expired_at >= interval_s:
             can_sign = site.review is not None
-            if deleted := retention.expire(self._state, site.retention_days, site.history_days, keep_unread=can_sign):
+            if not retention.trusts_clock(self._state, time.time()):
+                log.warning("the clock has jumped ahead, so nothing is deleted; see jpeak status")
+            elif deleted := retention.expire(self._state, site.retention_days, site.history_days, keep_unread=can_sign):
                 log.info("deleted %d ECGs that had passed the retention period", deleted)
             self._expired_at = time.monotonic()
         self._refill_reserve()

@@ -44,12 +44,6 @@ def joined(messages: list[bytes], numbers: list[int]) -> bytes:
     return b"".join([first, *(message.removeprefix(codecs.BOM_UTF8) for message in rest)])
 
 
-def parts_of(messages: list[bytes]) -> tuple[bytes, ...]:
-    """One part for each patient; for a single patient, each message. A part may be parted again."""
-    groups = by_patient(messages)
-    return tuple(messages if len(groups) == 1 else (joined(messages, numbers) for numbers in groups))
-
-
 def has_trailer(data: bytes) -> bool:
     """Whether the file ends with the segment that closes a batch."""
     return _TRAILER.search(data[-_TRAILER_BYTES:]) is not None

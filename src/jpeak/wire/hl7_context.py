@@ -1,13 +1,16 @@
 """What an HL7 message says around an ECG: the patient's identifiers, the fields to echo, and a retraction."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import takewhile
 
+from jpeak.errors import ReadError
 from jpeak.model import Identifier, Order, Patient, parse_sex
 from jpeak.wire.hl7 import Message, Repeated, Segment, write_segment
 from jpeak.wire.input import MAX_REASONS
 
-MAX_PATIENT_IDS = 32
+MAX_PATIENT_IDS = 1000  # in one field; some systems list every account that a patient has had
+MAX_OTHER_IDS = 32  # that cannot be the chart's. Further ones are dropped
 MAX_ECHO_CHARACTERS = 8000  # of one field; 32 identifiers at the standard's 250 each
 RECORD_NUMBER_TYPES = ("MR", "MRN")  # the second is not in table 0203, but is in wide use
 # Table 0203: these number a citizen, a licence, an insurance, an account or a visit, and never a chart.
@@ -35,15 +38,26 @@ def parts(text: str) -> list[list[list[str]]]:
 
 
 def identifiers(segment: Segment | None, number: int) -> list[Identifier]:
-    """The identifiers in a field of type CX."""
+    """The identifiers in a field of type CX. Raises ReadError if there are too many to find the chart's."""
     if segment is None:
         return []
-    places = range(1, min(segment.repetitions(number), MAX_PATIENT_IDS) + 1)
-    found = (
-        Identifier(*(segment.get(number, *at, repetition=place) for at in ((1,), (4, 1), (4, 2), (4, 3), (5,))))
-        for place in places
-    )
-    return [each for each in found if each.id]
+    if segment.repetitions(number) > MAX_PATIENT_IDS:
+        raise ReadError(f"{segment.name}-{number} has more than {MAX_PATIENT_IDS:,} patient IDs")
+    marks, found, others = segment.delimiters, [], 0
+    for text in segment.raw(number).split(marks.repetition):
+        one = replace(segment, line=f"ZZZ{marks.field}{text}")
+        if number_itself := one.get(1):
+            each = Identifier(number_itself, one.get(1, 4), one.get(1, 4, 2), one.get(1, 4, 3), one.get(1, 5))
+            others += (is_other := id_type(each) in _NO_CHART_TYPES)
+            if not is_other or others <= MAX_OTHER_IDS:
+                found.append(each)
+    return found
+
+
+def id_type(identifier: Identifier) -> str:
+    """Its type, in one spelling."""
+    stated = identifier.type.strip().upper()
+    return RECORD_NUMBER_TYPES[0] if stated in RECORD_NUMBER_TYPES else stated
 
 
 def chart_numbers(stated: Sequence[Identifier]) -> list[Identifier]:
@@ -146,11 +160,27 @@ def processing_id(header: Segment) -> str:
 
 def is_retraction(segments: Segments, rows: Sequence[Segment]) -> bool:
     """Whether the order is cancelled, or its ECG is marked as wrong or deleted. One deleted measurement is neither."""
+    is_cancelled = _code(segments, "ORC", 1) in _CANCELLED or _code(segments, "ORC", 5) == "CA"
+    is_cancelled |= _code(segments, "OBR", 25) == "X"
+    return (is_cancelled and not is_refusal(segments)) or _is_marked_wrong(segments, rows)
 
-    def code(name: str, number: int) -> str:
-        return segments[name].get(number).strip().upper() if name in segments else ""
 
-    if code("ORC", 1) in _CANCELLED or code("ORC", 5) == "CA" or code("OBR", 25) in ("X", *_TAKEN_BACK):
+def is_request(segments: Segments, rows: Sequence[Segment]) -> bool:
+    """Whether a retraction only asks for the order to be cancelled, which may yet be refused."""
+    return _code(segments, "ORC", 1) == "CA" and not _is_marked_wrong(segments, rows)
+
+
+def is_refusal(segments: Segments) -> bool:
+    """Whether a request to cancel is refused. The statuses that such an answer echoes cancel nothing."""
+    return _code(segments, "ORC", 1) == "UC"
+
+
+def _code(segments: Segments, name: str, number: int) -> str:
+    return segments[name].get(number).strip().upper() if name in segments else ""
+
+
+def _is_marked_wrong(segments: Segments, rows: Sequence[Segment]) -> bool:
+    if _code(segments, "OBR", 25) in _TAKEN_BACK:
         return True
     samples = [row for row in rows if row.get(2) in ("NA", "MA") or (row.get(2) == "ED" and not _is_pdf(row))]
     statuses = {row.get(11).strip().upper() for row in samples or rows} - {"", "X"}

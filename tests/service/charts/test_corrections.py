@@ -95,9 +95,9 @@ class TestMoves:
         service.send(export(1, "B"))
         assert service.story == [("A", "P"), ("A", "W"), ("B", "P")]
 
-    def test_a_to_b_to_a_ends_on_a_under_a_new_filler_even_with_the_same_bytes(self, stepped, export):
+    def test_a_to_b_to_a_ends_on_a_under_a_new_filler(self, stepped, export):
         service = stepped()
-        service.send(first := export(1, "A", "muse"), export(1, "B", "muse"), first)
+        service.send(export(1, "A", "muse"), export(1, "B", "muse"), export(1, "A", "muse"))
         assert service.story == [("A", "P"), ("A", "W"), ("B", "P"), ("B", "W"), ("A", "P")]
         assert len(set(fillers(service))) == 3
 

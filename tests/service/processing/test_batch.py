@@ -68,6 +68,7 @@ def test_a_split_that_fails_keeps_the_batch_and_one_that_is_killed_loses_nothing
         with pytest.raises(SystemExit):
             inputs.split(service.state, row, [b"a", b"b"])
     service = rig()
-    assert sorted(service.inputs()) == [b"a", b"ab", b"b"]
-    assert inputs.split(service.state, row, [b"a", b"b"]) == "ECGs 4 to 5"
-    assert sorted(rig().inputs()) == [b"a", b"a", b"b", b"b"]
+    assert service.inputs() == [b"ab"]
+    assert inputs.split(service.state, row, [b"a", b"b"]) == "ECGs 2 to 3"
+    (service.state.inputs / row.file).write_bytes(b"ab")  # as after a kill that follows the commit
+    assert rig().inputs() == [b"a", b"b"]

@@ -12,12 +12,22 @@ from jpeak.service.config import processing_ids
 from jpeak.service.config.settings import Site
 from jpeak.service.records.envelope import Assignment, is_same_key
 from jpeak.service.records.environment import Mode
-from jpeak.service.records.rows import Cause, DeliveryRow, DeliveryState, EcgRow, EcgState, Flag, FlagKind, ResultRow
+from jpeak.service.records.rows import (
+    Action,
+    Cause,
+    DeliveryRow,
+    DeliveryState,
+    EcgRow,
+    EcgState,
+    Flag,
+    FlagKind,
+    ResultRow,
+)
 from jpeak.service.results import changes, messages
 from jpeak.service.results.identity import IdRules
 from jpeak.service.state.codec import storable
 from jpeak.service.state.database import State
-from jpeak.service.state.tables import audit, deliveries, ecgs, flags, receipts, results
+from jpeak.service.state.tables import audit, deliveries, ecgs, fingerprints, flags, receipts, results
 
 _LIST_NAMES = {EcgState.QUARANTINED: "the quarantine", EcgState.HELD: "the held list"}
 
@@ -111,7 +121,7 @@ def find(state: State, text: str, reason: str = "", *, by: str | None = None) ->
         found = results.find(state, text)
         for row in found:
             audit.record(
-                state, "found", row.ecg_id, f"result {row.id}, {_by_whom_and_why(reason or 'no reason given', by)}"
+                state, "found", row.ecg_id, f"result {row.id}, {by_whom_and_why(reason or 'no reason given', by)}"
             )
     return found
 
@@ -119,9 +129,11 @@ def find(state: State, text: str, reason: str = "", *, by: str | None = None) ->
 def withdraw(state: State, site: Site, result: str, reason: str, *, by: str | None = None) -> str:
     """Here and below, `result` is a filler number, a control ID or an ECG's number. Returns the filler number."""
     with state.transaction():
-        result_id = changes.standing(state, _result(state, result).id).id
-        changes.withdraw(state, result_id, Cause.OPERATOR, _by_whom_and_why(reason, by))
-    return result_id
+        row, why = changes.standing(state, _result(state, result).id), by_whom_and_why(reason, by)
+        changes.withdraw(state, row.id, Cause.OPERATOR, why)
+        ecg = ecgs.get(state, row.ecg_id)
+        receipts.keep_action(state, Action("withdraw", why, row.id, ecg.file if ecg else ""))
+    return row.id
 
 
 def reprocess(state: State, site: Site, result: str, reason: str, *, by: str | None = None) -> str:
@@ -130,7 +142,7 @@ def reprocess(state: State, site: Site, result: str, reason: str, *, by: str | N
         changes.require_input(row)
         if row.signed_verdict:
             raise changes.ChangeError(f"result {row.id} is signed; only a physician can correct it")
-        changes.reanalyse(state, row.id, f"reprocessed {_by_whom_and_why(reason, by)}")
+        changes.reanalyse(state, row.id, f"reprocessed {by_whom_and_why(reason, by)}")
     return row.id
 
 
@@ -144,9 +156,7 @@ def resend(
         if row.status != "withdrawn" and row.mode == Mode.LIVE:
             changes.require_input(row)
         count = messages.queue_again(state, row, site, destination)
-        audit.record(
-            state, "resent", row.ecg_id, f"result {row.id}, {count} message(s), {_by_whom_and_why(reason, by)}"
-        )
+        audit.record(state, "resent", row.ecg_id, f"result {row.id}, {count} message(s), {by_whom_and_why(reason, by)}")
     return count
 
 
@@ -156,7 +166,8 @@ def assign(state: State, site: Site, ecg: int | str, patient: Patient, reason: s
         raise ConfigError("that patient ID is empty or a placeholder")
     with state.transaction():
         row = ecgs.get(state, _number(str(ecg)))
-        was_anothers = False
+        result, why = None, by_whom_and_why(reason, by)
+        was_anothers = bool(row and row.conflict and row.conflict.result_id)  # its details go with its own patient ID
         if row is None or row.result_id:
             result = _result(state, str(ecg))
             changes.require_input(result)
@@ -165,19 +176,21 @@ def assign(state: State, site: Site, ecg: int | str, patient: Patient, reason: s
             was_anothers = not is_same_key(patient, result.patient_id, result.issuer)
             was_anothers |= row.assigned is not None and row.assigned.was_anothers
             for other in reversed(results.of_recording(state, result.recording)):
-                if other.status == "withdrawn":
-                    continue
-                if is_same_key(patient, other.patient_id, other.issuer):
+                if other.status != "withdrawn" and is_same_key(patient, other.patient_id, other.issuer):
                     raise changes.ChangeError(f"this ECG is in that patient's chart already, as result {other.id}")
-                changes.withdraw(
-                    state, other.id, Cause.OPERATOR, f"assigned to another patient {_by_whom_and_why(reason, by)}"
-                )
         elif row.state not in (*_LIST_NAMES, EcgState.DISMISSED):
             raise changes.ChangeError(f"ECG {ecg} is {row.state}; only a held ECG or a result can be assigned")
+        elif row.conflict and not fingerprints.has(state, row.id):
+            raise changes.ChangeError(f"ECG {ecg} is a cancellation or a merge; `jpeak accept` or dismiss it")
         link_issuer = next((link.issuer for link in site.inbound if link.name == row.inbound), "")
         patient = replace(patient, issuer=patient.issuer or site.patient_id_authority or link_issuer)
-        ecgs.assign(state, row.id, Assignment(patient, was_anothers))
-        audit.record(state, "assigned", row.id, _by_whom_and_why(reason, by))
+        assignment = Assignment(patient, was_anothers)
+        if result:
+            changes.move(state, result, assignment, f"assigned to another patient {why}")
+        else:
+            ecgs.assign(state, row.id, assignment)
+        audit.record(state, "assigned", row.id, why)
+        receipts.keep_action(state, Action("assign", why, result.id if result else "", row.file, assignment))
     return row.id
 
 
@@ -193,7 +206,7 @@ def _number(text: str) -> int:
     return int(text) if re.fullmatch(r"[0-9]{1,15}", text) else 0
 
 
-def _by_whom_and_why(reason: str, by: str | None) -> str:
+def by_whom_and_why(reason: str, by: str | None) -> str:
     if not reason.strip():
         raise ConfigError("give a reason, for the audit trail")
     return storable(f"by {by or operator_name()}: {' '.join(reason.split())}")

@@ -9,21 +9,33 @@ import shutil
 import tempfile
 import time
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 from jpeak.errors import JpeakError
 from jpeak.files import write_atomically
 from jpeak.service.config.security import TOKEN_FILE
 from jpeak.service.config.settings import Site
+from jpeak.service.records.rows import EcgState
 from jpeak.service.results import replay
 from jpeak.service.runtime.faults import STORAGE_ERRORS, storage_fault
 from jpeak.service.state import access, reserve
 from jpeak.service.state.copying import check_backup, copy_database, forget_vanished
 from jpeak.service.state.database import DATABASE, State
-from jpeak.service.state.tables import audit
+from jpeak.service.state.tables import accounts, audit, ecgs, receipts
 
 REPLACED = f"{DATABASE}.replaced"
+_SCRATCH = f"{DATABASE}.restoring-"
 _SUFFIXES = ("", "-wal", "-shm")  # of the files of one database
+
+
+@dataclass(frozen=True)
+class Restored:
+    """What came after the backup."""
+
+    inputs: int
+    actions: list[str]  # in words; the next start does them again
+    locked: list[str]  # the logins of accounts that were changed or removed
 
 
 def back_up(site: Site, target: Path) -> int:
@@ -52,16 +64,16 @@ def back_up(site: Site, target: Path) -> int:
     return count
 
 
-def restore(site: Site, source: Path, *, by: str) -> int:
-    """Put a backup's database in place, with the service stopped. Returns how many inputs are to be replayed.
+def restore(site: Site, source: Path, *, by: str) -> Restored:
+    """Put a backup's database in place, with the service stopped.
 
-    Inputs and receipts that are in the state stay, so what happened after the backup is neither lost nor repeated.
+    Inputs, actions and receipts that are in the state stay, so what happened after the backup is neither lost nor repeated.
     """
     folder = site.state_dir
     if not (source / DATABASE).is_file() or not (source / "ecgs").is_dir() or source.resolve() == folder:
         raise JpeakError(f"{source} is not a backup: that is another folder, which holds {DATABASE} and ecgs")
     try:
-        with access.locked(folder), tempfile.TemporaryDirectory(prefix=f"{DATABASE}.", dir=folder) as scratch:
+        with access.locked(folder), tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=folder) as scratch:
             staged = Path(scratch, DATABASE)
             check_backup(source / DATABASE)
             copy_database(source / DATABASE, staged)
@@ -72,9 +84,11 @@ def restore(site: Site, source: Path, *, by: str) -> int:
                 count = replay.start(state, [link.name for link in site.inbound])
                 with state.transaction():
                     audit.record(state, "restored", None, f"with {count} later input(s), by {by}")
+                waiting = [state.inputs / row.file for row in ecgs.in_state(state, EcgState.WAITING)]
+                actions = [receipts.read_action(path) for path in waiting if path.name.endswith(receipts.ACTION_SUFFIX)]
+                return Restored(count, [action.words for action in actions if action], accounts.locked(state))
     except STORAGE_ERRORS as error:
         raise JpeakError(f"{source} was not restored: {storage_fault(error)}") from error
-    return count
 
 
 def _copy_inputs(source: Path, target: Path) -> None:

@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from jpeak.batch.process import Failure, Worker, WorkerLostError, WorkerStartError
-from jpeak.service.processing import upgrade
+from jpeak.service.processing import redo, upgrade
 from jpeak.service.processing.jobs import Compare, Describe, Job
 from jpeak.service.processing.plan import Plan
 from jpeak.service.processing.turns import Turns
@@ -22,7 +22,7 @@ from jpeak.service.runtime.metrics import Metrics
 from jpeak.service.state import inputs
 from jpeak.service.state.database import State
 from jpeak.service.state.room import require_room_for_result
-from jpeak.service.state.tables import ecgs, fingerprints, results, versions
+from jpeak.service.state.tables import ecgs, fingerprints, receipts, results, versions
 
 POLL_S = 0.5  # how soon `jpeak retry` is noticed
 # How often an ECG may lose a worker before it is blamed. A worker can be killed from outside, and a hang costs time.
@@ -31,7 +31,7 @@ _NEWS = {
     "duplicate": "a resend, so no new result",
     "correction": "an earlier waveform under another patient ID; see jpeak status",
     "retraction": "taken back by its sender",
-    "held": "held for its patient ID; see jpeak status",
+    "held": "held for a person; see jpeak status",
 }
 
 
@@ -103,6 +103,10 @@ class Pool:
 
     def _take(self, worker: Worker, row: EcgRow) -> None:
         number = row.id
+        if row.file.endswith(receipts.ACTION_SUFFIX):
+            if self._turns.await_turn(number, strictly=True):
+                redo.redo(self._state, row)
+            return
         job = Job(
             self._state.inputs / row.file,
             row.charset,
@@ -153,13 +157,13 @@ class Pool:
 
     def _note(self, row: EcgRow, notice: Notice) -> None:
         number = row.id
-        if (notice.merges or notice.retractions) and not self._turns.await_turn(number, strictly=True):
+        if notice.makes_claims and not self._turns.await_turn(number, strictly=True):
             return
-        if notices.take(self._state, number, notice):
-            self._metrics.ecgs.labels(
-                "retraction" if notice.retractions else "merge" if notice.merges else "noted"
-            ).inc()
+        if outcome := notices.take(self._state, number, notice):
+            self._metrics.ecgs.labels(outcome).inc()
             log.info("ECG %d: a message of type %s, with no waveform", number, notice.kind)
+            if outcome == "held":
+                log.warning("ECG %d: %s", number, _NEWS[outcome])
         else:
             self._fail(row, Failed("unreadable", notice.fault or ""))
 

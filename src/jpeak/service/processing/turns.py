@@ -17,6 +17,7 @@ class Turns:
         self._state = state
         self._changed = threading.Condition()
         self._inputs: dict[int, float | None] = {}  # taken and not filed yet: since when, or None once it is read
+        self._places: dict[int, tuple[int, int]] = {}  # of those, in the order of arrival
         self._recordings: set[int] = set()
         self._skipped: set[int] = set()
 
@@ -39,18 +40,19 @@ class Turns:
     def await_turn(self, number: int, *, strictly: bool) -> bool:
         """Wait until the earlier inputs are filed. Unless `strictly`, one that is slow to read is passed.
 
-        False if an earlier input has lost its worker, and must be taken up first.
+        False if an earlier input must be taken up first: one that lost its worker, or a part of a batch.
         """
         with self._changed:
-            self._inputs[number] = None
-            while earlier := [since for other, since in self._inputs.items() if other < number]:
+            self._inputs[number], place = None, self._places[number]
+            while earlier := [since for other, since in self._inputs.items() if self._places[other] < place]:
                 left_s = None
                 if not strictly and None not in earlier:
                     left_s = max(filter(None, earlier)) + ORDER_PATIENCE_S - time.monotonic()
                     if left_s <= 0:
                         break
                 self._changed.wait(left_s)
-            return not strictly or all(row.id >= number for row in ecgs.unfiled(self._state, 1))
+            first = ecgs.unfiled(self._state, len(self._inputs) + 1)
+            return all(row.place >= place or row.id in self._inputs for row in first)
 
     @contextmanager
     def holding(self, recording: int) -> Iterator[None]:
@@ -70,6 +72,7 @@ class Turns:
     def release_input(self, number: int) -> None:
         with self._changed:
             self._inputs.pop(number, None)
+            self._places.pop(number, None)
             self._changed.notify_all()
 
     def release_recording(self, recording: int) -> None:
@@ -80,5 +83,5 @@ class Turns:
     def _take(self, rows: list[EcgRow]) -> EcgRow | None:
         row = next((row for row in rows if row.id not in self._inputs), None)
         if row is not None:
-            self._inputs[row.id] = time.monotonic()
+            self._inputs[row.id], self._places[row.id] = time.monotonic(), row.place
         return row

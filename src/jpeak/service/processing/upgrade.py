@@ -4,7 +4,8 @@ from contextlib import suppress
 from io import BytesIO
 
 from jpeak.service.records.arrivals import Described
-from jpeak.service.records.rows import ResultRow
+from jpeak.service.records.rows import Heard, ResultRow
+from jpeak.service.results import evidence
 from jpeak.service.state.database import State
 from jpeak.service.state.tables import ecgs, fingerprints, results, versions
 
@@ -21,6 +22,8 @@ def complete(state: State, number: int, result: ResultRow, ecg: Described | None
             results.set_demographics(state, result.id, ecg.person)
             results.set_envelope(state, result.id, ecg.envelope)
             fingerprints.add(state, number, result.recording, result.id, ecg)
+            heard = Heard(number, number, ecg.fingerprint.content)
+            fingerprints.hear(state, evidence.about_recording(result.recording), heard, followed=False)
 
 
 def _study(state: State, number: int) -> str:

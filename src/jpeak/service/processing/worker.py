@@ -16,11 +16,12 @@ from jpeak.model import Ecg, Patient
 from jpeak.outputs import export, render
 from jpeak.reading import read
 from jpeak.result import Result
+from jpeak.service.processing import dating
 from jpeak.service.processing.fingerprint import fingerprint, same_samples
 from jpeak.service.processing.jobs import Compare, Describe, Job
-from jpeak.service.processing.notices import read_notice
+from jpeak.service.processing.notices import read_notice, role_in_batch
 from jpeak.service.processing.plan import Plan
-from jpeak.service.records.arrivals import Analysed, Batch, Described, Examined, Failed, Notice
+from jpeak.service.records.arrivals import Analysed, Batch, Described, Evidence, Examined, Failed, Notice
 from jpeak.service.records.builds import Build, Rendered, Source
 from jpeak.service.records.envelope import Assignment, Envelope
 from jpeak.service.results import routing
@@ -29,7 +30,7 @@ from jpeak.service.results.stored import drawable, in_site_zone, read_input, rea
 from jpeak.service.runtime.faults import describe
 from jpeak.service.state import packing
 from jpeak.service.state.codec import storable
-from jpeak.wire import hl7_batch
+from jpeak.wire import hl7, hl7_batch, hl7_context
 
 T = TypeVar("T")
 
@@ -46,7 +47,7 @@ def examine(
     """History is never drawn or sent, so it needs no strip and no study."""
     patient, hold = rules.identify(ecg.patient)
     stated = fingerprint(replace(ecg, patient=replace(patient, issuer=ecg.patient.issuer)))
-    envelope = replace(Envelope.of(ecg), patient=patient)
+    envelope, stated_id = replace(Envelope.of(ecg), patient=patient), "" if hold else patient.id
     if assignment:
         envelope, hold = assignment.applied_to(envelope), None
     ecg = in_site_zone(envelope.around(ecg), plan.time_zone)
@@ -68,6 +69,7 @@ def examine(
         hold=hold,
         retracted=ecg.retracted,
         assigned=assignment is not None,
+        stated_id=stated_id,
     )
 
 
@@ -89,15 +91,20 @@ class Examiner:
         return _attempt(lambda: self._describe(question))
 
     def _examine(self, job: Job) -> Examined | Batch | Notice:
+        data = job.path.read_bytes()
+        if not job.expects_one_ecg and (batch := _batch(data, job.charset)):
+            return batch
         try:
-            ecg = read_input(job.path.read_bytes(), job.charset)
+            ecg = read_input(data, job.charset)
             if ecg.from_printout and not job.takes_printouts:
                 raise ReadError("no waveform: it is a printout, and its [[inbound]] table lacks printouts = true")
         except ReadError as fault:
-            if not job.expects_one_ecg and (other := _not_an_ecg(job, fault)):
-                return other
+            if not job.expects_one_ecg and (notice := read_notice(data, job.charset, job.rules, fault)):
+                return notice
             raise
-        return examine(ecg, self._plan, job.rules, job.assignment)
+        found = examine(ecg, self._plan, job.rules, job.assignment)
+        evidence, is_request = _evidence(data, job.charset, ecg, found.fingerprint.content)
+        return replace(found, evidence=evidence, is_request=is_request)
 
     def _describe(self, question: Describe) -> Described:
         ecg = read_input(question.path.read_bytes(), question.charset)
@@ -172,12 +179,40 @@ class Examiner:
         self._build(Build(Source(None, None, Envelope.of(ecg)), new_stamp(ecg, result), packing.split(ecg, result)))
 
 
-def _not_an_ecg(job: Job, fault: ReadError) -> Batch | Notice | None:
-    data = job.path.read_bytes()
-    if not (messages := hl7_batch.messages_of(data)):
-        return read_notice(data, job.charset, job.rules, fault)
-    last = _attempt(lambda: read_input(messages[-1], job.charset))
-    return Batch(hl7_batch.parts_of(messages), hl7_batch.has_trailer(data) or isinstance(last, Ecg))
+def _evidence(data: bytes, charset: str | None, ecg: Ecg, content: str | None) -> tuple[Evidence, bool]:
+    """With whether the ECG is retracted only by a request."""
+    if not hl7.looks_like_hl7(data):
+        return dating.of_file(data, ecg, content), False
+    message = hl7.parse(next(hl7.split_messages(data)), charset)
+    orders = (
+        [order for order in hl7_context.orders(message) if hl7_context.is_retraction(*order)] if ecg.retracted else []
+    )
+    is_request = bool(orders) and all(hl7_context.is_request(*order) for order in orders)
+    return dating.of_message(message.header, content, ecg.acquisition.time), is_request
+
+
+def _batch(data: bytes, charset: str | None) -> Batch | None:
+    """The messages in their order, with those joined that continue one recording. None if the file is one input."""
+    messages = hl7_batch.messages_of(data) if hl7.looks_like_hl7(data) else []
+    roles = [role_in_batch(message, charset) for message in messages]
+    parts = {number: [number] for number in range(len(messages))}
+
+    def is_ecg(numbers: list[int]) -> bool:
+        return isinstance(_attempt(lambda: read_input(hl7_batch.joined(messages, numbers), charset)), Ecg)
+
+    for own in hl7_batch.by_patient(messages):
+        for role in {roles[number] for number in own} - {None}:
+            if len(together := [number for number in own if roles[number] == role]) > 1 and is_ecg(together):
+                for number in together:
+                    del parts[number]
+                parts[together[0]] = together
+    if len(parts) < 2:
+        return None
+    last = len(messages) - 1
+    is_whole = (
+        hl7_batch.has_trailer(data) or is_ecg([last]) or (roles[last] != "ECG" and messages[last].endswith(b"\r"))
+    )
+    return Batch(tuple(hl7_batch.joined(messages, parts[number]) for number in sorted(parts)), is_whole)
 
 
 def _attempt(step: Callable[[], T]) -> T | Failed:

@@ -32,6 +32,17 @@ class Fingerprint:
 
 
 @dataclass(frozen=True)
+class Evidence:
+    """What shows whether an input is newer than another. Only the times of one source can be compared."""
+
+    content: str | None = None  # a digest of its bytes
+    source: str = ""
+    stated_at: float | None = None  # when its source made it
+    is_recording_time: bool = False  # some sources put that in every copy, so it dates none
+    is_message: bool = False
+
+
+@dataclass(frozen=True)
 class Analysed:
     """One analysis in the two parts that are stored. See state/packing.py."""
 
@@ -56,6 +67,9 @@ class Examined(Described):
     hold: str | None = None  # why its patient ID cannot be trusted
     retracted: bool = False
     assigned: bool = False
+    evidence: Evidence = field(default_factory=Evidence)
+    stated_id: str = ""  # the key that its source gave it, before any assignment
+    is_request: bool = False  # it is retracted only by a request to cancel its order
 
 
 @dataclass(frozen=True)
@@ -71,6 +85,15 @@ class Merge:
     old: Patient
     new: Patient
     retires: bool  # whether the old ID means the new one from now on
+    is_of_key: bool = True  # false for IDs of another type than the chart's key
+    is_alike: bool = True  # the two IDs do not differ in type or authority
+
+
+@dataclass(frozen=True)
+class Retraction:
+    envelope: Envelope
+    is_request: bool = False
+    is_refusal: bool = False  # of such a request
 
 
 @dataclass(frozen=True)
@@ -78,10 +101,19 @@ class Notice:
     """An HL7 message with no ECG that could be read."""
 
     kind: str  # MSH-9
+    evidence: Evidence
     merges: tuple[Merge, ...] = ()
-    retractions: tuple[Envelope, ...] = ()
-    fault: str | None = None  # of a retraction's damaged waveform
+    unlinks: tuple[tuple[Patient, Patient], ...] = ()
+    retractions: tuple[Retraction, ...] = ()
+    fault: str | None = None  # of a retraction's damaged waveform, or of a merge that pairs no IDs
     is_whole: bool = True
+    # The message with only the fields that are read, with and without PID-5. Empty if it must be kept whole.
+    named: bytes = field(default=b"", repr=False)
+    nameless: bytes = field(default=b"", repr=False)
+
+    @property
+    def makes_claims(self) -> bool:
+        return bool(self.merges or self.unlinks or self.retractions)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import IntEnum, StrEnum, auto
+from typing import Literal
 
 from jpeak.analysis.same_patient import Demographics
 from jpeak.decision import Decision
@@ -63,8 +64,21 @@ class Cause(StrEnum):
 
 
 @dataclass(frozen=True)
+class Conflict:
+    """Why an input is held against what we have."""
+
+    rule: str  # its name in results/evidence.py
+    says: str
+    stands: str
+    result_id: str | None  # that it would change
+
+
+@dataclass(frozen=True)
 class EcgRow:
     id: int
+    arrival: int
+    accepted: bool
+    conflict: Conflict | None
     received_at: float
     inbound: str
     origin: str
@@ -76,6 +90,11 @@ class EcgRow:
     replay: Replay | None
     result_id: str | None
     assigned: Assignment | None
+
+    @property
+    def place(self) -> tuple[int, int]:
+        """In the order of arrival."""
+        return self.arrival, self.id
 
 
 @dataclass(frozen=True)
@@ -241,6 +260,50 @@ class MergeRow:
     patient_id: str
     issuer: str
     survivor: Patient
+    id_type: str
+    is_of_key: bool
+    person: Demographics | None
+
+
+@dataclass(frozen=True)
+class Move:
+    id: int
+    result_id: str
+    patient: Patient
+    survivor_id: str
+    first_delivery: int
+
+
+@dataclass(frozen=True)
+class Heard:
+    """The `Evidence` of a past input, or an operator's word."""
+
+    arrival: int
+    ecg_id: int
+    content: str | None = None
+    source: str = ""
+    stated_at: float | None = None
+    is_recording_time: bool = False
+    patient_id: str = ""
+    by_operator: bool = False
+
+
+@dataclass(frozen=True)
+class Action:
+    """What an operator did, as a file outside the database keeps it for a restore."""
+
+    kind: Literal["withdraw", "assign", "accept", "unmerge", "account"]
+    why: str = ""
+    result_id: str = ""
+    file: str = ""  # of its input
+    assignment: Assignment | None = None
+    patient: Patient | None = None  # whose merge was undone
+    login: str = ""  # of an account that was changed or removed
+
+    @property
+    def words(self) -> str:
+        whose = self.assignment.patient if self.assignment else self.patient
+        return " ".join(filter(None, (self.kind, self.result_id, f"patient {whose.id}" if whose else "", self.why)))
 
 
 @dataclass(frozen=True)

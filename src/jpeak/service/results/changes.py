@@ -16,7 +16,7 @@ from jpeak.errors import JpeakError
 from jpeak.export.stamp import derived_id
 from jpeak.result import Result
 from jpeak.service.records.arrivals import Analysed, Examined
-from jpeak.service.records.envelope import Envelope
+from jpeak.service.records.envelope import Assignment, Envelope
 from jpeak.service.records.environment import Mode
 from jpeak.service.records.rows import Cause, Flag, FlagKind, ResultRow, Version
 from jpeak.service.results import priors, stored
@@ -108,6 +108,22 @@ def withdraw(state: State, result_id: str, cause: Cause, why: str) -> None:
     results.set_cause(state, result_id, cause)
     _follow(state, replace(last, status="withdrawn", decision=None, prior_id=None), why)
     _revise_comparisons(state, result_id)
+
+
+def move(state: State, result: ResultRow, assignment: Assignment, why: str) -> None:
+    """Withdraw a recording from its chart, and have this result's input filed again on another patient."""
+    for other in reversed(results.of_recording(state, result.recording)):
+        if other.status != "withdrawn":
+            withdraw(state, other.id, Cause.OPERATOR, why)
+    ecgs.assign(state, result.ecg_id, assignment)
+
+
+def revise_comparison(state: State, result: ResultRow, why: str) -> None:
+    """Compare a result with the prior that it has now, or list it if its ECG is gone."""
+    if result.has_input:
+        reanalyse(state, result.id, why)
+    else:
+        flag(state, result.id, result.ecg_id, FlagKind.COMPARISON, f"{why}, and its own ECG has passed retention")
 
 
 def sign(state: State, result_id: str, version_seen: int, decision: Decision, hold_s: float = 0.0) -> int:
@@ -248,10 +264,7 @@ def _choose_prior(state: State, result_id: str, number: int) -> str | None:
 def _revise_comparisons(state: State, prior_id: str) -> None:
     why = f"its prior, result {prior_id}, was withdrawn or corrected"
     for row in results.compared_with(state, prior_id):
-        if row.has_input:
-            reanalyse(state, row.id, why)
-        else:
-            flag(state, row.id, row.ecg_id, FlagKind.COMPARISON, f"{why}, and its own ECG has passed retention")
+        revise_comparison(state, row, why)
 
 
 def _follow(

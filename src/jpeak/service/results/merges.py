@@ -1,56 +1,218 @@
-"""Follows the EHR when it merges two records or changes a patient ID. The EHR moves what was sent."""
+"""Follows the EHR when it merges two records or changes a patient ID, and undoes that. The EHR moves what was sent."""
 
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Literal
 
+from jpeak.analysis.same_patient import Demographics, demographics
+from jpeak.errors import ReadError
 from jpeak.model import Patient
 from jpeak.service.records.arrivals import Merge
-from jpeak.service.records.envelope import Envelope, is_same_key
-from jpeak.service.results import stored
+from jpeak.service.records.envelope import Assignment, Envelope, is_same_key
+from jpeak.service.records.rows import Cause, EcgState, FlagKind, MergeRow, Move, ResultRow
+from jpeak.service.results import changes, evidence, stored
+from jpeak.service.results.evidence import Fact, when
 from jpeak.service.state.database import State
-from jpeak.service.state.tables import audit, deliveries, merges, results, versions
+from jpeak.service.state.tables import analyses, audit, deliveries, ecgs, merges, results, versions
+from jpeak.wire.hl7_context import id_type
+
+_Step = tuple[MergeRow, Patient]  # a merge, and the patient that it leads to
+
+
+@dataclass(frozen=True)
+class Unmerged:
+    result_id: str
+    how: Literal["moved back", "withdrawn and filed again", "withdrawn; have its ECG sent again"]
 
 
 def followed(state: State, envelope: Envelope) -> Envelope:
     """Under the surviving ID, if the ECG's has been retired."""
-    survivor = envelope.patient if envelope.is_training else _survivor(state, envelope.patient)
-    return envelope if survivor is envelope.patient else envelope.with_identity(survivor)
+    steps = [] if envelope.is_training else _chain(state, envelope.patient)
+    return envelope.with_identity(steps[-1][1]) if steps else envelope
+
+
+def note_followed(state: State, result_id: str, stated: Envelope) -> None:
+    """Remember that a new result came under a retired ID, so that an unmerge finds it."""
+    for _, survivor in [] if stated.is_training else _chain(state, stated.patient):
+        merges.add_move(state, result_id, stated.patient, survivor.id, first_delivery=0)
+        stated = stated.with_identity(survivor)
+
+
+def survivor_of(state: State, stated: Envelope) -> Demographics:
+    """What is known of the person that a retired ID leads to: from the merge, and else from their own last ECG."""
+    steps = [] if stated.is_training else _chain(state, stated.patient)
+    if not steps:
+        return Demographics()
+    row, survivor = steps[-1]
+    own = [each for each in _results_of(state, survivor) if each.status != "withdrawn"]
+    own.sort(key=lambda each: (not merges.has_moved(state, each.id), each.ecg_id))
+    priors = [prior for each in own if (prior := results.as_prior(state, each.id))]
+    told, seen = row.person or Demographics(), priors[-1].demographics if priors else Demographics()
+    return replace(told if told.birth_digest else seen, sex=told.sex or seen.sex)
+
+
+def leads_to(state: State, old: Patient, survivor: Patient) -> bool:
+    return any(is_same_key(survivor, each.id, each.issuer) for _, each in _chain(state, old))
+
+
+def is_same_type(one: Patient, other: Patient) -> bool:
+    """Not every format gives an ID's type, so a missing one matches any."""
+    return len({_type(one), _type(other)} - {""}) < 2
+
+
+def facts_of(state: State, merge: Merge) -> Fact:
+    old, new, moving = merge.old, merge.new, _moving(state, merge)
+    if merge.retires:
+        ends = _survivor(state, old), _survivor(state, new)
+        is_in_effect = ends[0] is not old and is_same_key(ends[0], ends[1].id, ends[1].issuer)
+    else:
+        is_in_effect = not _chain(state, new)
+    is_idle = (old.id, old.issuer) == (new.id, new.issuer) or (is_in_effect and not moving)
+    # An ID with no type is most likely the chart's key, which this merge is not about.
+    is_doubtful = not merge.is_of_key and not all(_type(_patient_of(state, row)) for row in moving)
+    return when(is_idle, Fact.AGREES) | when(is_doubtful or not merge.is_alike, Fact.UNLIKE_IDS)
+
+
+def named_results(state: State, merge: Merge) -> bool:
+    """Whether a result would take the name that the merge states."""
+    return any(row.has_input for row in _moving(state, merge))
 
 
 def apply(state: State, number: int, merge: Merge) -> int:
     """Move a patient's results, and with them the priors. Returns how many."""
-    old, new = merge.old, merge.new
+    old, new, moving = merge.old, merge.new, _moving(state, merge)
     if is_same_key(_survivor(state, new), old.id, old.issuer) or not merge.retires:
-        merges.forget(state, new)  # an ID that was retired is in use again
-    elif (survivor := _survivor(state, new)) is not new:
-        new = survivor
-    if (old.id, old.issuer) == (new.id, new.issuer):
-        return 0
+        _forget(state, new)  # an ID that was retired is in use again
     if merge.retires:
-        merges.forget(state, old)
-        merges.add(state, old, new)
-    moved = [row for row in results.of_patient(state, old.id) if is_same_key(old, row.patient_id, row.issuer)]
-    for row in moved:
-        _move(state, row.id, _with_issuer(new, old.issuer, row.issuer))
+        _forget(state, old)
+        merges.add(state, old, new, _type(old), demographics(new, None), is_of_key=merge.is_of_key)
+    for row in moving:
+        first = _with_issuer(new, old.issuer, row.issuer)
+        for survivor in (first, *(each for _, each in _chain(state, first))):
+            merges.add_move(state, row.id, _patient_of(state, row), survivor.id, deliveries.first_unsent(state, row.id))
+            _relabel(state, row.id, survivor)
         audit.record(state, "merged", row.ecg_id, f"result {row.id} has another patient ID, by message {number}")
-    return len(moved)
+    return len(moving)
 
 
-def _move(state: State, result_id: str, new: Patient) -> None:
+def unmerge(state: State, old: Patient, why: str) -> list[Unmerged]:
+    """Undo a merge on an operator's word, which a replay of the merge does not overturn. Raises ChangeError."""
+    survivor_id = _last_survivor_id(state, old)
+    if survivor_id is None:
+        raise changes.ChangeError("no merge or change of that patient ID is known; give the ID that was retired")
+    evidence.remember_operator(state, evidence.about_merge(old.id, survivor_id))
+    return undo(state, old, why)
+
+
+def undo(state: State, old: Patient, why: str) -> list[Unmerged]:
+    """Put an ID back in use, with the results that its last merge moved and those that came under it since.
+
+    The EHR moves back what it moved. What we sent under the survivor's ID is withdrawn there, and filed anew.
+    """
+    survivor_id = _last_survivor_id(state, old)
+    moves = {move.result_id: move for move in merges.moves_from(state, old) if move.survivor_id == survivor_id}
+    moves = _unrecorded_moves(state, old) | moves
+    _forget(state, old)
+    done, charts = [], {old.id}
+    for move in moves.values():
+        row = results.existing(state, move.result_id)
+        charts.add(row.patient_id)
+        merges.forget_moves(state, move)
+        if not is_same_key(move.patient, row.patient_id, row.issuer) and (how := _move_back(state, row, move, why)):
+            done.append(how)
+            audit.record(state, "unmerged", row.ecg_id, f"result {row.id} was {how.how}: {why}")
+    for row in (row for patient_id in sorted(charts) for row in results.of_patient(state, patient_id)):
+        if (prior := results.get(state, row.prior_id)) and prior.patient_id != row.patient_id:
+            changes.revise_comparison(state, row, f"its prior, result {prior.id}, is another patient's")
+    for held in ecgs.in_conflict(state, "other_person"):
+        ecgs.settle(state, held.id, EcgState.WAITING)
+    audit.record(state, "unmerged", None, f"{len(done)} result(s): {why}")
+    return done
+
+
+def _move_back(state: State, row: ResultRow, move: Move, why: str) -> Unmerged | None:
+    if not deliveries.was_exposed_from(state, row.id, move.first_delivery):
+        _relabel(state, row.id, move.patient, whole=True)
+        return Unmerged(row.id, "moved back")
+    if row.status == "withdrawn":
+        return None
+    if row.has_input:
+        changes.move(state, row, Assignment(move.patient, was_anothers=True), why)
+        return Unmerged(row.id, "withdrawn and filed again")
+    changes.withdraw(state, row.id, Cause.WRONG_PATIENT, why)
+    words = f"withdrawn by an unmerge, after its ECG had passed retention; have it sent again under {move.patient.id}"
+    changes.flag(state, row.id, row.ecg_id, FlagKind.CORRECTION, words)
+    return Unmerged(row.id, "withdrawn; have its ECG sent again")
+
+
+def _unrecorded_moves(state: State, old: Patient) -> dict[str, Move]:
+    """Release 0.2.0 did not note what a merge moved. The input, or else the analysis, has the ID that it came under."""
+    found, steps = {}, _chain(state, old)
+    for row in _results_of(state, steps[-1][1]) if steps and steps[0][0].person is None else ():
+        first = versions.get(state, row.id, 1)
+        came = Patient((first.analysis_id and analyses.result(state, first.analysis_id).source.patient_id) or "")
+        with suppress(ReadError, OSError):
+            came = stored.read_source(stored.source_of(state, first)).patient
+        if came.id == old.id:
+            found[row.id] = Move(0, row.id, replace(came, issuer=came.issuer or row.issuer), row.patient_id, 0)
+    return found
+
+
+def _last_survivor_id(state: State, old: Patient) -> str | None:
+    known = [move.survivor_id for move in merges.moves_from(state, old)]
+    known += [row.survivor.id for row in merges.of_patient(state, old)]
+    return known[-1] if known else None
+
+
+def _relabel(state: State, result_id: str, new: Patient, *, whole: bool = False) -> None:
+    """Unless `whole`, what `new` does not state is kept."""
     for version in versions.of_result(state, result_id):
-        envelope = version.envelope.with_identity(new)
+        envelope = replace(version.envelope, patient=new) if whole else version.envelope.with_identity(new)
         envelope = envelope if stored.source_of(state, version).path else envelope.stripped()
         versions.set_envelope(state, version, envelope)
         results.set_envelope(state, result_id, envelope)
     deliveries.rebuild_unsent(state, result_id)
 
 
-def _survivor(state: State, patient: Patient) -> Patient:
-    """The patient at the end of the chain of merges."""
-    seen = set()
-    while (row := next(iter(merges.of_patient(state, patient)), None)) and row.rowid not in seen:
-        seen.add(row.rowid)
+def _moving(state: State, merge: Merge) -> list[ResultRow]:
+    old = merge.old
+    found = [(row, _type(_patient_of(state, row))) for row in _results_of(state, old)]
+    return [row for row, kind in found if kind in ("", _type(old)) or (merge.is_of_key and not _type(old))]
+
+
+def _results_of(state: State, patient: Patient) -> list[ResultRow]:
+    return [row for row in results.of_patient(state, patient.id) if is_same_key(patient, row.patient_id, row.issuer)]
+
+
+def _patient_of(state: State, result: ResultRow) -> Patient:
+    return versions.current(state, result.id).envelope.patient
+
+
+def _type(patient: Patient) -> str:
+    return id_type(patient.key) if patient.key else ""
+
+
+def _retiring(state: State, patient: Patient) -> list[MergeRow]:
+    kind = _type(patient)
+    rows = merges.of_patient(state, patient)
+    return [row for row in rows if (row.id_type == kind if row.id_type and kind else row.is_of_key)]
+
+
+def _forget(state: State, patient: Patient) -> None:
+    for row in _retiring(state, patient) or ([] if _type(patient) else merges.of_patient(state, patient)):
+        merges.forget(state, row)
+
+
+def _chain(state: State, patient: Patient) -> list[_Step]:
+    steps: list[_Step] = []
+    while (row := next(iter(_retiring(state, patient)), None)) and all(row.rowid != old.rowid for old, _ in steps):
         patient = _with_issuer(row.survivor, row.issuer, patient.issuer)
-    return patient
+        steps.append((row, patient))
+    return steps
+
+
+def _survivor(state: State, patient: Patient) -> Patient:
+    return steps[-1][1] if (steps := _chain(state, patient)) else patient
 
 
 def _with_issuer(new: Patient, issuer_in_merge: str, issuer_in_ecg: str) -> Patient:

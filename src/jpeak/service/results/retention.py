@@ -1,10 +1,12 @@
 """Deletes what has been dealt with and is old enough. What is undelivered or unresolved stays for ever."""
 
+import shutil
 import time
+from contextlib import suppress
 
 from jpeak.service.records.rows import EcgRow
 from jpeak.service.state import reserve
-from jpeak.service.state.database import State
+from jpeak.service.state.database import DATABASE, State
 from jpeak.service.state.tables import (
     analyses,
     audit,
@@ -21,6 +23,33 @@ SECONDS_PER_DAY = 86_400
 MIN_AGE_S = 120.0  # even with a retention of 0 days, an HTTP client or a hot folder must first learn the outcome
 BATCH = 50  # ECGs a transaction, so that arriving ones are not kept waiting
 ROOM_TO_DELETE_BYTES = 2**20  # the documents of one ECG
+MAX_CLOCK_STEP_DAYS = 7  # between two runs. A holiday passes, and a wrong clock deletes at most this much too early
+KEEP_REPLACED_DAYS = 7  # long enough to find that the wrong backup was restored
+
+
+def trusts_clock(state: State, now: float) -> bool:
+    """Whether retention may run. After a jump it may not, until the clock is put right or an operator confirms it."""
+    step_s = MAX_CLOCK_STEP_DAYS * SECONDS_PER_DAY
+    with state.transaction():
+        ahead_s = now - (audit.trusted_time(state) or now)
+        if ahead_s <= step_s:
+            audit.trust_clock(state, now)
+            ecgs.bring_back_times(state, now, now + step_s)
+        elif not audit.is_clock_in_doubt(state):
+            audit.doubt_clock(state)
+            audit.record(
+                state, "clock in doubt", None, f"{ahead_s / SECONDS_PER_DAY:,.0f} days after retention last ran"
+            )
+    return ahead_s <= step_s
+
+
+def confirm_clock(state: State, by: str) -> bool:
+    """False if it was not in doubt."""
+    with state.transaction():
+        if was_in_doubt := audit.is_clock_in_doubt(state):
+            audit.trust_clock(state, time.time())
+            audit.record(state, "clock confirmed", None, f"by {by}")
+    return was_in_doubt
 
 
 def expire(
@@ -44,8 +73,22 @@ def expire(
     with state.transaction():
         for forget in (results.expire, merges.expire, fingerprints.expire, audit.expire, receipts.expire):
             forget(state, now - history_days * SECONDS_PER_DAY)
+        receipts.expire_actions(state, cutoff, now - history_days * SECONDS_PER_DAY)
+    _delete_replaced(state, max(cutoff, now - KEEP_REPLACED_DAYS * SECONDS_PER_DAY))
     state.shrink()
     return deleted
+
+
+def _delete_replaced(state: State, cutoff: float) -> None:
+    """The databases that a restore set aside, and any copy that a killed restore left, hold names too."""
+    for path in state.folder.glob(f"{DATABASE}.*"):
+        with suppress(FileNotFoundError):
+            if path.stat().st_ctime >= cutoff:  # renaming sets this time
+                continue
+            if path.name.startswith(f"{DATABASE}.replaced"):
+                path.unlink()
+            elif path.name.startswith(f"{DATABASE}.restoring"):
+                shutil.rmtree(path)
 
 
 def _delete(state: State, ecg: EcgRow) -> None:
@@ -57,5 +100,6 @@ def _delete(state: State, ecg: EcgRow) -> None:
         versions.set_envelope(state, version, version.envelope.stripped())
         analyses.expire_strips(state, version.result_id)
     results.lose_input(state, ecg.id)
+    merges.forget_names(state, ecg.id)
     deliveries.forget_content(state, ecg.id)
     audit.record(state, "deleted", ecg.id)

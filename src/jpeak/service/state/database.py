@@ -179,7 +179,13 @@ class State:
                 self.make_room(0)
                 self._connection.executescript(f"PRAGMA incremental_vacuum({20 if self.is_low else 1000})")
             time.sleep(0.01)  # arriving ECGs get their turn
-        self.rows("PRAGMA wal_checkpoint(PASSIVE)")
+        # Only truncating erases the log's old pages. If a reader such as a backup is in the way, the next call does it.
+        with self._lock:
+            self.rows("PRAGMA busy_timeout = 0")
+            try:
+                self.rows("PRAGMA wal_checkpoint(TRUNCATE)")
+            finally:
+                self.rows(f"PRAGMA busy_timeout = {round(BUSY_TIMEOUT_S * 1000)}")
 
     def wake(self) -> None:
         with self._committed:

@@ -14,9 +14,10 @@ from jpeak.service.records.environment import Environment
 from jpeak.service.records.rows import EcgRow, EcgState, Replay
 from jpeak.service.runtime.faults import STORAGE_ERRORS, DatabaseError
 from jpeak.service.state.database import State
-from jpeak.service.state.tables import audit, ecgs, links
+from jpeak.service.state.tables import accounts, audit, ecgs, links, receipts
 
 _ORIGINS = {Replay.AFTER_DATABASE: "found at a start", Replay.NO_DATABASE: "found with no database"}
+_PART = re.compile(r"\.part(\d+)(?=\.ecg$)")  # a part of a batch is named after the batch
 
 
 def enter(state: State, environment: Environment) -> None:
@@ -34,7 +35,10 @@ def receive(
     state: State, data: bytes, inbound: str, origin: str, *, charset: str | None = None, provisional: bool = False
 ) -> int:
     """Store an input and return its number. When this returns, the input survives a power cut."""
-    path = _write(state, data, inbound, charset, links.environment(state) or Environment())
+    path = state.inputs / _name(
+        ecgs.last_number(state) + 1, inbound, charset, links.environment(state) or Environment()
+    )
+    _write(path, data)
     try:
         with state.transaction():
             number = ecgs.add(state, path.name, inbound, origin, charset, provisional=provisional)
@@ -48,15 +52,17 @@ def receive(
 def split(state: State, batch: EcgRow, parts: Sequence[bytes]) -> str:
     """Put the parts of a batch in its place, and return their numbers in words.
 
-    A kill on the way leaves files that `recover` takes in, so at worst an ECG comes twice, as a resend.
+    They take its turn, ahead of what arrived after it. After a kill on the way, `recover` keeps it or them, not both.
     """
     paths = []
     try:
-        for part in parts:
-            paths.append(_write(state, part, batch.inbound, batch.charset, Environment.of_file(batch.file)))
+        for index, part in enumerate(parts):
+            path = state.inputs / f"{batch.file.removesuffix('.ecg')}.part{index:06d}.ecg"
+            _write(path, part)
+            paths.append(path)
         with state.transaction():
             came = batch.inbound, batch.origin, batch.charset
-            numbers = [ecgs.add(state, path.name, *came, replay=batch.replay) for path in paths]
+            numbers = [ecgs.add(state, path.name, *came, replay=batch.replay, arrival=batch.arrival) for path in paths]
             for number in numbers:
                 audit.record(state, "received", number, f"{batch.inbound}, as a part of ECG {batch.id}")
             words = f"ECGs {numbers[0]} to {numbers[-1]}"
@@ -71,25 +77,45 @@ def split(state: State, batch: EcgRow, parts: Sequence[bytes]) -> str:
 
 
 def recover(state: State, inbounds: Sequence[str] = ()) -> int:
-    """Tidy up after the last run. Inputs that the database does not know are taken in, in order of arrival.
+    """Tidy up after the last run. Inputs and actions that the database does not know are taken in, in their order.
 
-    Returns how many. `inbounds` are the names of the links that they may have come on.
+    Returns how many inputs. `inbounds` are the names of the links that they may have come on.
     """
     for path in state.inputs.glob("*.part"):
         path.unlink()
     for row in ecgs.in_state(state, EcgState.INCOMPLETE):
         discard(state, row.id)  # its file is still in the hot folder
     known = ecgs.files(state)
-    unknown = sorted((_arrival_ns(path), path) for path in state.inputs.glob("*.ecg") if path.name not in known)
+    _drop_half_splits(state, known)
+    unknown = [path for path in state.inputs.glob("*.ecg") if path.name not in known]
     with state.transaction():
         replay = Replay.AFTER_DATABASE if known or audit.has_served(state) else Replay.NO_DATABASE
         ecgs.end_provisional(state)
-        for arrival_ns, path in unknown:
+        last_known = ecgs.last_number(state)
+        found = [(_arrival(path), False, _arrival_ns(path), path) for path in unknown]
+        found += [(arrival, True, number, path) for arrival, number, path in receipts.unknown_actions(state)]
+        for arrival, is_action, time_ns, path in sorted(found):
+            if is_action:
+                _take_in_action(state, path, replay)
+                continue
             inbound = next((name for name in inbounds if f"-{_link_digest(name)}-" in path.name), "recovered")
-            came = inbound, _ORIGINS[replay], unquote(path.stem.partition("+")[2]) or None
-            number = ecgs.add(state, path.name, *came, replay=replay, received_at=arrival_ns / 1e9)
+            charset = unquote(_PART.sub("", path.name).removesuffix(".ecg").partition("+")[2]) or None
+            number = ecgs.add(
+                *(state, path.name, inbound, _ORIGINS[replay], charset),
+                replay=replay,
+                received_at=time_ns / 1e9,
+                arrival=arrival if _PART.search(path.name) and arrival <= last_known else None,
+                at_least=arrival,  # so that the names of later inputs sort after this one's
+            )
             audit.record(state, "recovered", number)
     return len(unknown)
+
+
+def reduce(state: State, number: int, data: bytes) -> None:
+    """Put the part of a message that matters in the place of the whole. A full disk leaves the whole."""
+    if (row := ecgs.get(state, number)) and row.file:
+        with suppress(OSError):
+            _write(state.inputs / row.file, data)
 
 
 def waiting_copy(state: State, data: bytes, inbound: str, origin: str) -> int | None:
@@ -122,6 +148,29 @@ def discard(state: State, number: int) -> None:
             audit.record(state, "discarded", number, "the file was not whole yet")
 
 
+def _drop_half_splits(state: State, known: set[str]) -> None:
+    """Where both a batch and its parts are there, keep the parts if the database has them, and else the batch."""
+    for part in sorted(state.inputs.glob("*.part*.ecg")):
+        batch = part.with_name(_PART.sub("", part.name))
+        if batch != part and batch.exists():
+            (batch if part.name in known else part).unlink()
+
+
+def _take_in_action(state: State, path: Path, replay: Replay) -> None:
+    action = receipts.read_action(path)
+    receipts.take_in_action(state, path, action)
+    if action and action.kind == "account":
+        accounts.lock(state, action.login)
+    else:
+        audit.record(state, "recovered", ecgs.add(state, path.name, "operator", _ORIGINS[replay], None, replay=replay))
+
+
+def _arrival(path: Path) -> int:
+    """Its place in the order of arrival, whatever the clock said. The names of older releases have none."""
+    numbered = re.match(r"[0-9a-f-]+-n(\d{1,18})", path.name)
+    return int(numbered[1]) if numbered else 0
+
+
 def _arrival_ns(path: Path) -> int:
     """From the name, which survives copying. A name from release 0.1.0 has no time."""
     stamped = re.match(r"(\d{1,19})-", path.name)
@@ -132,9 +181,11 @@ def _link_digest(name: str) -> str:
     return hashlib.sha256(name.encode()).hexdigest()[:8]
 
 
-def _write(state: State, data: bytes, inbound: str, charset: str | None, environment: Environment) -> Path:
-    # The name carries what `recover` needs for the same result: the time, link, environment and character set.
+def _name(arrival: int, inbound: str, charset: str | None, environment: Environment) -> str:
+    """It carries what `recover` needs for the same result: the time, link, order, environment and character set."""
     suffix = environment.tag + ("+" + quote(charset, safe="") if charset else "")
-    path = state.inputs / f"{time.time_ns()}-{_link_digest(inbound)}-{secrets.token_hex(4)}{suffix}.ecg"
+    return f"{time.time_ns()}-{_link_digest(inbound)}-{secrets.token_hex(4)}-n{arrival}{suffix}.ecg"
+
+
+def _write(path: Path, data: bytes) -> None:
     write_atomically(path, data, durable=True, mode=0o600)
-    return path

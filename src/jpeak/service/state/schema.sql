@@ -6,6 +6,9 @@
 -- Each input, from its arrival until retention deletes it.
 CREATE TABLE ecgs (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
+    arrival INTEGER NOT NULL DEFAULT 0,  -- inputs are filed in this order; the parts of a batch share the batch's
+    accepted INTEGER NOT NULL DEFAULT 0,  -- an operator has had it followed, whatever the rules say
+    conflict TEXT,  -- Conflict, while it is held for one
     received_at REAL NOT NULL,
     inbound TEXT NOT NULL,
     origin TEXT NOT NULL,  -- the sender's address, or the file's name
@@ -21,6 +24,7 @@ CREATE TABLE ecgs (
     assigned TEXT  -- Assignment
 );
 CREATE INDEX ecgs_by_state ON ecgs (state, id);
+CREATE INDEX ecgs_in_turn ON ecgs (arrival, id) WHERE state = 'waiting';
 
 -- The inputs of release 0.1.0 that are still to be read, to complete their results.
 CREATE TABLE upgrades (ecg_id INTEGER PRIMARY KEY REFERENCES ecgs);
@@ -171,6 +175,7 @@ CREATE TABLE deliveries (
     not_before REAL NOT NULL DEFAULT 0,
     reason TEXT,  -- why it failed, which may quote the destination and so name the patient
     answer TEXT,  -- the destination's last word on it, such as AA
+    given_ids TEXT,  -- JSON: where a FHIR server stored a resource, if not under our ID
     result_id TEXT NOT NULL REFERENCES results ON DELETE CASCADE,
     version INTEGER NOT NULL DEFAULT 1,
     recording INTEGER NOT NULL,
@@ -237,6 +242,25 @@ CREATE INDEX fingerprints_by_recording ON fingerprints (recording);
 CREATE INDEX fingerprints_by_clock ON fingerprints (clock);
 CREATE INDEX fingerprints_by_age ON fingerprints (stored_at);
 
+-- What has been claimed of a recording or a merge, and whether it was followed. See results/evidence.py.
+CREATE TABLE evidence (
+    id INTEGER PRIMARY KEY,
+    subject TEXT NOT NULL,
+    followed INTEGER NOT NULL,
+    arrival INTEGER NOT NULL,
+    ecg_id INTEGER NOT NULL,
+    content TEXT,
+    source TEXT NOT NULL DEFAULT '',
+    stated_at REAL,
+    is_recording_time INTEGER NOT NULL DEFAULT 0,
+    patient_id TEXT NOT NULL DEFAULT '',  -- that its source named
+    by_operator INTEGER NOT NULL DEFAULT 0,
+    stored_at REAL NOT NULL
+);
+CREATE INDEX evidence_by_subject ON evidence (subject);
+CREATE INDEX evidence_by_content ON evidence (content);
+CREATE INDEX evidence_by_age ON evidence (stored_at);
+
 -- The files that `jpeak backfill` has finished with, each as a digest of its path, size and time.
 CREATE TABLE backfilled (digest BLOB PRIMARY KEY, stored_at REAL NOT NULL) WITHOUT ROWID;
 
@@ -247,9 +271,24 @@ CREATE TABLE merges (
     patient_id TEXT NOT NULL,
     issuer TEXT NOT NULL,
     survivor TEXT NOT NULL,  -- Patient, with IDs only
+    id_type TEXT NOT NULL DEFAULT '',
+    is_of_key INTEGER NOT NULL DEFAULT 1,  -- of the type that keys the chart, so it applies to an ID with no type too
+    person TEXT,  -- Demographics of the survivor, and NULL for a merge of release 0.2.0
     stored_at REAL NOT NULL
 );
 CREATE INDEX merges_by_patient ON merges (patient_id);
+
+-- Each change of a result's patient by a merge, so that it can be undone.
+CREATE TABLE moves (
+    id INTEGER PRIMARY KEY,
+    result_id TEXT NOT NULL REFERENCES results ON DELETE CASCADE,
+    patient_id TEXT NOT NULL,
+    patient TEXT NOT NULL,  -- Patient, before the move
+    survivor_id TEXT NOT NULL,
+    first_delivery INTEGER NOT NULL  -- of those that were sent under the survivor's ID
+);
+CREATE INDEX moves_by_patient ON moves (patient_id);
+CREATE INDEX moves_by_result ON moves (result_id);
 
 -- tables/links.py -----------------------------------------------------------------------------------------------------
 
@@ -292,6 +331,9 @@ CREATE TABLE receipts (
 );
 CREATE INDEX receipts_by_result ON receipts (result_id);
 
+-- The files of operators' actions that this database has taken in. A start does the others again.
+CREATE TABLE actions (id INTEGER PRIMARY KEY AUTOINCREMENT, file TEXT NOT NULL, kind TEXT NOT NULL, time REAL NOT NULL);
+
 -- tables/accounts.py --------------------------------------------------------------------------------------------------
 
 CREATE TABLE accounts (
@@ -314,6 +356,9 @@ CREATE TABLE audit (
     detail TEXT NOT NULL
 );
 CREATE INDEX audit_by_ecg ON audit (ecg_id);
+
+-- One row: the last time that retention believed.
+CREATE TABLE clock (trusted_at REAL NOT NULL, in_doubt INTEGER NOT NULL DEFAULT 0);
 
 -- Triggers ------------------------------------------------------------------------------------------------------------
 

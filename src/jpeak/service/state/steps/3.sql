@@ -145,6 +145,49 @@ CREATE INDEX results_signed ON results (
 
 
 -- Identity, merges and delivery.
+ALTER TABLE ecgs ADD COLUMN arrival INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE ecgs ADD COLUMN accepted INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE ecgs ADD COLUMN conflict TEXT;
+UPDATE ecgs SET arrival = id;
+CREATE INDEX ecgs_in_turn ON ecgs (arrival, id) WHERE state = 'waiting';
+CREATE TABLE evidence (
+    id INTEGER PRIMARY KEY,
+    subject TEXT NOT NULL,
+    followed INTEGER NOT NULL,
+    arrival INTEGER NOT NULL,
+    ecg_id INTEGER NOT NULL,
+    content TEXT,
+    source TEXT NOT NULL DEFAULT '',
+    stated_at REAL,
+    is_recording_time INTEGER NOT NULL DEFAULT 0,
+    patient_id TEXT NOT NULL DEFAULT '',
+    by_operator INTEGER NOT NULL DEFAULT 0,
+    stored_at REAL NOT NULL
+);
+CREATE INDEX evidence_by_subject ON evidence (subject);
+CREATE INDEX evidence_by_content ON evidence (content);
+CREATE INDEX evidence_by_age ON evidence (stored_at);
+INSERT INTO evidence (subject, followed, arrival, ecg_id, content, by_operator, stored_at)
+SELECT 'recording ' || recording, 1, ecg_id, ecg_id, content, assigned IS NOT NULL, stored_at
+FROM fingerprints f LEFT JOIN ecgs ON ecgs.id = ecg_id WHERE f.result_id != '' AND recording IS NOT NULL
+ORDER BY (SELECT rowid FROM results WHERE id = f.result_id), ecg_id;
+ALTER TABLE merges ADD COLUMN id_type TEXT NOT NULL DEFAULT '';
+ALTER TABLE merges ADD COLUMN is_of_key INTEGER NOT NULL DEFAULT 1;
+ALTER TABLE merges ADD COLUMN person TEXT;
+CREATE TABLE moves (
+    id INTEGER PRIMARY KEY,
+    result_id TEXT NOT NULL REFERENCES results ON DELETE CASCADE,
+    patient_id TEXT NOT NULL,
+    patient TEXT NOT NULL,
+    survivor_id TEXT NOT NULL,
+    first_delivery INTEGER NOT NULL
+);
+CREATE INDEX moves_by_patient ON moves (patient_id);
+CREATE INDEX moves_by_result ON moves (result_id);
+ALTER TABLE deliveries ADD COLUMN given_ids TEXT;
+CREATE TABLE actions (id INTEGER PRIMARY KEY AUTOINCREMENT, file TEXT NOT NULL, kind TEXT NOT NULL, time REAL NOT NULL);
+CREATE TABLE clock (trusted_at REAL NOT NULL, in_doubt INTEGER NOT NULL DEFAULT 0);
+INSERT INTO clock (trusted_at) SELECT time FROM audit ORDER BY id DESC LIMIT 1;
 
 
 -- Modes, backfill and statistics. `codes_of` and `processing_id_of` are functions of schema.py.

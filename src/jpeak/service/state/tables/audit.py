@@ -1,4 +1,4 @@
-"""The audit trail."""
+"""The audit trail, and the last time that retention believed."""
 
 import time
 from collections.abc import Iterator
@@ -34,3 +34,22 @@ def has_served(state: State) -> bool:
 
 def expire(state: State, cutoff: float) -> None:
     state.write("DELETE FROM audit WHERE time < ? AND NOT EXISTS (SELECT 1 FROM ecgs WHERE ecgs.id = ecg_id)", cutoff)
+
+
+def trusted_time(state: State) -> float | None:
+    """When retention last ran. None before its first run."""
+    trusted_at: float | None = state.value("SELECT trusted_at FROM clock")
+    return trusted_at
+
+
+def is_clock_in_doubt(state: State) -> bool:
+    return bool(state.value("SELECT in_doubt FROM clock"))
+
+
+def trust_clock(state: State, now: float) -> None:
+    state.write("DELETE FROM clock")
+    state.insert("clock", {"trusted_at": now})
+
+
+def doubt_clock(state: State) -> None:
+    state.write("UPDATE clock SET in_doubt = 1")

@@ -80,6 +80,18 @@ def head(state: State, name: str, kind: str, address: str, longest_pause_s: floa
     return None
 
 
+def first_unsent(state: State, result_id: str) -> int:
+    """No message of the result that is still to be sent, or to be made, has a lower number."""
+    query = (
+        f"SELECT coalesce(min(CASE WHEN +{_UNSENT} THEN id END), max(id) + 1, 0) FROM deliveries WHERE result_id = ?"
+    )
+    return int(state.value(query, result_id))
+
+
+def was_exposed_from(state: State, result_id: str, first: int) -> bool:
+    return bool(state.value("SELECT 1 FROM deliveries WHERE result_id = ? AND id >= ? AND exposures", result_id, first))
+
+
 def is_outdated(state: State, delivery_id: int) -> bool:
     """Whether a later version has taken its place."""
     query = (

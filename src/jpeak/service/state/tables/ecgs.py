@@ -3,7 +3,7 @@
 import time
 
 from jpeak.service.records.envelope import Assignment, Envelope
-from jpeak.service.records.rows import EcgRow, EcgState, Replay
+from jpeak.service.records.rows import Conflict, EcgRow, EcgState, Replay
 from jpeak.service.state.database import State
 
 _EXPIRED = """
@@ -34,8 +34,22 @@ def count(state: State, which: EcgState) -> int:
 
 def unfiled(state: State, limit: int) -> list[EcgRow]:
     """The waiting ECGs that have no result yet. The others wait for their messages to be built."""
-    query = "SELECT * FROM ecgs WHERE state = 'waiting' AND result_id IS NULL ORDER BY id LIMIT ?"
-    return state.all(EcgRow, query, limit)
+    query = "SELECT * FROM ecgs INDEXED BY ecgs_in_turn WHERE state = 'waiting' AND result_id IS NULL"
+    return state.all(EcgRow, f"{query} ORDER BY arrival, id LIMIT ?", limit)
+
+
+def in_conflict(state: State, rule: str) -> list[EcgRow]:
+    rows = state.all(EcgRow, "SELECT * FROM ecgs WHERE state = 'held' AND conflict IS NOT NULL")
+    return [row for row in rows if row.conflict and row.conflict.rule == rule]
+
+
+def with_file(state: State, file: str) -> EcgRow | None:
+    return state.first(EcgRow, "SELECT * FROM ecgs WHERE file = ? AND file != ''", file)
+
+
+def last_number(state: State) -> int:
+    """The highest that has ever been given."""
+    return int(state.value("SELECT seq FROM sqlite_sequence WHERE name = 'ecgs'") or 0)
 
 
 def waiting_from(state: State, inbound: str, origin: str) -> list[EcgRow]:
@@ -74,21 +88,37 @@ def add(
     provisional: bool = False,
     replay: Replay | None = None,
     received_at: float | None = None,
+    arrival: int | None = None,
+    at_least: int = 0,
 ) -> int:
-    now = time.time()
+    """Returns its number, which is `at_least` or more. That is also its `arrival`, unless it is a part of a batch."""
+    now, number = time.time(), max(last_number(state) + 1, at_least)
     values = {"file": file, "inbound": inbound, "origin": origin, "charset": charset, "state": EcgState.WAITING}
     times = {"received_at": now if received_at is None else received_at, "changed_at": now}
-    return state.insert("ecgs", {**values, **times, "provisional": provisional, "replay": replay})
+    return state.insert(
+        "ecgs",
+        {"id": number, "arrival": arrival or number, **values, **times, "provisional": provisional, "replay": replay},
+    )
 
 
 def settle(state: State, number: int, outcome: EcgState, reason: str | None = None) -> None:
-    query = "UPDATE ecgs SET state = ?, reason = ?, changed_at = ?, provisional = 0 WHERE id = ?"
+    query = "UPDATE ecgs SET state = ?, reason = ?, changed_at = ?, provisional = 0, conflict = NULL WHERE id = ?"
     state.write(query, outcome, reason, time.time(), number)
 
 
 def hold(state: State, number: int, reason: str, stated: Envelope) -> None:
     settle(state, number, EcgState.HELD, reason)
     state.write("UPDATE ecgs SET stated = ? WHERE id = ?", stated, number)
+
+
+def hold_in_conflict(state: State, number: int, reason: str, conflict: Conflict) -> None:
+    settle(state, number, EcgState.HELD, reason)
+    state.write("UPDATE ecgs SET conflict = ? WHERE id = ?", conflict, number)
+
+
+def accept(state: State, number: int) -> None:
+    """Have it followed, on the operator's word."""
+    state.write("UPDATE ecgs SET accepted = 1, state = 'waiting' WHERE id = ? AND result_id IS NULL", number)
 
 
 def link(state: State, number: int, result_id: str) -> None:
@@ -98,6 +128,11 @@ def link(state: State, number: int, result_id: str) -> None:
 def touch(state: State, number: int) -> None:
     """Start its retention period again."""
     state.write("UPDATE ecgs SET changed_at = ? WHERE id = ?", time.time(), number)
+
+
+def bring_back_times(state: State, now: float, latest: float) -> None:
+    """A time after `latest` is from a clock that was wrong, and would keep the input for years."""
+    state.write("UPDATE ecgs SET changed_at = ? WHERE changed_at > ?", now, latest)
 
 
 def dismiss(state: State, number: int) -> None:

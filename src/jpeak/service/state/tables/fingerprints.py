@@ -1,10 +1,10 @@
-"""The fingerprints of past inputs, by which a recording is known when it comes again."""
+"""The fingerprints of past inputs, by which a recording is known when it comes again, and what each input claimed."""
 
 import time
 from dataclasses import dataclass
 
 from jpeak.service.records.arrivals import Described
-from jpeak.service.records.rows import Copy
+from jpeak.service.records.rows import Copy, Heard
 from jpeak.service.state.codec import storable
 from jpeak.service.state.database import State
 
@@ -51,12 +51,23 @@ def neighbours(state: State, ecg: Described) -> list[Neighbour]:
     )
 
 
-def has_later(state: State, number: int, result_id: str) -> bool:
-    """Whether an input that arrived after this one has been filed on the result already."""
-    query = (
-        "SELECT 1 FROM results JOIN fingerprints f USING (recording) WHERE id = ? AND result_id = id AND f.ecg_id > ?"
-    )
-    return bool(state.value(query, result_id, number))
+def has(state: State, number: int) -> bool:
+    return bool(state.value("SELECT 1 FROM fingerprints WHERE ecg_id = ?", number))
+
+
+def followed(state: State, subject: str) -> list[Heard]:
+    """Newest first."""
+    return state.all(Heard, "SELECT * FROM evidence WHERE subject = ? AND followed ORDER BY id DESC", subject)
+
+
+def same_bytes(state: State, content: str | None, but: int) -> list[str | None]:
+    """The state of each other input with this digest, or None for one that retention has deleted."""
+    query = "SELECT state FROM evidence LEFT JOIN ecgs ON ecgs.id = ecg_id WHERE content = ? AND ecg_id != ?"
+    return [each for (each,) in state.rows(query, content, but)]
+
+
+def hear(state: State, subject: str, heard: Heard, *, followed: bool) -> None:
+    state.insert("evidence", {**vars(heard), "subject": subject, "followed": followed, "stored_at": time.time()})
 
 
 def add(state: State, number: int, recording: int, result_id: str, ecg: Described) -> None:
@@ -78,3 +89,4 @@ def expire(state: State, cutoff: float) -> None:
     state.write("DELETE FROM backfilled WHERE stored_at < ?", cutoff)
     gone = "NOT EXISTS (SELECT 1 FROM ecgs WHERE ecgs.id = ecg_id)"
     state.write(f"DELETE FROM fingerprints WHERE stored_at < ? AND {gone}", cutoff)
+    state.write(f"DELETE FROM evidence WHERE stored_at < ? AND {gone}", cutoff)

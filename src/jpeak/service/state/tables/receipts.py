@@ -1,21 +1,26 @@
-"""A record, outside the database, of what each destination has confirmed.
+"""A record, outside the database, of what each destination has confirmed and what operators have done.
 
 A database from a backup does not know what was delivered after it was made. A start therefore copies the later lines
-of the files in receipts/ into a table, where each stays until a delivery matches it.
+of the files in receipts/ into a table, where each stays until a delivery matches it. An action is a file among the
+inputs, and is replayed in its turn.
 """
 
 import json
 import os
+import re
 import time
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from jpeak.service.records.rows import DeliveryRow, Receipt
+from jpeak.files import write_atomically
+from jpeak.service.records.rows import Action, DeliveryRow, Receipt
+from jpeak.service.state.codec import decode, encode
 from jpeak.service.state.database import State
 
 FOLDER = "receipts"
 _SUFFIX = ".v1.jsonl"  # a line is [time, control ID, format, destination, result ID]
+ACTION_SUFFIX = ".v1.act"  # an Action as JSON, named by its own number and that of the last input before it
 _MATCHED = """
 SELECT d.* FROM deliveries d JOIN versions v ON (v.result_id, number) = (d.result_id, version)
 JOIN receipts r ON (r.control_id, r.format, r.destination) = (v.control_id, d.format, d.destination)
@@ -77,6 +82,44 @@ def expire(state: State, cutoff: float) -> None:
         if path.name < _day(cutoff):
             path.unlink()
     state.write("DELETE FROM receipts WHERE time < ?", cutoff)
+
+
+def keep_action(state: State, action: Action) -> None:
+    """Call it last in the action's transaction. A full disk costs the record, and not the action."""
+    last = dict(map(tuple, state.rows("SELECT name, seq FROM sqlite_sequence")))
+    path = state.inputs / f"{last.get('actions', 0) + 1}-after-{last.get('ecgs', 0)}{ACTION_SUFFIX}"
+    take_in_action(state, path, action)
+    with suppress(OSError):
+        write_atomically(path, encode(action).encode(), durable=True, mode=0o600)
+
+
+def unknown_actions(state: State) -> list[tuple[int, int, Path]]:
+    """The files that this database has not taken in, each with the last input before it and its own number."""
+    known = {file for (file,) in state.rows("SELECT file FROM actions")}
+    found = ((re.match(r"(\d+)-after-(\d+)", path.name), path) for path in state.inputs.glob(f"*{ACTION_SUFFIX}"))
+    return sorted((int(name[2]), int(name[1]), path) for name, path in found if name and path.name not in known)
+
+
+def read_action(path: Path) -> Action | None:
+    with suppress(ValueError, FileNotFoundError):
+        return decode(Action, path.read_text())
+    return None
+
+
+def take_in_action(state: State, path: Path, action: Action | None) -> None:
+    values = {"id": int(path.name.partition("-")[0]), "file": path.name, "kind": action.kind if action else ""}
+    state.insert("actions", values | {"time": time.time()}, replace=True)
+
+
+def expire_actions(state: State, cutoff: float, history_cutoff: float) -> None:
+    """An assignment can hold a name, and goes as inputs do. A change of an account is kept for any backup."""
+    query = (
+        "SELECT file FROM actions WHERE time < CASE kind WHEN 'account' THEN ? ELSE ? END"
+        " AND file NOT IN (SELECT file FROM ecgs)"
+    )
+    for (file,) in state.rows(query, history_cutoff, cutoff):
+        (state.inputs / file).unlink(missing_ok=True)
+        state.write("DELETE FROM actions WHERE file = ?", file)
 
 
 def _files(state: State) -> list[Path]:
