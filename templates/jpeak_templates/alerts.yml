@@ -32,6 +32,19 @@ groups:
         annotations:
           summary: "ECGs are waiting and none is being analysed. Read the log."
 
+      - alert: JpeakWithdrawalRejected
+        expr: jpeak_rejected_withdrawals > 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.destination }} still shows a withdrawn result, perhaps in the wrong chart. Run jpeak reconcile."
+
+      - alert: JpeakClockInDoubt
+        expr: jpeak_clock_in_doubt == 1
+        labels: { severity: warning }
+        annotations:
+          summary: "The clock has jumped ahead, so nothing is deleted. Put it right, or run jpeak confirm-clock."
+
       - alert: JpeakPaused
         expr: jpeak_paused == 1
         for: 4h
@@ -58,7 +71,7 @@ groups:
         for: 15m
         labels: { severity: warning }
         annotations:
-          summary: "ECGs are held for their patient ID. Run jpeak status."
+          summary: "Inputs are held for their patient ID, or in a conflict. Run jpeak status."
 
       - alert: JpeakFilesLeft
         expr: jpeak_link_failing{side="inbound"} == 1

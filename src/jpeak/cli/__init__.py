@@ -29,6 +29,7 @@ _COMMANDS = {
     "reprocess": "results",
     "accept": "results",
     "unmerge": "results",
+    "reconcile": "results",
     "pause": "operations",
     "resume": "operations",
     "backup": "operations",

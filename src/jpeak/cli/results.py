@@ -1,4 +1,4 @@
-"""The operator's commands on results: find, withdraw, resend, assign, reprocess, accept and unmerge."""
+"""The operator's commands on results: find, withdraw, resend, assign, reprocess, accept, unmerge and reconcile."""
 
 import json
 from datetime import datetime
@@ -150,3 +150,23 @@ def unmerge(config: Path, patient_id: str, issuer: str, reason: str) -> None:
     echo_lines(
         [f"The ID is in use again, with {len(done)} result(s).", *(f"  {one.result_id}: {one.how}" for one in done)]
     )
+
+
+@click.command()
+@config_option
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+def reconcile(config: Path, as_json: bool) -> None:
+    """List the results that differ at a destination, and what to do.
+
+    Exit status: 1 when any needs a person.
+    """
+    from jpeak.service.operator import reconcile as differences
+
+    with opened(config, only_look=True) as (_, state):
+        found = differences.find(state)
+    if as_json:
+        click.echo(json.dumps(list(map(vars, found)), indent=2))
+    else:
+        echo_lines(differences.lines(found))
+    if any(each.needs_person for each in found):
+        raise SystemExit(1)

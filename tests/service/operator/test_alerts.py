@@ -21,6 +21,8 @@ CASES = {
         {"jpeak_waiting": "5x300"},
         {"jpeak_waiting": "5x300", 'jpeak_ecgs_total{outcome="result"}': "0+1x300"},
     ),
+    "WithdrawalRejected": ({"jpeak_rejected_withdrawals": "1x300"}, {"jpeak_rejected_withdrawals": "0x299 1"}),
+    "ClockInDoubt": ({"jpeak_clock_in_doubt": "1x300"}, {"jpeak_clock_in_doubt": "0x300"}),
     "Paused": ({"jpeak_paused": "1x300"}, {"jpeak_paused": "0x100 1x200"}),
     "Parked": ({"jpeak_parked": "1x300"}, {"jpeak_parked": "0x300"}),
     "Quarantined": ({"jpeak_quarantined": "1x300"}, {"jpeak_quarantined": "0x300"}),

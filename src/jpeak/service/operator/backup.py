@@ -67,7 +67,7 @@ def back_up(site: Site, target: Path) -> int:
 def restore(site: Site, source: Path, *, by: str) -> Restored:
     """Put a backup's database in place, with the service stopped.
 
-    Inputs, actions and receipts that are in the state stay, so what happened after the backup is neither lost nor repeated.
+    Inputs, actions and receipts in the state stay, so what happened after the backup is neither lost nor repeated.
     """
     folder = site.state_dir
     if not (source / DATABASE).is_file() or not (source / "ecgs").is_dir() or source.resolve() == folder:

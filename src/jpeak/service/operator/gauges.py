@@ -2,6 +2,7 @@
 
 import shutil
 import time
+from collections import Counter
 from collections.abc import Iterator
 
 from prometheus_client.core import GaugeMetricFamily
@@ -12,8 +13,9 @@ from jpeak.service.operator import status
 from jpeak.service.outbound import queues
 from jpeak.service.runtime.metrics import Metrics
 from jpeak.service.state.database import State
+from jpeak.service.state.queries import overview
 from jpeak.service.state.room import spare_bytes
-from jpeak.service.state.tables import links
+from jpeak.service.state.tables import audit, links
 
 
 def make_metrics(state: State, site: Site) -> Metrics:
@@ -38,6 +40,15 @@ class _Stored(Collector):
             oldest.add_metric(label, time.time() - queue.oldest_at if queue.oldest_at else 0)
             paused.add_metric(label, queue.pause is not None)
         yield from (queued, parked, oldest, paused)
+        rejected = GaugeMetricFamily(
+            "jpeak_rejected_withdrawals", "Withdrawn results that are still in a chart.", labels=["destination"]
+        )
+        stuck = Counter(row.destination for row in overview.rejected_withdrawals(self._state))
+        for name in sorted({link.name for link in self._site.outbound} | stuck.keys()):
+            rejected.add_metric([name], stuck[name])
+        yield rejected
+        doubt = audit.is_clock_in_doubt(self._state)
+        yield GaugeMetricFamily("jpeak_clock_in_doubt", "1 while retention refuses a jump of the clock.", doubt)
         failing = GaugeMetricFamily("jpeak_link_failing", "1 while the status shows an error.", labels=["side", "link"])
         troubles = links.troubles(self._state)
         for side, configured in (("inbound", self._site.inbound), ("outbound", self._site.outbound)):
@@ -49,7 +60,7 @@ class _Stored(Collector):
             ("waiting", "ECGs that wait for analysis."),
             ("quarantined", "Inputs in quarantine."),
             ("manual_review", "Results on the manual-review list."),
-            ("held", "ECGs that are held for their patient ID."),
+            ("held", "Inputs that are held for their patient ID, or in a conflict."),
             ("conflicts", "Results whose comparison the operator should look into."),
             ("corrections", "Corrections that the operator has not dismissed."),
         ):

@@ -16,12 +16,16 @@ from jpeak.service.state.tables import audit, deliveries, ecgs, links, results, 
 SCHEMA_VERSION = 1  # of the JSON
 SHOWN = 20  # rows of each list for people; the JSON has them all
 _RARER_COUNTS = {"held": "held", "noted": "other messages"}
+CLOCK_IN_DOUBT = "the clock has jumped ahead, so nothing is deleted; put it right, or run `jpeak confirm-clock`"
+_PART_OF = {"parked": "rejected_withdrawals", "retrying": "rejected_withdrawals", "held": "in_conflict"}
 # By JSON key: the heading, and what to do.
 _LISTS = {
+    "rejected_withdrawals": ("WITHDRAWAL REJECTED, so still in the chart", "jpeak reconcile says what to do"),
     "parked": ("Parked", "jpeak retry [ECG]"),
     "retrying": ("Sent but not confirmed", "being retried"),
     "quarantined": ("Quarantined", "jpeak retry [ECG]"),
     "held": ("Held", "have it sent again, or: jpeak assign ECG --patient-id ID --reason TEXT"),
+    "in_conflict": ("Held in a conflict", "jpeak accept ECG --reason TEXT, or: jpeak retry --dismiss held ECG"),
     "manual_review": ("Manual review", "when read: jpeak retry --dismiss review ECG"),
     "corrections": (
         "Moved from another patient",
@@ -68,6 +72,7 @@ def report(state: State, site: Site) -> dict[str, Any]:
         | ({} if queue.configured else {"error": queues.orphan_advice(queue)})
         for queue in queues.of_site(state, site)
     ]
+    held = [_input_values(state, row) for row in ecgs.in_state(state, EcgState.HELD)]
     return {
         "schema_version": SCHEMA_VERSION,
         "running": is_served(site.state_dir),
@@ -76,15 +81,24 @@ def report(state: State, site: Site) -> dict[str, Any]:
         "counts": counts(state),
         "inbound": [link("inbound", each.name, each.kind, each.address) for each in site.inbound],
         "outbound": outbound,
+        "clock": CLOCK_IN_DOUBT if audit.is_clock_in_doubt(state) else None,
+        "rejected_withdrawals": _listed(overview.rejected_withdrawals(state)),
         "parked": _listed(overview.parked(state)),
         "retrying": _listed(overview.retrying(state)),
         "quarantined": [_input_values(state, row) for row in ecgs.in_state(state, EcgState.QUARANTINED)],
-        "held": [_input_values(state, row) for row in ecgs.in_state(state, EcgState.HELD)],
+        "held": held,
+        "in_conflict": [row for row in held if "conflict" in row],
         "manual_review": _listed(overview.flagged(state, FlagKind.REVIEW)),
         "corrections": _listed(overview.flagged(state, FlagKind.CORRECTION)),
         "conflicts": _listed(overview.flagged(state, FlagKind.CONFLICT)),
         "stale_comparisons": _listed(overview.flagged(state, FlagKind.COMPARISON)),
     }
+
+
+def shown(values: dict[str, Any], key: str) -> list[dict[str, Any]]:
+    """A list of the report, without the entries that people see under a heading of their own."""
+    apart = values[_PART_OF[key]] if key in _PART_OF else []
+    return [row for row in values[key] if row not in apart]
 
 
 def story(state: State, number: int) -> dict[str, Any]:
@@ -142,8 +156,7 @@ def audit_trail(state: State) -> Iterator[dict[str, Any]]:
 
 def report_lines(values: dict[str, Any]) -> Iterator[str]:
     yield f"The service is {'running' if values['running'] else 'not running'}. State: {values['state_dir']}"
-    if values["upgrade"]:
-        yield f"  ! {values['upgrade']}"
+    yield from (f"  ! {values[key]}" for key in ("upgrade", "clock") if values[key])
     yield "ECGs: {analysed} analysed, {waiting} waiting, {duplicates} resent, {quarantined} quarantined".format(
         **values["counts"]
     ) + "".join(f", {count} {words}" for key, words in _RARER_COUNTS.items() if (count := values["counts"][key]))
@@ -159,7 +172,7 @@ def report_lines(values: dict[str, Any]) -> Iterator[str]:
             if link["error"]:
                 yield f"    ! {link['error']}" + (f" (since {link['error_since']})" if link["error_since"] else "")
     for key, (heading, advice) in _LISTS.items():
-        if rows := values[key]:
+        if rows := shown(values, key):
             yield from ("", f"{heading}: {len(rows)} ({advice})")
             yield from (f"  {_row_line(row)}" for row in rows[-SHOWN:])
             if len(rows) > SHOWN:
@@ -167,7 +180,7 @@ def report_lines(values: dict[str, Any]) -> Iterator[str]:
 
 
 def story_lines(values: dict[str, Any]) -> Iterator[str]:
-    yield from (f"{key:12} {value}" for key, value in values.items() if value and not isinstance(value, list))
+    yield from (f"{key:12} {value}" for key, value in values.items() if value and not isinstance(value, list | dict))
     for version in values["versions"]:
         yield "version      {version} of {result_id}: {status}, control ID {control_id}".format(**version)
         for each in values["deliveries"]:
@@ -188,6 +201,7 @@ def _listed(rows: Iterable[overview.ListedResult]) -> list[dict[str, Any]]:
 
 def _input_values(state: State, row: EcgRow) -> dict[str, Any]:
     values = {"ecg": row.id, "received_at": _time(row.received_at)} | _fields(row, "inbound", "origin", "reason")
+    values |= {"conflict": vars(row.conflict)} if row.conflict else {}
     return values | {"file": row.file and str(state.inputs / row.file)}
 
 

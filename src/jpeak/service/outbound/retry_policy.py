@@ -14,9 +14,8 @@ from dataclasses import dataclass
 
 from jpeak.service.config.outbound import BUSY_TRIES, MllpOut, Outbound
 from jpeak.service.outbound.link import BusyError, DeliveryError, RejectedError, UnansweredError
-from jpeak.service.records.rows import Delivery
+from jpeak.service.records.rows import TRIES_AT_THE_HEAD, Delivery
 from jpeak.service.runtime.faults import backoff_s
-from jpeak.service.state.tables.deliveries import TRIES_AT_THE_HEAD
 
 ASIDE_PAUSE_S = 1.0  # a message that keeps failing alone delays the rest of the queue by no more than this
 MAX_RETRY_AFTER_S = 3600.0  # a wrong clock or header at the destination must not stop the queue for days

@@ -14,6 +14,8 @@ from jpeak.result import PatternGrade, Priority, Verdict
 from jpeak.service.records.envelope import Assignment, Envelope
 from jpeak.service.records.environment import Mode
 
+TRIES_AT_THE_HEAD = 3  # after this many failures of its own, a message lets those behind it go first
+
 
 class EcgState(StrEnum):
     """No state says that an ECG is being worked on, so a crash leaves nothing to undo."""

@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from jpeak.service.records.rows import EcgState, FlagKind
+from jpeak.service.records.rows import TRIES_AT_THE_HEAD, EcgState, FlagKind
 from jpeak.service.state.database import State
 
 _LISTED = (
@@ -33,6 +33,12 @@ def parked(state: State) -> list[ListedMessage]:
 
 def retrying(state: State) -> list[ListedMessage]:
     return _messages(state, "x.state = 'queued' AND failures")
+
+
+def rejected_withdrawals(state: State) -> list[ListedMessage]:
+    """Those that are parked, or keep failing. Their results are still in a chart where they do not belong."""
+    stuck = f"x.state = 'parked' OR (x.state = 'queued' AND failures >= {TRIES_AT_THE_HEAD})"
+    return _messages(state, f"takes_back AND x.state IN ('parked', 'queued') AND ({stuck})")
 
 
 def flagged(state: State, kind: FlagKind) -> list[ListedResult]:

@@ -4,11 +4,9 @@ import time
 from dataclasses import dataclass
 
 from jpeak.service.records.builds import Message
-from jpeak.service.records.rows import Delivery, DeliveryRow, DeliveryState, Version
+from jpeak.service.records.rows import TRIES_AT_THE_HEAD, Delivery, DeliveryRow, DeliveryState, Version
 from jpeak.service.state.codec import storable
 from jpeak.service.state.database import State
-
-TRIES_AT_THE_HEAD = 3  # after this many failures of its own, a message lets those behind it go first
 
 _UNSENT = "state IN ('queued', 'parked', 'rebuilding')"
 _URGENCY = "CASE priority WHEN 'urgent' THEN 0 WHEN 'high' THEN 1 ELSE 2 END"
