@@ -12,6 +12,7 @@ from jpeak.errors import PatientMismatchError
 from jpeak.model import Acquisition, Patient
 from jpeak.result import Prior
 from tests.rules.drawn import analysed, beat, lateral, lead, normal, notch, plain, slur
+from tests.rules.drawn import level_notch as wave
 
 NOON = datetime(2026, 3, 1, 12)
 V4_TO_V6 = ("V4", "V5", "V6")
@@ -23,11 +24,6 @@ def dated(leads, time):
 
 def compared(now, then, earlier_by=timedelta(days=30)):
     return jpeak.analyze(dated(now, NOON), prior=dated(then, NOON - earlier_by))
-
-
-def wave(jp, st=80):
-    """A notch with a level top, so that two traces differ by as much as their Jp."""
-    return lead((40, 1200), (60, 30), (68, jp - 2), (70, jp), (80, jp - 2), (92, 0), st=st)
 
 
 NO_WAVE = lead((40, 1200), (60, 0), (92, 0), st=80)
