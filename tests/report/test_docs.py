@@ -7,6 +7,7 @@ from typing import get_args
 
 import jpeak.result
 from jpeak.cli.analyze import analyze
+from jpeak.criteria import load_criteria
 from jpeak.model import Measurements, Territory
 from jpeak.outputs import FORMATS
 from jpeak.report.layout import load_layout
@@ -54,7 +55,8 @@ def test_usage_names_every_json_key_option_and_format():
 
 
 def test_the_template_examples_load(tmp_path):
-    for name, example in zip(("statements.toml", "report.toml"), examples("toml"), strict=True):
+    for name, example in zip(("statements.toml", "report.toml", "criteria.toml"), examples("toml"), strict=True):
         (tmp_path / name).write_text(example, encoding="utf-8")
     assert load_statements(tmp_path / "statements.toml").leads(["V5", "II"]) == "Ableitungen II und V5"
     assert load_layout(tmp_path / "report.toml").paper == "Letter"
+    assert "I46*" in load_criteria(str(tmp_path / "criteria.toml")).indications
