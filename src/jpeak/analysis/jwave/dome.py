@@ -17,6 +17,7 @@ MAX_SHOULDER_FRACTION = 0.5  # a steeper stretch is far from being a dome
 MIN_DELAY_MS = 12  # from the R peak to Jp; the notches of an R wave itself come sooner
 MIN_HALF_FALL_MS = 10  # from Jp down to half of it; the spikes of a fragmented QRS fall faster,
 APART_FRACTION = 0.5  # unless the trough before it is under this fraction of a tall R
+LOW_R_HALF_FALL_MS = 20  # for a dome that is taller than a low R wave; a narrower one is the R' of an rR'
 MIN_BREADTH_MS = 26  # from the R peak to that point
 MAX_HALF_FALL_MS = 70  # what falls more slowly is a raised ST segment
 MAX_TROUGH_FRACTION = 0.8  # of R; two peaks with no more than this between them are one R wave,
@@ -82,6 +83,7 @@ def _shape_margin(trace: Trace, r_peak: int, jo: int, jp: int, half_fall_ms: int
     end = jp + half_fall_ms
     is_late = by_ms(min(jp - r_peak - MIN_DELAY_MS, jp - trace.main_end, end - r_peak - MIN_BREADTH_MS))
     is_apart = by_uv(min(APART_FRACTION * r_uv - trough_uv, r_uv - TALL_R_UV))
-    is_broad = max(by_ms(half_fall_ms - MIN_HALF_FALL_MS), is_apart)
+    needed_ms = LOW_R_HALF_FALL_MS if r_uv < min(top_uv, TALL_R_UV) else MIN_HALF_FALL_MS
+    is_broad = max(by_ms(half_fall_ms - needed_ms), is_apart)
     is_own_wave = max(by_uv(MAX_TROUGH_FRACTION * r_uv - trough_uv), by_ms(end - trace.main_end - OUTLASTS_MS))
     return min(is_late, is_broad, is_own_wave, by_uv(top_uv - MIN_DOME_UV))
