@@ -30,13 +30,13 @@ UP, DOWN, DISCORDANT = "concordant_elevation", "concordant_depression", "excessi
     [
         pytest.param(("V5", "V6"), upright(105), upright(95), UP, id="a millimetre with the QRS"),
         pytest.param(("V5",), upright(137), upright(123), UP, id="more in one lead alone"),
-        pytest.param(("V5", "V6"), upright(200, st=100), upright(200, st=70), UP, id="that lasts"),
-        pytest.param(("V4", "V5"), upright(200, 470), upright(200, 540), UP, id="after a QRS with a direction"),
+        pytest.param(("V5", "V6"), upright(200, st=38), upright(200, st=26), UP, id="that lasts"),
+        pytest.param(("V4", "V5"), upright(200, 630), upright(200, 710), UP, id="after a QRS with a direction"),
         pytest.param(("V4", "V5"), after_a_pulse(58), after_a_pulse(68), UP, id="but for a blurred pulse"),
         pytest.param(("V2", "V3"), downward(265), downward(235), DISCORDANT, id="a quarter of S against the QRS"),
         pytest.param(("V3", "V4"), downward(200, 530), downward(200, 470), DISCORDANT, id="if S is deep enough"),
         pytest.param(("V2", "V3"), downward(-105), downward(-95), DOWN, id="a millimetre of depression"),
-        pytest.param(("V3",), downward(-200, r=470), downward(-200, r=540), DOWN, id="after a downward QRS"),
+        pytest.param(("V3",), downward(-200, r=630), downward(-200, r=710), DOWN, id="after a downward QRS"),
     ],
 )
 def test_each_limit_of_the_modified_sgarbossa_rule(names, injured, usual, sign):

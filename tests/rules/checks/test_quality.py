@@ -7,7 +7,6 @@ import pytest
 
 import jpeak
 from jpeak.analysis.checks.resolution import clipped_leads, step_uv
-from jpeak.analysis.pipeline import examine
 from tests.analysis import stress
 from tests.rules.drawn import (
     STRIP_MS,
@@ -91,8 +90,8 @@ def sized(uv):
     return rs(uv / 2, uv / 2)
 
 
-def dropping_out(beats, uv=10, full_uv=1300):
-    return strip(V3=sized(full_uv), odd_beats={at: {"V3": sized(uv)} for at in range(beats)})
+def dropping_out(beats, uv=10, full_uv=1300, rr_ms=1000):
+    return strip(rr_ms, V3=sized(full_uv), odd_beats={at: {"V3": sized(uv)} for at in range(beats)})
 
 
 def missing(fraction):
@@ -119,7 +118,9 @@ def rippled(uv):
     ("spoil", "faulty", "sound", "code"),
     [
         pytest.param(lambda uv: beat(V3=sized(uv)), 37, 43, "flat_lead", id="a QRS under 40 uV"),
-        pytest.param(dropping_out, 3, 2, "flat_lead", id="lost in over a quarter of the beats"),
+        pytest.param(
+            lambda beats: dropping_out(beats, rr_ms=500), 5, 4, "flat_lead", id="lost in over a quarter of the beats"
+        ),
         pytest.param(lambda uv: dropping_out(3, uv, 150), 27, 33, "flat_lead", id="to a fifth of its size"),
         pytest.param(missing, 0.27, 0.23, "flat_lead", id="missing for a quarter of the time"),
         pytest.param(scattered, 74, 62, "noise", id="a standard error of 25 uV"),
@@ -149,6 +150,16 @@ def test_no_high_rests_on_a_noisy_lead():
         ("positive", (), "high"),
         ("positive", ("noise",), None),
     ]
+    assert "incidental" not in " ".join(results[1].to_dict()["statements"])
+
+
+@pytest.mark.parametrize(
+    ("jp_uv", "verdict"), [(74, "negative"), (77, "manual_review"), (94, "manual_review"), (97, "positive")]
+)
+def test_a_noisy_lead_must_be_well_clear_of_the_jp_limit(jp_uv, verdict):
+    # The ripple adds about 15 uV to Jp.
+    ecg = added(strip(V5=notch(400), V6=notch(jp_uv)), 20 * np.sin(2 * np.pi * STRIP_MS / 10), ("V6",))
+    assert jpeak.analyze(ecg, mains="off").verdict == verdict
 
 
 @pytest.mark.parametrize(("off_uv", "rejection"), [(36, "bad_signal"), (44, "smooth_downslope")])
@@ -198,8 +209,7 @@ def pointing(limb=-1, left=-1, v1=0, p_uv=0, end=84):
     ],
 )
 def test_each_vote_on_an_inverted_signal(inverted, upright):
-    exams = (examine(beat(**leads), "jpeak", "multilead", "auto") for leads in (inverted, upright))
-    assert ["inverted_signal" in each.checked.reviews for each in exams] == [True, False]
+    assert ["inverted_signal" in analysed(**leads).reasons for leads in (inverted, upright)] == [True, False]
 
 
 def test_an_inverted_positive_goes_to_review_and_is_no_infarct():

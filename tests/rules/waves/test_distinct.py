@@ -13,8 +13,8 @@ def shelf(uv=180, drop_uv=0, ms=14):
     return lead((30, 800), (66, uv), (66 + ms, uv - drop_uv), (70 + ms, 0), st=80)
 
 
-def narrow(jp_uv, rise_uv):
-    return lead((40, 1200), (62, jp_uv - rise_uv), (70, jp_uv), (76, 0), st=80)
+def narrow(jp_uv, rise_uv, end=76):
+    return lead((40, 1200), (62, jp_uv - rise_uv), (70, jp_uv), (end, 0), st=80)
 
 
 @pytest.mark.parametrize(
@@ -22,6 +22,8 @@ def narrow(jp_uv, rise_uv):
     [
         pytest.param(slur(180, end=100), slur(165, end=100), id="about a millimetre beside R"),
         pytest.param(narrow(140, 90), narrow(140, 76), id="or a plain rise"),
+        pytest.param(narrow(260, 42, 78), narrow(260, 37, 78), id="or a smaller one"),
+        pytest.param(narrow(220, 60, 78), narrow(196, 60, 78), id="to a tall notch"),
         pytest.param(shelf(150), shelf(130), id="or a shelf this high"),
         pytest.param(shelf(220, 48), shelf(220, 60), id="and this level"),
         pytest.param(shelf(180, 10, 13), shelf(180, 10, 11), id="and this long"),
@@ -68,6 +70,13 @@ def test_a_pattern_is_distinct_and_scores_when_two_leads_are(leads, grade, point
     assert (result.pattern_grade, result.shanghai_ecg_points) == (grade, points)
 
 
+def test_two_tall_j_waves_are_high_only_in_one_territory():
+    # The wave is 0.21 mV in II, and under 0.2 in III and aVF.
+    leads = {"I": notch(40, r=300), "II": notch(210), "V4": notch(), "V5": notch(), "V6": notch(250)}
+    apart, together = analysed(**leads), analysed(**leads | {"V5": notch(250)})
+    assert ("high_jp" in apart.observations, apart.priority, together.priority) == (True, None, "high")
+
+
 def test_a_tall_jp_on_a_slur_that_hardly_shows_is_not_high():
     brief, broad = (analysed(**lateral(slur(360, end=end))) for end in (82, 116))
     assert ["high_jp" in each.observations for each in (brief, broad)] == [True, True]
@@ -94,4 +103,5 @@ def test_no_high_rests_on_limb_leads_when_the_cables_may_be_swapped(jp_uv):
     right, swapped = (analysed(I=scaled(plain(600), sign), II=notch(jp_uv)) for sign in (0.3, -1))
     assert (right.priority, "lead_reversal" in right.cautions) == ("high", False)
     assert (swapped.verdict, swapped.priority, "lead_reversal" in swapped.cautions) == ("positive", None, True)
+    assert "incidental" not in " ".join(swapped.to_dict()["statements"])
     assert analysed(I=scaled(plain(600), -1), **lateral(notch(jp_uv))).priority == "high"

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jpeak
-from tests.rules.drawn import analysed, inferior, lateral, lbbb, lead, normal, notch, plain, rbbb, rs, strip
+from tests.rules.drawn import analysed, inferior, lateral, lbbb, lead, normal, notch, plain, rbbb, rs, slur, strip
 
 RIGHT = ("V1", "V2", "V3")
 
@@ -14,6 +14,10 @@ def dome(r=1000, jo=650, jp=700, r_ms=40, delay_ms=28, half_fall_ms=16):
     """It starts in the upper half of R, where a smaller notch is part of the R wave."""
     jp_ms = r_ms + delay_ms
     return lateral(lead((r_ms, r), (r_ms + delay_ms / 2, jo), (jp_ms, jp), (jp_ms + 2 * half_fall_ms, 0)))
+
+
+def soon(delay_ms, jo=650, jp=700):
+    return dome(jp / 0.7, jo, jp, r_ms=56, delay_ms=delay_ms, half_fall_ms=20)
 
 
 def shoulder(uv_per_ms):
@@ -25,6 +29,13 @@ def under_s_wave(*corners):
     return dome() | dict.fromkeys(RIGHT, lead((20, 200), *corners))
 
 
+def after_spikes(first_uv):
+    """Smoothing takes about 50 uV from the rise of a spike."""
+    return lateral(
+        lead((25, 1200), (35, 500), (43, 500 + first_uv), (51, 400), (59, 650), (67, 300), (75, 720), (88, 0))
+    )
+
+
 def is_giant(leads):
     result = analysed(**leads)
     assert ("giant_j_wave" in result.priority_reasons) == ("giant_j_wave" in result.affected_leads)
@@ -34,13 +45,15 @@ def is_giant(leads):
 @pytest.mark.parametrize(
     ("counts", "fails"),
     [
-        pytest.param(dome(700, 400, 445), dome(700, 400, 420), id="nearly giant"),
+        pytest.param(dome(560, 320, 365), dome(560, 320, 340), id="large"),
         pytest.param(shoulder(4.5), shoulder(5.2), id="a level top"),
-        pytest.param(dome(r_ms=50, delay_ms=16), dome(r_ms=50, delay_ms=14), id="well after the R peak"),
+        pytest.param(soon(12), soon(10), id="well after the R peak"),
         pytest.param(dome(half_fall_ms=8), dome(half_fall_ms=7), id="no spike"),
+        pytest.param(*(lateral(notch(1300, jo=uv)) for uv in (540, 610)), id="unless it stands apart from R"),
         pytest.param(dome(half_fall_ms=65), dome(half_fall_ms=73), id="no raised ST segment"),
         pytest.param(*(dome(r_ms=50, delay_ms=16, half_fall_ms=ms) for ms in (9.5, 8)), id="broad"),
         pytest.param(dome(jo=750, jp=800), dome(jo=830, jp=880), id="after a trough"),
+        pytest.param(*(dome(jo=880, jp=930, half_fall_ms=ms) for ms in (22, 19)), id="or it outlasts the S of V1"),
         pytest.param(dome(640, 400, 1200), dome(560, 400, 1200), id="at most twice as tall as R"),
         pytest.param(*(dome(r_ms=ms, delay_ms=22, half_fall_ms=12) for ms in (64, 72)), id="after a prompt R"),
         pytest.param(*(under_s_wave((ms, -1200), (ms + 20, 0)) for ms in (60, 68)), id="after the S wave of V1"),
@@ -56,18 +69,33 @@ def test_each_limit_of_a_dome(counts, fails):
 @pytest.mark.parametrize(
     ("leads", "verdict", "borderline"),
     [
+        (lateral(slur(1170, r=2500, end=110)), "positive", False),
+        (lateral(slur(1196, r=2500, end=110)), "positive", True),
+        (lateral(slur(1304, r=2500, end=110)), "negative", True),
+        (lateral(slur(1318, r=2500, end=110)), "negative", False),
         (shoulder(1.2), "positive", True),
         (shoulder(7.4), "negative", True),
         (shoulder(7.9), "negative", False),
-        (dome(r_ms=50, delay_ms=18), "positive", False),
-        (dome(r_ms=50, delay_ms=17), "positive", True),
-        (dome(r_ms=50, delay_ms=14), "negative", True),
-        (dome(r_ms=50, delay_ms=12), "negative", False),
+        (soon(14), "positive", False),
+        (soon(13), "positive", True),
+        (soon(10), "negative", True),
+        (soon(9), "negative", False),
     ],
 )
-def test_a_dome_near_a_limit_is_borderline(leads, verdict, borderline):
+def test_a_wave_near_a_limit_is_borderline(leads, verdict, borderline):
     result = analysed(**leads)
     assert (result.verdict, result.borderline) == (verdict, borderline)
+
+
+@pytest.mark.parametrize(
+    ("distinct", "subtle"),
+    [
+        pytest.param(dome(560, 320, 357.3), dome(560, 320, 356.2), id="safely a dome"),
+        pytest.param(soon(13, 520, 560), soon(13, 480, 520), id="or very tall"),
+    ],
+)
+def test_a_dome_that_barely_counts_is_subtle(distinct, subtle):
+    assert [analysed(**leads).pattern_grade for leads in (distinct, subtle)] == ["distinct", "subtle"]
 
 
 def test_a_dome_is_a_notch_if_it_rises_and_a_slur_if_it_is_level():
@@ -79,6 +107,7 @@ def test_a_dome_is_a_notch_if_it_rises_and_a_slur_if_it_is_level():
 @pytest.mark.parametrize(
     ("giant", "other"),
     [
+        pytest.param(after_spikes(140), after_spikes(170), id="not the last of three spikes"),
         pytest.param(lateral(notch(480)), lateral(notch(460)), id="about 0.5 mV"),
         pytest.param(
             dict.fromkeys(("V5", "V6"), notch(600)), dict.fromkeys(("V4", "V6"), notch(600)), id="in contiguous leads"
@@ -155,7 +184,7 @@ def test_a_broad_notch_high_on_r_is_giant_however_large(r_uv, jo_of_r, rise_of_r
     assert is_giant(dome(r_uv, jo_of_r * r_uv, (jo_of_r + rise_of_r) * r_uv, 40, delay_ms, half_fall_ms))
 
 
-def cold(rr_ms=1100, t_end_ms=560, **leads):
+def cold(rr_ms=1100, t_end_ms=520, **leads):
     leads = normal() | (leads or lateral(notch()))
     return jpeak.analyze(
         strip(rr_ms, **{name: [*each[:-2], (t_end_ms - 80, 300), (t_end_ms, 0)] for name, each in leads.items()})
@@ -165,7 +194,7 @@ def cold(rr_ms=1100, t_end_ms=560, **leads):
 @pytest.mark.parametrize(
     ("like", "unlike"),
     [
-        pytest.param({"rr_ms": 1060}, {"rr_ms": 960}, id="under 60 a minute"),
+        pytest.param({"rr_ms": 1040}, {"rr_ms": 960}, id="under 60 a minute"),
         pytest.param({"t_end_ms": 496}, {"t_end_ms": 464}, id="a QTc of 480 ms"),
         pytest.param({"V5": notch(), "V6": notch()}, {"V5": notch(), "V6": plain()}, id="J waves in two leads"),
     ],
@@ -175,7 +204,7 @@ def test_osborn_like_is_j_waves_with_a_slow_rate_and_a_long_qt(like, unlike):
 
 
 @pytest.mark.parametrize(
-    ("t_end_ms", "advice"), [(440, "usually an incidental"), (468, "rest of the ECG"), (560, "check the temperature")]
+    ("t_end_ms", "advice"), [(440, "usually an incidental"), (468, "rest of the ECG"), (520, "check the temperature")]
 )
 def test_a_long_qt_is_never_called_incidental(t_end_ms, advice):
     said = " ".join(cold(t_end_ms=t_end_ms).to_dict()["statements"])
