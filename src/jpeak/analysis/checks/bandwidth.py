@@ -1,5 +1,7 @@
 """Detect a low-pass filter of about 40 Hz that the file does not state."""
 
+import math
+
 import numpy as np
 
 from jpeak.analysis.beats.median import BEFORE, AlignedBeats
@@ -31,14 +33,16 @@ def _transform(taper: Signal) -> Signal:
 _HANN = np.hanning(WINDOW)
 _FLAT_TOP = np.concatenate([_HANN[: WINDOW // 2 : 2], np.ones(WINDOW // 2), _HANN[WINDOW // 2 + 1 :: 2]])
 _QRS_TRANSFORM, _NOISE_TRANSFORM = _transform(_FLAT_TOP), _transform(_HANN)
+# The squares of the cosine and sine parts to the mean power in the pass band and in the stop band.
+_BAND_WEIGHTS = np.tile(np.eye(2).repeat(len(PASS_HZ), axis=0), (2, 1)) / len(PASS_HZ)
 
 
 def looks_filtered(beats: AlignedBeats) -> bool:
     """Whether both the QRS and the noise lack what lies above 75 Hz."""
     if beats.median_uv is None:
         return False
-    qrs_uv = beats.median_uv[INDEPENDENT_ROWS, BEFORE - WINDOW // 2 : BEFORE + WINDOW // 2 + 1]
-    if _drop_db(*_band_powers(qrs_uv @ _QRS_TRANSFORM)) > MAX_QRS_DB:
+    qrs_uv = beats.median_uv[:, BEFORE - WINDOW // 2 : BEFORE + WINDOW // 2 + 1].take(INDEPENDENT_ROWS, axis=0)
+    if _drop_db(*_band_powers(qrs_uv.dot(_QRS_TRANSFORM))) > MAX_QRS_DB:
         return False
     span = slice(NOISE_START, NOISE_START + WINDOW + 1)
     residuals_uv = (beats.cuts_uv[..., span] - beats.median_uv[:, span])[:, INDEPENDENT_ROWS]
@@ -47,11 +51,11 @@ def looks_filtered(beats: AlignedBeats) -> bool:
 
 
 def _band_powers(parts: Signal) -> tuple[Signal, Signal]:
-    power = (parts * parts).reshape(*parts.shape[:-1], 2, 2, len(PASS_HZ)).sum(axis=(-3, -1)) / len(PASS_HZ)
+    power = (parts * parts).dot(_BAND_WEIGHTS)
     return power[..., 0], power[..., 1]
 
 
 def _drop_db(passed: Signal, stopped: Signal) -> float:
     """The median over the leads."""
-    ratios = np.sort((stopped + 1e-9) / (passed + 1e-9))
-    return float(5 * np.log10(ratios[(len(ratios) - 1) // 2] * ratios[len(ratios) // 2]))
+    ratios = sorted(((stopped + 1e-9) / (passed + 1e-9)).tolist())
+    return 5 * math.log10(ratios[(len(ratios) - 1) // 2] * ratios[len(ratios) // 2])

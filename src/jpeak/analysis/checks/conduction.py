@@ -94,6 +94,8 @@ def is_paced(beats: AlignedBeats | None, beat: MeasuredMedian) -> bool:
     others = beats.positions[beats.whole & ~beats.dominant].tolist()
     pulses_uv = [_pulse_uv(beats.cuts_uv[index], start, stop) for index in suspects.nonzero()[0]]
     pulses_uv += [_pulse_uv(beats.strip_uv, at - earliest, at - latest) for at in others]
+    if len(pulses_uv) < MIN_PACED_BEATS:
+        return False
     large, small = (sum(pulse_uv >= limit_uv for pulse_uv in pulses_uv) for limit_uv in (LARGE_PULSE_UV, MIN_PULSE_UV))
     return large >= MIN_PACED_BEATS or small >= max(MIN_PACED_BEATS, MIN_PACED_FRACTION * int(beats.whole.sum()))
 
@@ -109,7 +111,7 @@ def _spikes_uv(uv: Signal) -> Signal:
 
 def _second_difference(uv: Signal) -> Signal:
     """Of the independent leads, given as leads x samples or as leads x samples x beats."""
-    rows = uv[INDEPENDENT_ROWS]
+    rows = uv.take(INDEPENDENT_ROWS, axis=0)
     steps = rows[:, 1:] - rows[:, :-1]
     curvature: Signal = steps[:, 1:] - steps[:, :-1]
     return curvature
@@ -123,6 +125,8 @@ def _pulse_uv(uv: Signal, start: int, stop: int) -> float:
     if len(spikes_uv) <= 2 * far:
         return 0.0
     at = far + int(spikes_uv[far:-far].argmax())
+    if spikes_uv[at] < MIN_PULSE_UV:
+        return 0.0
     # The noise around it is the plain second difference, since noise seldom changes sign in all leads at once.
     noise_uv = magnitude(_second_difference(stretch_uv))
     around_uv = max(quantile(noise_uv[at - far : at - near], 0.5), quantile(noise_uv[at + near : at + far], 0.5))

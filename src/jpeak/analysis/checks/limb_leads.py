@@ -4,13 +4,14 @@ Swapped cables keep the equations true. Swapped columns, an inverted lead and a 
 The check uses the QRS of the median beat, where noise, wander and single artefacts have been averaged out.
 """
 
+import math
 from functools import cache
 from itertools import combinations
 
 import numpy as np
 
 from jpeak.analysis.checks.quality import LeadFaults
-from jpeak.analysis.dsp import mean
+from jpeak.analysis.dsp import highest, lowest, mean
 from jpeak.model import LEADS, LIMB_WEIGHTS, Signal
 
 # The rms residual must pass all three limits. Clean ECGs reach 5% of the QRS, and swapped aVL and aVF start at 13%.
@@ -34,12 +35,14 @@ def inconsistent_leads(qrs_uv: Signal, noise_uv: Signal, faults: LeadFaults) -> 
     rows = tuple(row for row in range(_LIMB_COUNT) if LEADS[row] not in faults.lost)
     if len(rows) < MIN_LEADS:
         return LEADS[:_LIMB_COUNT] if _residual_uv(qrs_uv, tuple(range(_LIMB_COUNT))) > GARBLED_RESIDUAL_UV else ()
+    residual_uv = _residual_uv(qrs_uv, rows)
+    if residual_uv <= MIN_RESIDUAL_UV:  # nearly always
+        return ()
     limit_uv = max(
         MIN_RESIDUAL_UV,
         MIN_RESIDUAL_FRACTION * _rms(qrs_uv[list(rows)]),
         MIN_RESIDUAL_TO_NOISE * _rms(noise_uv[list(rows)]),
     )
-    residual_uv = _residual_uv(qrs_uv, rows)
     if residual_uv <= limit_uv:
         return ()
     suspects = set(rows)
@@ -62,7 +65,7 @@ def is_normalised(strip_uv: Signal) -> bool:
 
 def _have_equal_ranges(uv: Signal) -> bool:
     ranges_uv = np.fmax.reduce(uv, axis=1) - np.fmin.reduce(uv, axis=1)
-    return bool(ranges_uv.min() > (1 - EQUAL_RANGE_FRACTION) * ranges_uv.max())
+    return lowest(ranges_uv) > (1 - EQUAL_RANGE_FRACTION) * highest(ranges_uv)
 
 
 def _limb_leads_in_chest_rows(qrs_uv: Signal) -> set[int]:
@@ -76,7 +79,7 @@ def _limb_leads_in_chest_rows(qrs_uv: Signal) -> set[int]:
 
 
 def _residual_uv(qrs_uv: Signal, rows: tuple[int, ...]) -> float:
-    return _rms(_residual_matrix(rows) @ qrs_uv[list(rows)])
+    return _rms(_residual_matrix(rows).dot(qrs_uv.take(rows, axis=0)))
 
 
 @cache
@@ -88,4 +91,4 @@ def _residual_matrix(rows: tuple[int, ...]) -> Signal:
 
 
 def _rms(uv: Signal) -> float:
-    return float(np.sqrt(np.vdot(uv, uv) / uv.size))
+    return math.sqrt(uv.ravel().dot(uv.ravel()) / uv.size)

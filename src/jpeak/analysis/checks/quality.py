@@ -9,7 +9,7 @@ import numpy as np
 from jpeak.analysis.beats.median import AlignedBeats
 from jpeak.analysis.checks.resolution import clipped_leads
 from jpeak.analysis.checks.rhythm import has_atrial_waves
-from jpeak.analysis.dsp import INDEPENDENT_ROWS, Mask, quantile
+from jpeak.analysis.dsp import INDEPENDENT_ROWS, Mask, has_gaps, highest, lowest, quantile, quantile_of
 from jpeak.analysis.measure.median_beat import MeasuredMedian
 from jpeak.analysis.measure.uncertainty import ripple_uv
 from jpeak.model import LEADS, LIMB_WEIGHTS, ROW, Signal, column_spans
@@ -26,6 +26,7 @@ MIN_LARGEST_QRS_UV = 450.0  # low voltage means under 1 mV in the chest leads; u
 MAX_LARGEST_QRS_UV = 10_000.0
 MAX_TYPICAL_QRS_UV = 5_500.0  # the median over the leads
 AUGMENTED_LEADS = ("aVR", "aVL", "aVF")
+DERIVED_ROWS = np.array([ROW[name] for name in LIMB_WEIGHTS])
 DERIVED_WITHIN_UV = 40.0  # a lead computed from I and II agrees with them this closely, even in a median beat
 
 
@@ -50,12 +51,12 @@ def lead_faults(
             flat[ROW[name]] = False
     clipped = np.zeros(len(LEADS), dtype=bool)
     if recorded_uv.size:
-        if (missing := np.isnan(recorded_uv)).any():
-            spans = column_spans(recorded_uv, sampling_hz) or [(0, missing.shape[1])]
-            flat |= (~missing).sum(axis=1) < (1 - MAX_MISSING_FRACTION) * np.ptp(spans, axis=1)
+        if has_gaps(recorded_uv):
+            spans = column_spans(recorded_uv, sampling_hz) or [(0, recorded_uv.shape[1])]
+            flat |= (~np.isnan(recorded_uv)).sum(axis=1) < (1 - MAX_MISSING_FRACTION) * np.ptp(spans, axis=1)
         clipped = clipped_leads(recorded_uv, sampling_hz, step_uv)
     below_noise = sizes_uv < FLAT_TO_NOISE * beat.noise_uv
-    below_noise[[ROW[name] for name in LIMB_WEIGHTS]] = False  # these may be small by nature
+    below_noise[DERIVED_ROWS] = False  # these may be small by nature
     noisy = below_noise | (beat.noise_uv > NOISY_UV) | (ripple_uv(beat.uv, beat.qrs) > NOISY_RIPPLE_UV)
 
     by_code = {
@@ -82,8 +83,8 @@ def _follows_from_i_and_ii(beat: MeasuredMedian, name: str) -> bool:
 
 def implausible_gain(beat: MeasuredMedian) -> bool:
     sizes_uv = _qrs_sizes_uv(beat)[INDEPENDENT_ROWS]
-    in_range = MIN_LARGEST_QRS_UV <= sizes_uv.max() <= MAX_LARGEST_QRS_UV
-    return not in_range or bool(quantile(sizes_uv, 0.5) > MAX_TYPICAL_QRS_UV)
+    in_range = MIN_LARGEST_QRS_UV <= highest(sizes_uv) <= MAX_LARGEST_QRS_UV
+    return not in_range or quantile_of(sizes_uv, 0.5) > MAX_TYPICAL_QRS_UV
 
 
 def _qrs_sizes_uv(beat: MeasuredMedian) -> Signal:
@@ -97,6 +98,8 @@ def _drops_out(beats: AlignedBeats | None, beat: MeasuredMedian) -> Mask:
     # As samples x leads x beats: numpy reduces a first axis much faster than a short last one.
     qrs_uv = beats.cuts_uv[:, :, beat.qrs.onset : beat.qrs.end + 1].T.copy()
     sizes_uv = qrs_uv.max(axis=0) - qrs_uv.min(axis=0)
+    if lowest(sizes_uv) >= FLAT_QRS_UV:  # nearly always
+        return np.zeros(len(LEADS), dtype=bool)
     lost = sizes_uv < np.minimum(FLAT_QRS_UV, LOST_FRACTION * quantile(sizes_uv, 0.8))[:, None]
     out: Mask = lost.sum(axis=1) > MAX_LOST_BEATS * len(beats.cuts_uv)
     return out

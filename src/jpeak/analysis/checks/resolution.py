@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from jpeak.analysis.dsp import INDEPENDENT_ROWS, Mask, quantile
+from jpeak.analysis.dsp import INDEPENDENT_ROWS, Mask, has_gaps, quantile_of
 from jpeak.model import LEADS, Signal
 
 USUAL_STEP_UV = 5.0  # what most carts store
@@ -22,10 +22,10 @@ CLIP_MIN_UV = 200.0  # from the lead's usual level
 
 def step_uv(recorded_uv: Signal) -> float:
     """The smallest change from one sample to the next, in the typical lead. It is 0 where that cannot be told."""
-    starts_late = np.isnan(recorded_uv[:, :1]).any()  # as the columns of a printout do
+    starts_late = has_gaps(recorded_uv[:, :1])  # as the columns of a printout do
     rows = recorded_uv[INDEPENDENT_ROWS, : None if starts_late else STEP_SAMPLES]
     changes_uv = np.abs(rows[:, 1:] - rows[:, :-1])
-    smallest_uv = float(quantile(changes_uv.min(axis=1, where=changes_uv > ROUNDING_UV, initial=np.inf), 0.4))
+    smallest_uv = quantile_of(np.where(changes_uv > ROUNDING_UV, changes_uv, np.inf).min(axis=1, initial=np.inf), 0.4)
     return smallest_uv if smallest_uv < np.inf else 0.0
 
 
@@ -38,7 +38,7 @@ def clipped_leads(recorded_uv: Signal, sampling_hz: float, step_uv: float) -> Ma
     for extremes_uv in (np.fmax.reduce(recorded_uv, axis=1), np.fmin.reduce(recorded_uv, axis=1)):
         at_limit = recorded_uv == extremes_uv[:, None]
         counts = np.bincount(at_limit.ravel().nonzero()[0] // at_limit.shape[1])  # quicker than a sum along each row
-        for row in (counts >= 2 * run).nonzero()[0]:
+        for row in [row for row, count in enumerate(counts.tolist()) if count >= 2 * run]:
             lead, held = recorded_uv[row], np.flatnonzero(at_limit[row])
             starts = held[: 1 - run][held[run - 1 :] - held[: 1 - run] == run - 1]
             starts = starts[starts >= 2]

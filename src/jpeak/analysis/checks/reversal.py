@@ -5,7 +5,7 @@ chest leads. So when the arm cables are swapped, lead I turns into their mirror 
 right arm and left leg are swapped. A swap of left arm and left leg cannot be told from a single ECG.
 """
 
-from jpeak.analysis.dsp import cosine, mean
+from jpeak.analysis.dsp import cosine, highest, lowest
 from jpeak.analysis.measure.median_beat import T_WITHOUT_END, MeasuredMedian
 from jpeak.model import ROW, Signal
 
@@ -42,20 +42,23 @@ def is_inverted(beat: MeasuredMedian) -> bool:
     """Whether every lead has the wrong sign. Swapped cables leave the chest leads alone, and dextrocardia lead II."""
     if beat.qrs.duration_ms >= INVERTED_UNDER_QRS_MS:
         return False
-    limb_uv, left_uv = (beat.uv[ROW[one]] + beat.uv[ROW[other]] for one, other in (("I", "II"), ("V5", "V6")))
-    limb, left, right = (_qrs_vote(beat, uv) for uv in (limb_uv, left_uv, beat.uv[ROW["V1"]]))
-    return limb + left - V1_WEIGHT * right + _p_vote(beat, limb_uv / 2) < INVERTED_BELOW and left < 0
+    left = _qrs_vote(beat, beat.uv[ROW["V5"]] + beat.uv[ROW["V6"]])
+    if left >= 0:
+        return False
+    limb_uv = beat.uv[ROW["I"]] + beat.uv[ROW["II"]]
+    limb, right = _qrs_vote(beat, limb_uv), _qrs_vote(beat, beat.uv[ROW["V1"]])
+    return limb + left - V1_WEIGHT * right + _p_vote(beat, limb_uv / 2) < INVERTED_BELOW
 
 
 def _qrs_vote(beat: MeasuredMedian, uv: Signal) -> float:
     qrs_uv = uv[beat.qrs.onset : beat.qrs.end + 1]
-    high_uv, low_uv = float(qrs_uv.max()), float(qrs_uv.min())
+    high_uv, low_uv = highest(qrs_uv), lowest(qrs_uv)
     return (high_uv + low_uv) / max(high_uv - low_uv, 1.0)
 
 
 def _p_vote(beat: MeasuredMedian, limb_uv: Signal) -> float:
     if beat.p_wave is None:
         return 0.0
-    p_uv = limb_uv[beat.p_wave[0] : beat.p_wave[1] + 1]
-    height_uv = float(mean(p_uv) - (p_uv[0] + p_uv[-1]) / 2)
+    p_uv = limb_uv[beat.p_wave[0] : beat.p_wave[1] + 1].tolist()
+    height_uv: float = sum(p_uv) / len(p_uv) - (p_uv[0] + p_uv[-1]) / 2
     return max(-1.0, min(1.0, height_uv / CLEAR_P_UV))

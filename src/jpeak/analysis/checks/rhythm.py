@@ -3,7 +3,7 @@
 import numpy as np
 
 from jpeak.analysis.beats.median import BEFORE, AlignedBeats
-from jpeak.analysis.dsp import SAMPLE_MS, Mask, mean, quantile, samples, slope, smooth
+from jpeak.analysis.dsp import SAMPLE_MS, Mask, mean, quantile, quantile_of, samples, slope, smooth
 from jpeak.analysis.measure.median_beat import MeasuredMedian
 from jpeak.analysis.measure.qrs import Qrs
 from jpeak.model import LEADS, ROW, Signal
@@ -31,6 +31,7 @@ SINUS_LIKE_CYCLES = (2.1, 3.7)
 SINUS_LIKE_CORRELATION = 0.85
 MIN_PAIRED_FRACTION = 0.1  # of the strip must lie outside the QRS both now and one cycle later
 MAX_CREST_FACTOR = 3.0  # times the wave's peak, for a sawtooth from trough to crest; a higher crest is the last T wave
+_PAIR_WEIGHTS = np.full(FLUTTER_STEP, 0.5 / FLUTTER_STEP)  # the sum of two leads to their mean over one step
 
 ATRIAL_WINDOW = (samples(180), samples(10))  # before the QRS onset: one cycle of a quick flutter
 ATRIAL_MIN_RR_MS = 600.0  # in a quicker rhythm that window holds the last T wave
@@ -42,11 +43,13 @@ def is_irregular(beats: AlignedBeats, qrs: Qrs) -> bool:
     rr_ms = beats.rr_ms
     ectopic = beats.whole & ~beats.dominant
     normal_to_normal = ~(ectopic[1:] | ectopic[:-1])
-    if normal_to_normal.sum() >= MIN_INTERVALS:
+    if np.count_nonzero(normal_to_normal) >= MIN_INTERVALS:
         rr_ms = rr_ms[normal_to_normal]
-    if len(rr_ms) < MIN_INTERVALS or mean(np.abs(rr_ms[1:] - rr_ms[:-1])) < IRREGULAR_FRACTION * quantile(rr_ms, 0.5):
+    if len(rr_ms) < MIN_INTERVALS or mean(np.abs(rr_ms[1:] - rr_ms[:-1])) < IRREGULAR_FRACTION * quantile_of(
+        rr_ms, 0.5
+    ):
         return False
-    spans = [P_WINDOW, LONG_PR_WINDOW] if quantile(rr_ms, 0.25) >= LONG_PR_MIN_RR_MS else [P_WINDOW]
+    spans = [P_WINDOW, LONG_PR_WINDOW] if quantile_of(rr_ms, 0.25) >= LONG_PR_MIN_RR_MS else [P_WINDOW]
     stretches = (beats.cuts_uv[:, P_ROWS, max(0, qrs.onset - start) : qrs.onset - stop] for start, stop in spans)
     return all(_correlation(cuts_uv) < MAX_P_CORRELATION for cuts_uv in stretches)
 
@@ -67,21 +70,23 @@ def flutter_wave_uv(beats: AlignedBeats, qrs: Qrs, irregular: bool) -> float:
     before, after = qrs.onset - BEFORE - samples(QRS_MARGIN_MS[0]), qrs.end - BEFORE + samples(QRS_MARGIN_MS[1])
     for position in beats.positions.tolist():
         outside[max(0, (position + before) // FLUTTER_STEP) : max(0, (position + after) // FLUTTER_STEP + 1)] = 0
-    pair_uv = beats.strip_uv[ROW["II"] : ROW["III"] + 1, : steps * FLUTTER_STEP].sum(axis=0)
-    uv = pair_uv.reshape(steps, FLUTTER_STEP) @ np.full(FLUTTER_STEP, 0.5 / FLUTTER_STEP) * outside
+    pair_uv = (beats.strip_uv[ROW["II"]] + beats.strip_uv[ROW["III"]])[: steps * FLUTTER_STEP]
+    uv = pair_uv.reshape(steps, FLUTTER_STEP).dot(_PAIR_WEIGHTS) * outside
     trend_uv, weight = smooth(np.array([uv, outside]), FLUTTER_TREND_SIGMA_MS / FLUTTER_STEP)
     uv = (uv - trend_uv / np.maximum(weight, 1e-3)) * outside
 
     shortest, longest = (round(ms / step_ms) for ms in FLUTTER_CYCLE_MS)
-    lags = np.arange(shortest, longest + 1)
+    silence = np.zeros(longest)
 
     def lagged(later: Signal, earlier: Signal) -> Signal:
-        """The cross-correlation at each of the lags."""
-        return np.correlate(np.concatenate([later, np.zeros(longest)])[shortest:], earlier)
+        """The cross-correlation at each lag from the shortest to the longest."""
+        return np.correlate(np.concatenate([later, silence])[shortest:], earlier)
 
     power = uv * uv
     products, scales = lagged(uv, uv), np.sqrt(lagged(power, outside) * lagged(outside, power))
-    cycles = float(quantile(beats.rr_ms, 0.5)) / (lags * step_ms)
+    if not np.count_nonzero(products > MIN_FLUTTER_CORRELATION * scales):  # most strips
+        return 0.0
+    cycles = quantile_of(beats.rr_ms, 0.5) / (np.arange(shortest, longest + 1) * step_ms)
     like_sinus = (cycles > SINUS_LIKE_CYCLES[0]) & (cycles < SINUS_LIKE_CYCLES[1]) & (not irregular)
     repeats = products > np.where(like_sinus, SINUS_LIKE_CORRELATION, MIN_FLUTTER_CORRELATION) * scales
     if not (repeats & (lagged(outside, outside) >= MIN_PAIRED_FRACTION * steps)).any():
@@ -102,7 +107,7 @@ def flutter_crests_uv(beat: MeasuredMedian, peak_uv: float) -> dict[str, float]:
 
 def has_atrial_waves(beats: AlignedBeats | None, beat: MeasuredMedian) -> Mask:
     """Without a P wave: the leads whose fibrillation or flutter waves, before each QRS, are as large as a J wave."""
-    if beats is None or beat.p_wave or not beats.rr_ms.size or quantile(beats.rr_ms, 0.5) < ATRIAL_MIN_RR_MS:
+    if beats is None or beat.p_wave or not beats.rr_ms.size or quantile_of(beats.rr_ms, 0.5) < ATRIAL_MIN_RR_MS:
         return np.zeros(len(LEADS), dtype=bool)
     start, stop = (max(0, beat.qrs.onset - before) for before in ATRIAL_WINDOW)
     before_uv = smooth(beats.cuts_uv[:, :, start : max(stop, start + 1)], P_SIGMA_MS)

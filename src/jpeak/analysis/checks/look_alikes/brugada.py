@@ -22,7 +22,7 @@ def _is_coved(uv: Signal, beat: MeasuredMedian) -> bool:
     end = beat.qrs.end
     start = end - samples(BRUGADA_TAKE_OFF_MS)
     take_off = start + int(uv[start : end + samples(20)].argmax())
-    top_uv, at_40_uv, at_80_uv = (float(uv[take_off + samples(ms)]) for ms in (0, 40, 80))
+    top_uv, at_40_uv, at_80_uv = uv.item(take_off), uv.item(take_off + samples(40)), uv.item(take_off + samples(80))
     if top_uv < BRUGADA_J_UV or not top_uv > at_40_uv > at_80_uv:
         return False
     t_wave_uv = uv[take_off + samples(40) : max(beat.t_end or 0, end + samples(240))]

@@ -39,10 +39,13 @@ def infarct_signs(beat: MeasuredMedian, skip: frozenset[str]) -> InfarctSigns:
 
 
 def _pathological_q(qrs_uv: Signal) -> list[bool]:
-    before_r = np.maximum.accumulate(qrs_uv, axis=1) <= MIN_R_UV
-    q_uv = np.where(before_r, qrs_uv, 0)
-    depths_uv = -q_uv.min(axis=1)
-    durations_ms = ((q_uv < -Q_EDGE_UV).sum(axis=1) + 1) * SAMPLE_MS
-    deep = (depths_uv >= np.maximum(DEEP_Q_UV, DEEP_Q_FRACTION * qrs_uv.max(axis=1))) & (durations_ms >= DEEP_Q_MS)
-    found: list[bool] = (deep | ((depths_uv >= BROAD_Q_UV) & (durations_ms >= BROAD_Q_MS))).tolist()
-    return found
+    highest_yet_uv = np.maximum.accumulate(qrs_uv, axis=1)
+    q_uv = qrs_uv * (highest_yet_uv <= MIN_R_UV)
+    lows_uv, counts, tops_uv = q_uv.min(axis=1), (q_uv < -Q_EDGE_UV).sum(axis=1), highest_yet_uv[:, -1]
+    waves = zip(lows_uv.tolist(), counts.tolist(), tops_uv.tolist(), strict=True)
+    return [_is_pathological(-low_uv, (count + 1) * SAMPLE_MS, r_uv) for low_uv, count, r_uv in waves]
+
+
+def _is_pathological(depth_uv: float, duration_ms: float, r_uv: float) -> bool:
+    is_deep = duration_ms >= DEEP_Q_MS and depth_uv >= max(DEEP_Q_UV, DEEP_Q_FRACTION * r_uv)
+    return is_deep or (duration_ms >= BROAD_Q_MS and depth_uv >= BROAD_Q_UV)
