@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from jpeak.analysis.dsp import lowest
 from jpeak.analysis.jwave import slur
 from jpeak.analysis.jwave.dome import Dome, find_dome
 from jpeak.analysis.jwave.trace import READING_UV, Reversal, Trace, reversals, termination
@@ -11,6 +12,7 @@ from jpeak.analysis.jwave.wave import (
     SMALLEST_WAVE_UV,
     TALL_R_UV,
     JWave,
+    first_unmet,
     limit_margins,
     no_wave,
 )
@@ -33,8 +35,8 @@ NOT_A_J_WAVE = frozenset({"no_prominent_r", "s_wave", "high_on_r", "smooth_downs
 
 def find_j_wave(trace: Trace, criteria: Criteria) -> JWave:
     """The notch or slur at the end of this lead's QRS."""
-    worst_uv = min(_lead_margins_uv(trace).values())
-    rejection = lead_rejection(trace) if worst_uv < 0 else None
+    lead_margins_uv = _lead_margins_uv(trace)
+    worst_uv, rejection = min(lead_margins_uv.values()), first_unmet(lead_margins_uv)
     waves = candidates(trace, criteria) if worst_uv > -SMALLEST_WAVE_UV else []
     if not waves:
         short_by_uv = -worst_uv if worst_uv <= -SMALLEST_WAVE_UV else criteria.min_jp_uv
@@ -45,12 +47,16 @@ def find_j_wave(trace: Trace, criteria: Criteria) -> JWave:
     margins = {rejection or "low_jp": min(worst_uv / trace.uncertainty_uv, max(each.margin for each in waves))}
     if rejection in NOT_A_J_WAVE:
         return JWave("none", margins)
-    return replace(wave, margins=margins, jt=termination(trace, wave.jp))
+    jt = termination(trace, wave.jp)
+    if wave.shape == "notch" or wave.is_dome:
+        return replace(wave, margins=margins, jt=jt)
+    angle_deg, fraction, form = slur.describe(trace, wave.jp)
+    return replace(wave, margins=margins, jt=jt, angle_deg=angle_deg, form=form, slope_fraction=fraction)
 
 
 def lead_rejection(trace: Trace) -> str | None:
     """Why this lead can have no J wave at all."""
-    return next((code for code, margin_uv in _lead_margins_uv(trace).items() if margin_uv < 0), None)
+    return first_unmet(_lead_margins_uv(trace))
 
 
 def candidates(trace: Trace, criteria: Criteria) -> list[JWave]:
@@ -77,7 +83,7 @@ def _preference(wave: JWave) -> tuple[bool, bool, bool, bool, float]:
 
 
 def _under_half(trace: Trace, at: int) -> float:
-    room_uv = LOWER_HALF * trace.r_uv - float(trace.uv[at])
+    room_uv = LOWER_HALF * trace.r_uv - trace.uv.item(at)
     return room_uv / (trace.uncertainty_uv + HALF_R_UNCERTAINTY * trace.r_uv)
 
 
@@ -90,7 +96,7 @@ def _rise_under_half(trace: Trace, rise: Reversal) -> float:
 
 
 def _notch(trace: Trace, start: int, notch: Reversal, criteria: Criteria) -> JWave:
-    lowest_uv = float(trace.uv[min(start, notch.trough) : notch.top].min())
+    lowest_uv = lowest(trace.uv[min(start, notch.trough) : notch.top])
     margins_uv = {
         "smooth_downslope": notch.fall_uv - MIN_FALL_UV,
         "below_baseline": lowest_uv + TROUGH_TOLERANCE_UV,
@@ -111,7 +117,6 @@ def _dome(trace: Trace, dome: Dome, criteria: Criteria) -> JWave:
 
 def _slur(trace: Trace, corner: int, rises: list[Reversal], criteria: Criteria) -> JWave:
     score = slur.score(slur.features(trace, corner), slur.MODEL)
-    angle_deg, fraction, form = slur.describe(trace, corner)
     after_uv = trace.uv[corner + SLUR_FALL_MS[0] : corner + SLUR_FALL_MS[1]].tolist()
     falls = (after_uv[0] - min(after_uv) - MIN_FALL_UV) / READING_UV
     # A later rise in the upper half would make this corner part of the R wave.
@@ -121,6 +126,7 @@ def _slur(trace: Trace, corner: int, rises: list[Reversal], criteria: Criteria) 
         "high_on_r": min([_under_half(trace, corner + SLUR_SETTLES_MS), *later]),
     }
     if criteria.min_slur_angle_deg:
+        angle_deg, _, _ = slur.describe(trace, corner)
         margins["outside_limits"] = (angle_deg - criteria.min_slur_angle_deg) / ANGLE_UNCERTAINTY_DEG
     margins |= limit_margins("slur", corner, {}, trace, criteria)
-    return JWave("slur", margins, corner, corner, 0, angle_deg, form, score, fraction)
+    return JWave("slur", margins, corner, corner, score=score)

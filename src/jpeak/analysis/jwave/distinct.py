@@ -4,6 +4,7 @@ There the R downslope is an almost upright line, and a J wave is seen by what st
 can jump from one recording to the next, so the measure is a mean level beside that line, and does not depend on Jp.
 """
 
+from jpeak.analysis.dsp import highest, mean
 from jpeak.analysis.jwave.trace import Trace
 from jpeak.analysis.jwave.wave import JWave, level_uv
 
@@ -48,6 +49,6 @@ def beside_r_uv(trace: Trace, wave: JWave) -> float:
     downslope_uv = trace.uv[start : max(wave.jo, start + SLOPE_SPAN_MS) + 1]
     falls_uv = downslope_uv[:-SLOPE_SPAN_MS] - downslope_uv[SLOPE_SPAN_MS:]
     steepest = start + int(falls_uv.argmax()) + SLOPE_SPAN_MS // 2
-    foot_ms = steepest + trace.uv.item(steepest) * SLOPE_SPAN_MS / max(float(falls_uv.max()), 1.0)
+    foot_ms = steepest + trace.uv.item(steepest) * SLOPE_SPAN_MS / max(highest(falls_uv), 1.0)
     foot = round(min(foot_ms, wave.jo + MAX_FOOT_MS, trace.qrs_end))
-    return float(trace.uv[foot + BESIDE_MS[0] : foot + BESIDE_MS[1]].mean())
+    return float(mean(trace.uv[foot + BESIDE_MS[0] : foot + BESIDE_MS[1]]))

@@ -6,7 +6,7 @@ told from a notched R wave by its breadth, and by how long after the R peak it c
 
 from dataclasses import dataclass
 
-from jpeak.analysis.dsp import first, peaks
+from jpeak.analysis.dsp import first, highest, lowest, peaks
 from jpeak.analysis.jwave.trace import LATE_NOTCH_MS, Trace
 from jpeak.analysis.jwave.wave import MIN_R_UV, TALL_R_UV
 
@@ -44,14 +44,15 @@ def find_dome(trace: Trace) -> Dome | None:
         return None
     uv = trace.uv[: trace.qrs_end + LATE_NOTCH_MS + SLOPE_SPAN_MS]
     tops = peaks(uv[: trace.r_peak + 2]).tolist()
-    starts = [top for top in tops if top <= LATEST_R_MS and uv[top] >= max(MIN_R_UV, MIN_R_FRACTION * trace.r_uv)]
+    starts = [top for top in tops if top <= LATEST_R_MS and uv.item(top) >= max(MIN_R_UV, MIN_R_FRACTION * trace.r_uv)]
     domes = [dome for r_peak in starts for dome in _domes(trace, r_peak)]
     return max(domes, key=lambda dome: dome.margin, default=None)
 
 
 def _domes(trace: Trace, r_peak: int) -> list[Dome]:
     uv, half_span = trace.uv, SLOPE_SPAN_MS // 2
-    if uv[r_peak + MIN_DELAY_MS - 2 : trace.qrs_end + LATE_NOTCH_MS].max(initial=0) < MIN_DOME_UV:  # nearly always
+    late_uv = uv[r_peak + MIN_DELAY_MS - 2 : trace.qrs_end + LATE_NOTCH_MS]
+    if not late_uv.size or highest(late_uv) < MIN_DOME_UV:  # most leads
         return []
     stretch = uv[r_peak : trace.qrs_end + LATE_NOTCH_MS + SLOPE_SPAN_MS]
     rises = stretch[SLOPE_SPAN_MS:] - stretch[:-SLOPE_SPAN_MS]
@@ -59,7 +60,7 @@ def _domes(trace: Trace, r_peak: int) -> list[Dome]:
     for at in peaks(rises).tolist():
         pause = r_peak + at + half_span
         jp = pause + (first(uv[pause + 1 :] <= uv[pause:-1]) or 0)
-        steepest = -float(rises[:at].min())
+        steepest = -lowest(rises[:at])
         if uv[jp] < MIN_DOME_UV or steepest <= 0 or -rises[at] > MAX_SHOULDER_FRACTION * steepest:
             continue
         half_fall_ms = first(uv[jp : jp + MAX_HALF_FALL_MS] < uv[jp] / 2)

@@ -20,12 +20,14 @@ def j_points_ms(traces: list[Trace], waves: list[JWave]) -> list[tuple[int, int]
     """For each lead, the earlier and the later J point. They are equal where only one is well defined."""
     end = max(traces[0].qrs_end, *(wave.jt - ST_TANGENT_MS[0] for wave in waves))
     uv = np.array([trace.uv[: end + ST_TANGENT_MS[1]] for trace in traces])
-    level_uv, uv_per_ms = _ST_LINE @ uv[:, end + _ST_T].T
+    level_uv, uv_per_ms = _ST_LINE.dot(uv[:, end + ST_TANGENT_MS[0] :].T)
     t = np.arange(end + ST_TANGENT_MS[0] + 1)
     off_uv = np.abs(uv[:, : len(t)] - level_uv[:, None] - uv_per_ms[:, None] * (t - end))
     # The later J point is where the trace joins the ST tangent, after its last clear departure from it.
-    last_off = np.where(off_uv >= CLEARLY_OFF_UV, t, 0).max(axis=1)
-    joins = np.where((off_uv <= ON_TANGENT_UV) & (t > last_off[:, None]), t, t[-1]).min(axis=1).tolist()
+    last_off = ((off_uv >= CLEARLY_OFF_UV) * t).argmax(axis=1)
+    joined = (off_uv <= ON_TANGENT_UV) & (t > last_off[:, None])
+    joined[:, -1] = True  # at the latest
+    joins = joined.argmax(axis=1).tolist()
     return [_both(trace, wave, late) for trace, wave, late in zip(traces, waves, joins, strict=True)]
 
 

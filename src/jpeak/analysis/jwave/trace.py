@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jpeak.analysis.dsp import J_ROWS, SAMPLE_MS, magnitude, mean, peaks, samples, smooth
+from jpeak.analysis.dsp import J_ROWS, SAMPLE_MS, highest, lowest, magnitude, mean, peaks, samples, smooth
 from jpeak.model import ROW, Signal
 
 MM_PER_MS = 0.025  # angles are those of the standard printout: 25 mm/s
@@ -26,6 +26,8 @@ JT_SEARCH_MS = 20  # after the QRS end, or after the steep part of the J wave if
 MAX_J_FALL_MS = 90  # a broad J wave in few leads can outlast the global QRS by far
 STEEP_J_UV_PER_MS = 3.0  # no ST segment descends this fast
 JT_UV_PER_MS = 1.2  # the J wave has ended when it falls no faster than a descending ST segment can
+
+_MIDPOINT = np.array([-1, 9, 9, -1]) / 16  # four samples to the middle of the cubic through them
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,27 +62,28 @@ class Reversal:
 
 def j_lead_traces(median_uv: Signal, onset: int, end: int, noise_uv: Signal) -> list[Trace]:
     """The traces of the inferior and lateral leads, from a median beat whose baseline is zero."""
-    rows = median_uv[J_ROWS].take(np.arange(onset - 1, end + samples(TRACE_AFTER_QRS_MS)), axis=1, mode="clip")
+    rows = median_uv.take(J_ROWS, axis=0).take(
+        np.arange(onset - 1, end + samples(TRACE_AFTER_QRS_MS)), axis=1, mode="clip"
+    )
     both = _double_rate(np.concatenate([smooth(rows, SHAPE_SIGMA_MS), rows]))
     shaped, exact = both[: len(rows)], both[len(rows) :]
     qrs_end = round((end - onset) * SAMPLE_MS)
-    qrs_uv = shaped[:, : qrs_end + 1]
-    r_peaks = qrs_uv.argmax(axis=1)
-    lowest_uv = np.where(np.arange(qrs_end + 1) >= r_peaks[:, None], qrs_uv, np.inf).min(axis=1)
+    r_peaks = shaped[:, : qrs_end + 1].argmax(axis=1).tolist()
     st_uv = mean(shaped[:, qrs_end + ST_LEVEL_MS[0] : qrs_end + ST_LEVEL_MS[1]])
-    readings = zip(
-        *(each.tolist() for each in (noise_uv[J_ROWS], r_peaks, qrs_uv.max(axis=1), lowest_uv, st_uv)), strict=True
-    )
+    leads = zip(shaped, exact, noise_uv[J_ROWS].tolist(), r_peaks, st_uv.tolist(), strict=True)
     right_uv = magnitude(median_uv[RIGHT_ROWS, onset : end + 1])
-    main_end = round((right_uv >= MAIN_WAVE_FRACTION * right_uv.max()).nonzero()[0][-1] * SAMPLE_MS)
-    return [Trace(shaped[at], exact[at], qrs_end, main_end, *values) for at, values in enumerate(readings)]
+    main_end = round(int((right_uv >= MAIN_WAVE_FRACTION * highest(right_uv)).nonzero()[0][-1]) * SAMPLE_MS)
+    return [
+        Trace(uv, exact_uv, qrs_end, main_end, error_uv, peak, uv.item(peak), lowest(uv[peak : qrs_end + 1]), level_uv)
+        for uv, exact_uv, error_uv, peak, level_uv in leads
+    ]
 
 
 def _double_rate(rows: Signal) -> Signal:
     """Cubic interpolation, starting at the second sample."""
     doubled = np.empty((len(rows), 2 * (rows.shape[1] - 3)))
     doubled[:, ::2] = rows[:, 1:-2]
-    doubled[:, 1::2] = (9 * (rows[:, 1:-2] + rows[:, 2:-1]) - rows[:, :-3] - rows[:, 3:]) / 16
+    doubled[:, 1::2] = np.correlate(rows.ravel(), _MIDPOINT, "same").reshape(rows.shape)[:, 2:-1]
     return doubled
 
 
@@ -98,7 +101,7 @@ def reversals(trace: Trace, min_rise_uv: float, min_top_uv: float) -> list[Rever
     uv, found = trace.uv[: tops[-1] + NOTCH_FALL_WITHIN_MS].tolist(), []
     for top in (top for top in tops if uv[top] >= min_top_uv):
         trough = uv.index(min(uv[since:top]), since)
-        rise_uv = max(uv[top] - uv[trough], trace.exact_uv[top] - trace.exact_uv[trough] - 2 * trace.noise_uv)
+        rise_uv = max(uv[top] - uv[trough], trace.exact_uv.item(top) - trace.exact_uv.item(trough) - 2 * trace.noise_uv)
         after = uv[top : top + NOTCH_FALL_WITHIN_MS]
         overtaken = next((at for at, level_uv in enumerate(after) if level_uv > uv[top]), None)
         fall_uv = uv[top] - min(after[:overtaken])

@@ -40,7 +40,14 @@ class JWave:
 
     @property
     def rejection(self) -> str | None:
-        return next((code for code, margin in self.margins.items() if margin < 0), None)
+        return first_unmet(self.margins)
+
+
+def first_unmet(margins: Margins) -> str | None:
+    for code, margin in margins.items():
+        if margin < 0:
+            return code
+    return None
 
 
 def no_wave(trace: Trace, rejection: str, short_by_uv: float = SMALLEST_WAVE_UV) -> JWave:
