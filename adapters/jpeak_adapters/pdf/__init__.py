@@ -1,5 +1,6 @@
 """Vector PDF printouts, such as those of GE MUSE and CardioSoft, whose traces are lines through the samples.
 
+printout.py               the steps below, page by page
 limits.py, document.py    refuse what is too large; list each page's lines and text
 shapes.py, scale.py       find the traces, their leads and the calibration pulse; settle the scale
 strip.py                  turn the traces into samples on one clock
@@ -16,6 +17,6 @@ def recognises(file: Input) -> bool:
 
 
 def read(file: Input) -> Ecg:
-    from jpeak_adapters.pdf.printout import read_printout  # the PDF libraries take 0.15 s to import
+    from jpeak_adapters.pdf.printout import read_printout  # the PDF libraries take 0.3 s to import
 
     return read_printout(file)
