@@ -17,7 +17,7 @@ from pypdf import PdfReader
 import jpeak
 from jpeak.stats.estimates import wilson_interval
 from tests.analysis import corpus
-from tests.analysis.layouts import first_seconds, in_columns, side_by_side
+from tests.analysis.sequential.layouts import first_seconds, in_columns, side_by_side
 from tests.reading.printouts.printed import write_printout
 
 ROUNDS = 7

@@ -19,7 +19,7 @@ from jpeak.simulator import Scenario, simulate
 from samples.writers import write_table
 from samples.writers.dicom import dicom_dataset, encode
 from tests.analysis import corpus
-from tests.analysis.layouts import first_seconds, in_columns, side_by_side
+from tests.analysis.sequential.layouts import first_seconds, in_columns, side_by_side
 from tests.reading.made import refusal
 
 LAYOUTS = {
