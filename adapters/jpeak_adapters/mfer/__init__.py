@@ -137,15 +137,20 @@ def _sampling_hz(sampling: Value) -> float:
 
 
 def _patient(defined: Definitions, file: Input) -> Patient:
-    names = [part.strip() for part in defined.get(Tag.NAME).text().split("^")]
-    if len(names) > 3 or names[1:2] == [""]:  # each name is followed by its phonetic spelling
-        names = names[::2]
+    """In ISO 22077-1 each name is followed by its reading, and the ID by the examination's ID and a temporary one.
+
+    Those two may be another patient's chart number, so neither stands in for a missing ID.
+    """
+    names = [part.strip() for part in defined.get(Tag.NAME).text().split("^")[:6:2]]
+    patient_id, *other_ids = (part.strip() for part in defined.get(Tag.PATIENT_ID).text().split("^", 2))
+    if not patient_id and any(other_ids):
+        file.warn("it has only an examination's or a temporary patient ID, which is not used")
     family, given, middle, *_ = [*names, "", ""]
     age = defined.get(Tag.AGE)  # years, days, then the birth date
     years, days = age.integer(0, 1), age.integer(1, 2)
     infant_days = days if days < DAYS_PER_YEAR else 0
     return Patient(
-        id=defined.get(Tag.PATIENT_ID).text(),
+        id=patient_id,
         family_name=family,
         given_name=given,
         middle_name=middle,

@@ -61,10 +61,32 @@ def test_consecutive_frames_are_joined_but_leads_in_turn_are_refused():
     ("declared", "codec"),
     [(b"UTF-16LE", "utf-16-le"), (b"UTF-8", "utf-8"), (b"Shift_JIS", "cp932"), (b"JIS X 0208", "iso2022_jp")],
 )
-@pytest.mark.parametrize("name", ["山田^太郎", "山田^ヤマダ^太郎^タロウ"])
+@pytest.mark.parametrize("name", ["山田^^太郎", "山田^ヤマダ^太郎^タロウ"])
 def test_text_in_the_stated_encoding(declared, codec, name):
     patient = read(mfer((0x03, declared), (0x81, name.encode(codec)), (0x82, "007\0".encode(codec)))).patient
     assert (patient.family_name, patient.given_name, patient.id) == ("山田", "太郎", "007")
+
+
+@pytest.mark.parametrize(
+    ("name", "parts"),
+    [
+        ("山田 太郎^ヤマダ タロウ", ("山田 太郎", "", "")),
+        ("Doe^DO^Jo", ("Doe", "Jo", "")),
+        ("Doe^DO^Jo^JO^Li^LI", ("Doe", "Jo", "Li")),
+    ],
+)
+def test_a_reading_is_never_taken_for_a_name(name, parts):
+    patient = read(mfer((0x03, b"UTF-8"), (0x81, name.encode()))).patient
+    assert (patient.family_name, patient.given_name, patient.middle_name) == parts
+
+
+@pytest.mark.parametrize(
+    ("stated", "key"), [(b"007^EXAM9^T1", "007"), (b"007^^", "007"), (b"^EXAM9", ""), (b"^^T1", "")]
+)
+def test_only_the_first_component_is_the_patient_id(stated, key):
+    ecg = read(mfer((0x82, stated)))
+    assert ecg.patient.id == key
+    assert any("temporary patient ID" in warning for warning in ecg.warnings) == (not key)
 
 
 @pytest.mark.parametrize(

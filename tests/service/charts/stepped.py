@@ -73,6 +73,9 @@ class Stepped:
         self._running.close()
         self._patches.close()
 
+    def stop(self):
+        self._running.close()
+
     def restart(self, outbound=None, inbound=None, **settings):
         self._running.close()
         if outbound is not None:

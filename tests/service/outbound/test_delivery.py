@@ -7,7 +7,8 @@ import pytest
 from pydicom.uid import EncapsulatedPDFStorage
 
 from jpeak import analyze
-from jpeak.outputs import render
+from jpeak.outputs import REJECTION, render
+from jpeak.service.operator import actions
 from jpeak.service.outbound import mllp
 from jpeak.service.runtime import faults
 from tests.service.harness import LOOPBACK, eventually, jpeak, make_ecg
@@ -38,14 +39,14 @@ def dicom_objects():
         ("AA", "delivered", 1),
         ("CA", "delivered", 1),
         ("AE", "parked", 1),
-        ("AR", "parked", 7),
+        ("AR", "parked", 4),
         ("CR", "parked", 1),
-        ("CE", "parked", 7),
+        ("CE", "parked", 4),
     ],
 )
 def test_all_six_ack_codes_and_none_blocks_the_queue(rig, code, outcome, tries):
     with Ehr(lambda m: [ack(m.control_id, code if m.control_id == "R1" else "AA")]) as ehr:
-        assert concluded(started(rig, ehr, 2)) == [outcome, "delivered"]
+        assert concluded(started(rig, ehr, 2, busy_tries=4)) == [outcome, "delivered"]
     assert [message.control_id for message in ehr.received].count("R1") == tries
 
 
@@ -165,6 +166,28 @@ def test_dicom_retries_when_out_of_resources_and_parks_on_a_failure(rig):
         assert concluded(service) == ["delivered", "parked"]
     assert pacs.datasets[0].SOPInstanceUID == pacs.datasets[1].SOPInstanceUID
     assert service.status()["parked"][0]["reason"] == "status C000"
+
+
+@pytest.mark.parametrize(("status", "tries"), [(0xA76F, 2), (0xA770, 1), (0xA771, 1), (0xA77B, 1), (0xA77C, 2)])
+def test_an_archives_own_refusals_are_not_out_of_resources(rig, status, tries):
+    statuses = [status]
+    with Pacs(lambda _: statuses.pop() if statuses else 0) as pacs:
+        service = started(rig, pacs, documents=dicom_objects(), formats=["dicom-sr"])
+        assert concluded(service) == ["parked" if tries == 1 else "delivered"]
+    assert len(pacs.datasets) == tries
+
+
+@pytest.mark.parametrize(("status", "outcome"), [(0xA770, "delivered"), (0xA772, "parked"), (0xA774, "parked")])
+def test_a_rejection_note_that_the_archive_has_is_delivered_and_one_that_it_cannot_apply_is_listed(
+    rig, status, outcome
+):
+    with Pacs(lambda _: status if len(pacs.datasets) > 1 else 0) as pacs:
+        service = started(rig, pacs, documents=dicom_objects(), formats=["dicom-sr"])
+        concluded(service)
+        actions.withdraw(service.state, service.site, "R1", "why")
+        service.add_result(1, documents={REJECTION: dicom_objects()["dicom-sr"]})  # after which the rig builds the note
+        assert concluded(service) == ["delivered", outcome]
+        assert len(service.status()["rejected_withdrawals"]) == (outcome == "parked")
 
 
 def test_a_pacs_without_structured_reports_still_gets_the_pdf_and_check_says_so(rig):

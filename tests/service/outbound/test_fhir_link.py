@@ -1,4 +1,8 @@
+import json
+import socket
+import threading
 import time
+from contextlib import closing, suppress
 from email.utils import formatdate
 from types import SimpleNamespace
 
@@ -6,10 +10,14 @@ import httpx2
 import pytest
 
 from jpeak.service.config.settings import FhirOut
+from jpeak.service.outbound.fhir import FhirLink
 from jpeak.service.outbound.http_answers import retry_after_s
 from jpeak.service.outbound.link import UnansweredError
 from jpeak.service.outbound.retry_policy import MAX_RETRY_AFTER_S, RetryPolicy
-from tests.service.harness import jpeak
+from jpeak.service.records.rows import Delivery
+from tests.service.charts.hospital import Hospital
+from tests.service.charts.stepped import EHR, Stepped
+from tests.service.harness import LOOPBACK, jpeak
 from tests.service.outbound.test_delivery import concluded, started
 from tests.service.peers import STORED, FhirServer
 
@@ -55,11 +63,61 @@ def test_only_a_transaction_response_confirms_a_bundle(rig, answer):
     assert len(server.requests) == 2
 
 
-def test_403_keeps_the_whole_queue_in_order_and_501_parks(rig):
-    answers = [(403, {})] * 6 + [(200, STORED), (501, {})]
+def test_403_for_everything_parks_nothing_and_501_parks(rig):
+    answers = [(403, {})] * 9 + [(200, STORED), (501, {})]
     with FhirServer(lambda _: answers.pop(0)) as server:
-        assert concluded(started(rig, server, 2)) == ["delivered", "parked"]
-    assert len({body for *_, body in server.requests[:7]}) == 1
+        service = started(rig, server, 2)
+        assert sorted(concluded(service)) == ["delivered", "parked"]
+    assert service.status()["parked"][0]["reason"] == "HTTP 501"
+
+
+def test_403_for_one_bundle_parks_it_and_stops_no_other(rig):
+    with FhirServer(lambda body: (403, {}) if b"|R1|" in body else (200, STORED)) as server:
+        assert concluded(started(rig, server, 3)) == ["parked", "delivered", "delivered"]
+
+
+@pytest.mark.parametrize("start", [b"HTTP/1.1 200 OK\r\nX-Slow: ", b"HTTP/1.1 200 OK\r\n\r\n{"], ids=["head", "body"])
+def test_an_answer_that_trickles_in_has_a_deadline(start):
+    def trickle():
+        with suppress(OSError), server.accept()[0] as line:
+            line.sendall(start)
+            while True:
+                time.sleep(0.01)
+                line.sendall(b" ")
+
+    with socket.create_server((LOOPBACK, 0)) as server:
+        threading.Thread(target=trickle, daemon=True).start()
+        link = FhirLink(FhirOut(kind="fhir", url=f"http://{LOOPBACK}:{server.getsockname()[1]}", timeout_s=0.5))
+        with pytest.raises(UnansweredError, match="timed out"):
+            link.send(Delivery(1, 1, "R1", "fhir", 0, 0, b"{}"))
+
+
+def test_later_versions_and_the_withdrawal_go_to_the_ids_that_the_server_gave(tmp_path):
+    resources = {}
+
+    def answer(body):
+        entries = []
+        for entry in json.loads(body)["entry"]:
+            place, resource = entry["request"]["url"], entry["resource"]
+            assert place == f"{resource['resourceType']}/{resource['id']}"
+            if place not in resources and resource["resourceType"] != "Device":
+                place = f"{resource['resourceType']}/{len(resources)}"
+            resources[place] = resource
+            entries.append({"response": {"status": "200", "location": f"http://{LOOPBACK}/fhir/{place}/_history/1"}})
+        return 200, STORED | {"entry": entries}
+
+    with FhirServer(answer) as server, closing(Stepped(tmp_path, [EHR])) as service:
+        service.links["fhir"] = FhirLink(FhirOut(**server.settings))
+        service.restart([server.settings | {"name": "fhir"}])
+        export = Hospital().export
+        service.send(export(1, "A"))
+        filed = set(resources)
+        service.send(export(1, "A", family_name="Other"))
+        assert {each["reference"] for each in resources["DiagnosticReport/0"]["result"]} <= filed
+        service.restart()
+        service.command("withdraw", 1, "--reason", "why")
+    assert set(resources) == filed
+    assert {each.get("status") for each in resources.values()} == {"entered-in-error", None}
 
 
 @pytest.mark.parametrize("status", [429, 503])

@@ -19,8 +19,6 @@ from jpeak.service.config.common import (
     Table,
 )
 
-BUSY_TRIES = 7  # half a minute of AR or CE; a fault that lasts longer needs the operator
-
 
 def _url(url: str) -> str:
     parts = urlsplit(url)
@@ -106,7 +104,7 @@ class _Remote(_Outbound):
 
 class MllpOut(Endpoint, _Remote):
     kind: Literal["mllp"]
-    busy_tries: Annotated[int, Field(ge=1)] = BUSY_TRIES
+    busy_tries: Annotated[int, Field(ge=1)] = 7  # it applies only if the site sets it
     profile: SiteFile | None = None
 
     @property

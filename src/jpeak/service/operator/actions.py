@@ -54,6 +54,7 @@ def requeue(
     with state.transaction():
         _check_choice(state, site, numbers, destination)
         count, by = 0, by or operator_name()
+        deliveries.make_all_due(state)  # the operator has mended something, so no pause need be waited out
         for row in _messages(state, numbers, destination, and_queued=rebuild or to is not None):
             name, address = (target.name, target.address) if target else (row.destination, row.address)
             if target and target.kind != row.kind:

@@ -8,6 +8,7 @@ from pydicom import dcmread, uid
 from pynetdicom import AE, evt
 from pynetdicom.association import Association
 
+from jpeak.outputs import REJECTION
 from jpeak.service.config.security import client_context
 from jpeak.service.config.settings import DicomOut
 from jpeak.service.outbound.link import (
@@ -26,7 +27,10 @@ SOP_CLASSES = {"dicom-pdf": uid.EncapsulatedPDFStorage, "dicom-sr": uid.Enhanced
 SYNTAXES = [uid.ExplicitVRLittleEndian, uid.ImplicitVRLittleEndian]
 _STORED = (0x0000, 0x0001, 0x0107, 0x0116, 0x0111)  # success, warnings, and "I have that instance already"
 _WARNINGS = range(0xB000, 0xC000)
-_OUT_OF_RESOURCES = (*range(0xA700, 0xA800), 0x0213)
+# dcm4chee uses these for objects that it has rejected, notes that it cannot apply, and conflicting patients.
+_ARCHIVE_REFUSALS = range(0xA770, 0xA77C)
+_NOTE_RECEIVED_BEFORE = 0xA770
+_OUT_OF_RESOURCES = {*range(0xA700, 0xA800), 0x0213}.difference(_ARCHIVE_REFUSALS)
 
 
 class DicomLink(Link):
@@ -49,7 +53,8 @@ class DicomLink(Link):
         if "Status" not in answer:  # pynetdicom's sign of a timeout or an abort
             raise UnansweredError("no answer to C-STORE")
         code, remark = f"status {answer.Status:04X}", str(answer.get("ErrorComment", ""))
-        if answer.Status in _STORED or answer.Status in _WARNINGS:
+        is_repeated_note = answer.Status == _NOTE_RECEIVED_BEFORE and delivery.format == REJECTION
+        if answer.Status in _STORED or answer.Status in _WARNINGS or is_repeated_note:
             return code
         raise UnansweredError(code, remark) if answer.Status in _OUT_OF_RESOURCES else RejectedError(code, remark)
 

@@ -6,9 +6,11 @@ from jpeak.errors import ConfigError
 from jpeak.export.profile import load_profile
 from jpeak.service.config.security import client_context, read_token
 from jpeak.service.config.settings import ClientTls, FhirOut
+from jpeak.service.outbound import fhir_ids
 from jpeak.service.outbound.http_answers import Json, as_object, as_objects, body_of, retry_after_s
+from jpeak.service.outbound.http_client import Client
 from jpeak.service.outbound.link import (
-    CONNECT_TIMEOUT_S,
+    ForbiddenError,
     Link,
     RejectedError,
     UnansweredError,
@@ -30,16 +32,12 @@ class FhirLink(Link):
         self._settings = settings
         if settings.token_file:
             read_token(settings.token_file)
-        self._client = httpx2.Client(
-            verify=client_context(settings.tls or ClientTls()),
-            timeout=httpx2.Timeout(settings.timeout_s, connect=min(settings.timeout_s, CONNECT_TIMEOUT_S)),
-            headers={"Accept": MEDIA_TYPE},
-            trust_env=False,  # patient data must not follow a proxy variable that was set for something else
-        )
+        self._client = Client(client_context(settings.tls or ClientTls()), settings.timeout_s, MEDIA_TYPE)
+        self._given_ids: dict[str, str] = {}
         self._smart = SmartSession(settings.smart, settings.url, self._client.request) if settings.smart else None
 
     def send(self, delivery: Delivery) -> str:
-        response = self._request("POST", self._settings.url, delivery.content)
+        response = self._request("POST", self._settings.url, fhir_ids.readdressed(delivery.content, delivery.given_ids))
         status, body = response.status_code, body_of(response)
         code = f"HTTP {status}"
         if status in _TEMPORARY or (response.is_server_error and status not in _PERMANENT):
@@ -56,7 +54,14 @@ class FhirLink(Link):
             raise UnansweredError(
                 f"{code} and no transaction response; check url", retry_after_s=retry_after_s(response)
             )
+        self._given_ids = fhir_ids.given(delivery.content, body)
         return code
+
+    def given_ids(self) -> dict[str, str]:
+        return self._given_ids
+
+    def close(self) -> None:
+        self._client.hang_up()
 
     def probe(self) -> str:
         response = self._request("GET", f"{self._settings.url}/metadata", None)
@@ -97,7 +102,8 @@ class FhirLink(Link):
                 self._smart.forget()
             advice = f"check {'smart.scope' if self._smart else 'token_file'} and the client's rights"
             remark = _remark(body_of(response))
-            raise UnreachableError(f"HTTP {status}; {advice}", remark, retry_after_s=retry_after_s(response))
+            fault = ForbiddenError if status == httpx2.codes.FORBIDDEN and content else UnreachableError
+            raise fault(f"HTTP {status}; {advice}", remark, retry_after_s=retry_after_s(response))
         if 300 <= status < 400:
             raise UnreachableError(f"HTTP {status}; redirects are not followed, so check url")
         return response

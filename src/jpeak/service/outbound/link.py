@@ -29,7 +29,11 @@ class UnansweredError(DeliveryError):
 
 
 class BusyError(UnansweredError):
-    """The destination could not store this message. If it keeps saying so, the message is parked."""
+    """The destination could not store this message now, and has not kept it."""
+
+
+class ForbiddenError(BusyError):
+    """The client may not store this message. Its rights may be wrong for every message, or for this one alone."""
 
 
 class RejectedError(DeliveryError):
@@ -47,6 +51,10 @@ class Link(ABC):
 
     def prepare(self) -> None:  # noqa: B027  (not every link has something to prepare)
         """Called when the service starts. An OSError is left for `send` to meet again."""
+
+    def given_ids(self) -> dict[str, str]:
+        """For the last message that was confirmed: the destination's own ID for each part that it renamed."""
+        return {}
 
     def rest(self) -> list[tuple[Delivery, RejectedError]]:
         """Called between deliveries. Returns the messages that the destination took and has since rejected."""

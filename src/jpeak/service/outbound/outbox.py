@@ -3,8 +3,11 @@
 A message's bytes are stored with the result, so every attempt sends the same ones. Each function is one transaction.
 """
 
+from collections.abc import Iterable, Mapping
+
 from jpeak.service.config.settings import Outbound
-from jpeak.service.records.rows import Delivery, DeliveryRow, DeliveryState
+from jpeak.service.outbound.retry_policy import longest_message_pause_s
+from jpeak.service.records.rows import TRIES_IN_ORDER, Delivery, DeliveryRow, DeliveryState
 from jpeak.service.state.database import State
 from jpeak.service.state.tables import audit, deliveries, ecgs, receipts, versions
 
@@ -16,7 +19,9 @@ _LOST_VERSION = (
 
 def next_due(state: State, link: Outbound) -> Delivery | None:
     """The message to send now. Unless `not_taken` follows, the destination is taken to hold it from here on."""
-    while (row := deliveries.head(state, link.name, link.kind, link.address, link.max_retry_s)) is not None:
+    while (
+        row := deliveries.head(state, link.name, link.kind, link.address, longest_message_pause_s(link))
+    ) is not None:
         with state.transaction():
             in_doubt = receipts.has_lost_version(state, row.result_id)
             if in_doubt and versions.get(state, row.result_id, row.version).status != "withdrawn":
@@ -35,10 +40,18 @@ def not_taken(state: State, delivery: Delivery) -> None:
 
 
 def conclude(
-    state: State, link: Outbound, delivery: Delivery, outcome: DeliveryState, answer: str, reason: str | None
+    state: State,
+    link: Outbound,
+    delivery: Delivery,
+    outcome: DeliveryState,
+    answer: str,
+    reason: str | None,
+    given_ids: Mapping[str, str] | None = None,
 ) -> None:
     """Mark a delivery as delivered or parked. `answer` goes to the audit trail, `reason` only to the operator."""
     with state.transaction():
+        if given_ids:
+            deliveries.set_given_ids(state, delivery.id, given_ids)
         if outcome == DeliveryState.DELIVERED:
             receipts.note(state, delivery.control_id, delivery.format, link.name)
         elif deliveries.is_outdated(state, delivery.id):
@@ -49,8 +62,17 @@ def conclude(
 
 
 def postpone(state: State, delivery: Delivery, reason: str, delay_s: float) -> None:
+    """A message that keeps failing gives way to a later version, which is whole and may be taken."""
     with state.transaction():
         deliveries.postpone(state, delivery.id, reason, delay_s)
+        if delivery.failures + 1 >= TRIES_IN_ORDER and deliveries.is_outdated(state, delivery.id):
+            deliveries.cancel(state, delivery.id)
+
+
+def make_due(state: State, delivery_ids: Iterable[int]) -> None:
+    with state.transaction():
+        for delivery_id in delivery_ids:
+            deliveries.make_due(state, delivery_id)
 
 
 def _nothing_arrived(state: State, withdrawal: DeliveryRow) -> bool:

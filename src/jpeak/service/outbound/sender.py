@@ -82,15 +82,15 @@ class Sender:
                 self._defer(delivery, error, retry)
                 return time.monotonic() + retry.queue_pause_s
             self._park(delivery, error)
+            self._policy.concluded(delivery)
         else:
-            name = self._settings.name
-            self._unrecorded.append(
-                partial(outbox.conclude, self._state, self._settings, delivery, DeliveryState.DELIVERED, code, None)
-            )
+            name, outcome = self._settings.name, (DeliveryState.DELIVERED, code, None, self.link.given_ids())
+            self._unrecorded.append(partial(outbox.conclude, self._state, self._settings, delivery, *outcome))
+            if waiting := self._policy.confirmed(delivery):
+                self._unrecorded.append(partial(outbox.make_due, self._state, waiting))
             self._metrics.deliveries.labels(name, "delivered").inc()
             self._metrics.latency.labels(name).observe(time.time() - delivery.received_at)
             log.info("ECG %d: %s delivered to %s (%s)", delivery.ecg_id, delivery.format, name, code)
-        self._policy.concluded(delivery)
         self._unrecorded.append(partial(self._report, None))
         return started
 

@@ -15,6 +15,7 @@ from jpeak.service.records.envelope import Assignment, Envelope
 from jpeak.service.records.environment import Mode
 
 TRIES_AT_THE_HEAD = 3  # after this many failures of its own, a message lets those behind it go first
+TRIES_IN_ORDER = 7  # and after this many, half a minute, the later messages of its own recording too
 
 
 class EcgState(StrEnum):
@@ -220,6 +221,7 @@ class Delivery:
     failures: int
     received_at: float
     content: bytes = field(repr=False)
+    given_ids: Mapping[str, str] = field(default_factory=dict)  # by the destination, to the result's earlier messages
 
 
 @dataclass(frozen=True)

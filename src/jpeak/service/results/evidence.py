@@ -126,8 +126,9 @@ class Claim:
         return next((old.patient_id == storable(patient_id) for old in self._followed if old.patient_id), True)
 
     def remember(self, rule: Rule, patient_id: str = "", *, by_operator: bool = False) -> None:
-        is_followed = rule.ruling == Ruling.FOLLOW
-        if is_followed or Fact.SEEN not in rule.facts:
+        """A claim that changes nothing becomes the last word only if it says whose the recording is."""
+        is_followed = rule.ruling == Ruling.FOLLOW and (bool(patient_id) or Fact.AGREES not in rule.facts)
+        if rule.ruling != Ruling.IGNORE or Fact.SEEN not in rule.facts:
             row, new = self._row, self._evidence
             heard = Heard(row.arrival, row.id, new.content, new.source, new.stated_at, new.is_recording_time)
             heard = replace(heard, patient_id=storable(patient_id), by_operator=by_operator)

@@ -53,7 +53,8 @@ class _Arrival:
         own = next(filter(self._is_own, self._standing), None)
         wrong = [row for row in self._standing if not self._is_own(row)]
         rule = evidence.rule_for(self._facts(own, wrong))
-        self._claim.remember(rule, ecg.stated_id, by_operator=ecg.assigned)
+        is_still_overruled = own is not None and not self._has_key(own) and self._claim.operator_spoke_last
+        self._claim.remember(rule, ecg.stated_id, by_operator=ecg.assigned or is_still_overruled)
         if rule.ruling == Ruling.HOLD:
             return self._hold_in_conflict(rule)
         if rule.ruling == Ruling.IGNORE:

@@ -129,6 +129,7 @@ def _store_first(state: State, version: Version, messages: Sequence[Message], bu
     for row in _parked(state, result.id):  # each message is whole, so it replaces an earlier one that was refused
         if not row.takes_back:
             deliveries.cancel(state, row.id)
+    deliveries.cancel_failing(state, result.id)
     for message in messages:
         status = DeliveryState.QUEUED
         if result.status == "withdrawn" and not message.takes_back:

@@ -1,10 +1,12 @@
 """The messages of each destination's queue, and every change of their state."""
 
+import json
 import time
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 from jpeak.service.records.builds import Message
-from jpeak.service.records.rows import TRIES_AT_THE_HEAD, Delivery, DeliveryRow, DeliveryState, Version
+from jpeak.service.records.rows import TRIES_AT_THE_HEAD, TRIES_IN_ORDER, Delivery, DeliveryRow, DeliveryState, Version
 from jpeak.service.state.codec import storable
 from jpeak.service.state.database import State
 
@@ -12,10 +14,12 @@ _UNSENT = "state IN ('queued', 'parked', 'rebuilding')"
 _URGENCY = "CASE priority WHEN 'urgent' THEN 0 WHEN 'high' THEN 1 ELSE 2 END"
 _QUEUE = "destination = ? AND kind = ? AND address = ?"
 # A recording's messages keep their order, so that a withdrawal never overtakes what it withdraws.
-_EARLIER_UNSENT = """
+# A withdrawal that keeps failing does not keep the result from its right chart.
+_EARLIER_UNSENT = f"""
 SELECT 1 FROM deliveries e INDEXED BY deliveries_by_recording WHERE e.recording = d.recording AND e.id < d.id
 AND e.destination = d.destination AND e.state IN ('queued', 'rebuilding')
 AND (e.result_id, e.version) != (d.result_id, d.version)
+AND NOT (e.takes_back AND e.failures >= {TRIES_IN_ORDER} AND e.result_id != d.result_id)
 """
 
 
@@ -128,12 +132,24 @@ def take(state: State, delivery_id: int) -> Delivery | None:
         return None
     (delivery,) = state.all(
         Delivery,
-        "SELECT d.id, d.ecg_id, control_id, format, failures, queued_at AS received_at, content FROM deliveries d"
+        "SELECT d.id, d.ecg_id, control_id, format, failures, queued_at AS received_at, content, '{}' AS given_ids"
+        " FROM deliveries d"
         " JOIN versions v ON (v.result_id, number) = (d.result_id, version)"
         " JOIN documents ON documents.ecg_id = d.ecg_id AND name = document WHERE d.id = ?",
         delivery_id,
     )
-    return delivery
+    earlier = state.rows(
+        "SELECT e.given_ids FROM deliveries d JOIN deliveries e USING (result_id, address)"
+        " WHERE d.id = ? AND e.given_ids IS NOT NULL ORDER BY e.id",
+        delivery_id,
+    )
+    return replace(
+        delivery, given_ids={ours: theirs for (text,) in earlier for ours, theirs in json.loads(text).items()}
+    )
+
+
+def set_given_ids(state: State, delivery_id: int, given: Mapping[str, str]) -> None:
+    _set(state, delivery_id, "given_ids = ?", given)
 
 
 def not_taken(state: State, delivery_id: int) -> None:
@@ -143,6 +159,10 @@ def not_taken(state: State, delivery_id: int) -> None:
 
 def postpone(state: State, delivery_id: int, reason: str, delay_s: float) -> None:
     _set(state, delivery_id, "failures = failures + 1, not_before = ?, reason = ?", time.time() + delay_s, reason)
+
+
+def make_due(state: State, delivery_id: int) -> None:
+    _set(state, delivery_id, "not_before = 0")
 
 
 def make_all_due(state: State) -> None:
@@ -181,6 +201,12 @@ def park_in_doubt(state: State, version: Version, reason: str) -> bool:
 
 def cancel(state: State, delivery_id: int) -> None:
     state.write(f"UPDATE deliveries SET state = 'cancelled' WHERE id = ? AND {_UNSENT}", delivery_id)
+
+
+def cancel_failing(state: State, result_id: str) -> None:
+    """For a new version, which would otherwise wait out the long pause of one that keeps failing."""
+    query = "UPDATE deliveries SET state = 'cancelled' WHERE result_id = ? AND +state = 'queued' AND NOT takes_back"
+    state.write(f"{query} AND failures >= ?", result_id, TRIES_IN_ORDER)
 
 
 def dismiss(state: State, delivery_id: int) -> None:
