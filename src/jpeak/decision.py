@@ -46,6 +46,11 @@ class Decision:
     dismissed: tuple[str, ...] = ()  # of jpeak's reasons for a priority
     raised: Priority | None = None  # above what the other reasons give
 
+    @property
+    def code(self) -> str:
+        """The verdict as the outputs code it."""
+        return INDETERMINATE if self.verdict == "manual_review" else self.verdict
+
     def overrules(self, result: Findings) -> bool:
         """Whether the verdict, the ST type or any lead differs from jpeak's."""
         return bool(self.leads) or (self.verdict, self.st_type) != (result.verdict, result.st_type)

@@ -147,4 +147,9 @@ def _later_version(result: Result, stamp: "Stamp", templates: Templates) -> dict
         return values
     decision = asdict(stamp.decision) | {"time": stamp.decision.time.isoformat()}
     own = json.loads(to_json(result, templates.statements))
-    return values | {"status": stamp.revision or "final", "decision": decision, "automated_result": own}
+    return values | {
+        "status": stamp.revision or "final",
+        "verdict": stamp.decision.code,
+        "decision": decision,
+        "automated_result": own,
+    }

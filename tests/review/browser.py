@@ -12,6 +12,7 @@ from playwright.sync_api import sync_playwright
 from jpeak.review.app import make_app
 
 LAPTOP = {"viewport": {"width": 1366, "height": 768}}
+PHONE = {"viewport": {"width": 390, "height": 844}, "has_touch": True, "is_mobile": True}
 TABLET = {"viewport": {"width": 820, "height": 1180}, "has_touch": True, "is_mobile": True}
 TABLET_ON_ITS_SIDE = TABLET | {"viewport": {"width": 1024, "height": 768}}
 # Chromium then makes no connection of its own.
@@ -67,8 +68,15 @@ def assert_accessible(page):
     assert page.evaluate("document.documentElement.scrollWidth") <= page.viewport_size["width"]
 
 
-def sign(page):
-    """Press the one key, and wait for the page that follows."""
+def press(page, key="c"):
+    """Press a key that leaves the page, and wait for the one that follows."""
     page.wait_for_selector("#decision[data-ready]")
     with page.expect_navigation():
-        page.keyboard.press("c")
+        page.keyboard.press(key)
+
+
+def sign(page):
+    """By the one key, and by it again if the report is shown first."""
+    press(page)
+    if page.url.endswith("/preview"):
+        press(page)

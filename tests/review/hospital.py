@@ -56,6 +56,9 @@ class Hospital:
         store_dicom(self._dicom_port, file.getvalue())
 
     def oru(self, patient_id, nth):
+        """It cuts short the time in which a signature can be undone."""
+        with access.visit(self.out.with_name("state")) as state, state.transaction():
+            state.write("UPDATE versions SET not_before = 0 WHERE not_before")
         return eventually(lambda: self.ehr.about(patient_id)[nth - 1 :])[0]
 
     def command(self, *arguments):

@@ -11,14 +11,14 @@ from click.testing import CliRunner
 
 from jpeak.cli import main
 from jpeak.errors import ConfigError
-from jpeak.review.pages import agreement, ecg, login, operator, worklist
+from jpeak.review.pages import agreement, ecg, login, operator, signing, worklist
 from jpeak.service.config.site import load_site
 from tests.review.cases import decide, submit, text_of, tree
 from tests.review.hospital import PASSWORD, logged_in, number, running
 from tests.service.harness import eventually, free_port, jpeak, make_ecg, write_site
 from tests.service.outbound.test_tls import identity, keys  # noqa: F401  (a fixture)
 
-PAGES = [page for module in (agreement, ecg, login, operator, worklist) for page in module.ROUTES]
+PAGES = [page for module in (agreement, ecg, login, operator, signing, worklist) for page in module.ROUTES]
 
 
 @pytest.fixture(scope="module")

@@ -4,13 +4,14 @@ import re
 
 import numpy as np
 import pytest
+from playwright.sync_api import expect
 from scipy.signal import find_peaks
 
 from jpeak.batch.options import Analysis, criteria_sets
 from jpeak.review.folder.study import bind, open_study
 from samples.writers import write_dicom
 from tests.commands import rows_of
-from tests.review.browser import LAPTOP, TABLET, TABLET_ON_ITS_SIDE, assert_accessible, served, sign
+from tests.review.browser import LAPTOP, PHONE, TABLET, TABLET_ON_ITS_SIDE, assert_accessible, served, sign
 from tests.review.cases import regular_ecg, unreadable_ecg
 from tests.service.harness import make_ecg
 
@@ -18,7 +19,8 @@ from tests.service.harness import make_ecg
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("ecgs")
-    ecgs = {"regular": regular_ecg(1), "prior": make_ecg(2, patient_id="P1", day=1), "flat": unreadable_ecg(3)}
+    ecgs = {"regular": regular_ecg(1), "prior": make_ecg(2, patient_id="P1", day=5), "flat": unreadable_ecg(3)}
+    ecgs["first"] = make_ecg(4, patient_id="P1", day=1, shape="none")
     for name, ecg in ecgs.items():
         (folder / f"{name}.dcm").write_bytes(write_dicom(ecg))
     return folder
@@ -75,6 +77,10 @@ def test_the_calipers_measure_a_known_rr_interval_and_the_calibration_pulse(new_
     assert (ms, bpm) == (pytest.approx(800, abs=4), 75)
     page.keyboard.press("ArrowRight")
     assert reading(page)[0] == ms + 1
+    mv = reading(page)[1]
+    for presses in (1, 2, 3):
+        page.keyboard.press("ArrowUp")
+        assert reading(page)[1] == pytest.approx(mv + 0.005 * presses)
     assert measure(page, r_waves[1], r_waves[2])[0] == pytest.approx(1600, abs=4)  # the same caliper, by its handle
 
 
@@ -97,7 +103,7 @@ def test_overlays_and_views_are_a_key_or_a_click_away(new_tab, link):
     assert page.locator(".prior-beat .trace:visible").count() == 8
     assert page.locator(".single-beats .trace:visible").count() >= 8 * 10
     page.get_by_role("button", name="Prior ECG").click()
-    page.wait_for_selector("text=Prior ECG, recorded 2025-03-01")
+    page.wait_for_selector("text=Prior ECG, recorded 2025-03-05")
     page.get_by_role("button", name="12 × 1").click()
     page.wait_for_selector(".prior-mark", state="detached")
     assert " ".join(page.locator("#traces text").all_text_contents()) == "I II III aVR aVL aVF V1 V2 V3 V4 V5 V6"
@@ -107,7 +113,7 @@ def test_a_key_signs_only_a_chosen_verdict_and_never_while_held_or_typing(new_ta
     page = open_ecg(new_tab(), link, "flat")
     assert "token" not in page.url
     page.keyboard.press("c")  # a manual review has no verdict to confirm
-    page.evaluate("document.activeElement.blur()")
+    page.wait_for_selector(".pressed", state="detached")
     page.keyboard.press("4")
     page.dispatch_event("body", "keydown", {"key": "c", "repeat": True})
     page.keyboard.type("tcables 1")
@@ -118,10 +124,8 @@ def test_a_key_signs_only_a_chosen_verdict_and_never_while_held_or_typing(new_ta
     assert "Saved for ID P3: indeterminate" in page.inner_text(".notice")
     assert page.inner_text("#sign span") == "Confirm and save"
     page.select_option("[name=lead-V5]", "slur")
-    assert [page.inner_text(part) for part in ("#sign span", "#changed-leads")] == [
-        "Overrule and save",
-        "Your leads: V5 slur",
-    ]
+    expect(page.locator("#sign span")).to_have_text("Preview and save")
+    assert page.inner_text("#outlook") == "Your leads: V5 slur."
 
 
 @pytest.mark.parametrize("device", [LAPTOP, TABLET, TABLET_ON_ITS_SIDE], ids=["laptop", "upright", "sideways"])
@@ -132,3 +136,24 @@ def test_axe_finds_no_fault_and_the_decision_is_in_view(new_tab, link, device):
     assert_accessible(open_ecg(page, link))
     button = page.locator("#sign").bounding_box()
     assert button["y"] + button["height"] <= device["viewport"]["height"]
+
+
+def test_nothing_is_wider_than_a_phone(new_tab, link):
+    page = new_tab(PHONE)
+    page.goto(link)
+    assert_accessible(page)
+    assert_accessible(open_ecg(page, link))
+
+
+def test_a_click_in_the_timeline_overlays_that_ecgs_median(new_tab, link):
+    page = open_ecg(new_tab(), link)
+    drawn = {}
+    for day in ("01", "05"):
+        button = page.get_by_role("button", name=f"Overlay 2025-03-{day}")
+        button.click()
+        expect(button).to_have_attribute("aria-pressed", "true")
+        assert page.inner_text(".swatch.prior span") == f"ECG of 2025-03-{day} 09:30"
+        drawn[day] = page.locator(".prior-beat .trace:visible").first.get_attribute("d")
+    assert drawn["01"] != drawn["05"]
+    button.click()
+    assert page.locator(".prior-beat .trace:visible").count() == 0

@@ -7,7 +7,7 @@ import pydicom
 import pytest
 
 from tests.report import pdf_tools
-from tests.review.browser import LAPTOP, TABLET, assert_accessible, sign
+from tests.review.browser import LAPTOP, TABLET, assert_accessible, press, sign
 from tests.review.cases import MARKUP, unreadable_ecg
 from tests.review.hospital import USERS, number, running
 from tests.service.harness import eventually, make_ecg
@@ -52,7 +52,7 @@ def file_of(hospital, oru, suffix):
 
 
 def test_one_key_sends_the_final_result_by_every_route_and_opens_the_next(hospital, new_tab):
-    ecg, waiting = make_ecg(number()), unreadable_ecg(number())
+    ecg, waiting = make_ecg(number(), jp_uv=150), unreadable_ecg(number())
     preliminary = hospital.send(ecg)
     hospital.send(waiting)
     page = hospital.log_in(new_tab(), "first")
@@ -83,16 +83,20 @@ def test_an_overrule_is_final_and_a_later_change_is_a_correction(hospital, new_t
     page.keyboard.press("2")
     page.keyboard.type("tA fragmented QRS")
     page.keyboard.press("Escape")
-    assert page.inner_text("#sign span") == "Overrule and sign"
-    sign(page)
+    press(page)
+    shown = page.locator(".findings p").all_inner_texts()
+    assert_accessible(page)
+    assert len(hospital.ehr.about(ecg.patient.id)) == 1
+    press(page)
     final = hospital.oru(ecg.patient.id, 2)
     assert final["OBR.F25"] == "F"
     assert flag(final) != flag(preliminary)
     for words in ("No early repolarization", "A fragmented QRS", "overruled the automated result (pattern present"):
         assert words in impression(final)
+    assert all(sentence in impression(final) for sentence in shown[:-1])  # the last has the time
 
     page = find(hospital.log_in(new_tab(), "second"), ecg.patient.id)
-    assert page.is_disabled("#sign")
+    assert page.input_value("[name=comment]") == ""
     page.keyboard.press("1")
     page.select_option("[name=st_type]", "horizontal_descending")
     page.select_option("[name=lead-III]", "none")
@@ -106,12 +110,13 @@ def test_an_overrule_is_final_and_a_later_change_is_a_correction(hospital, new_t
         "none",
     ]
     assert impression(corrected).startswith("Corrected")
+    assert "fragmented" not in impression(corrected)
     assert "inferior: leads II and aVF" in impression(corrected)
     find(page, ecg.patient.id).get_by_text("Earlier decisions").click()
     assert "No pattern: First Reader" in page.inner_text(".findings")
 
 
-def test_the_slower_of_two_readers_is_shown_the_others_decision_and_keeps_their_comment(hospital, new_tab):
+def test_the_slower_of_two_readers_is_shown_the_others_decision_and_keeps_their_draft(hospital, new_tab):
     ecg = make_ecg(number())
     hospital.send(ecg)
     quick, slow = (find(hospital.log_in(new_tab(), login), ecg.patient.id) for login in ("first", "second"))
@@ -120,9 +125,10 @@ def test_the_slower_of_two_readers_is_shown_the_others_decision_and_keeps_their_
     slow.keyboard.type("2tNot convinced")
     slow.keyboard.press("Escape")
     sign(slow)
-    assert "not saved" in slow.inner_text(".problem")
+    assert "Not signed" in slow.inner_text(".problem")
     assert "signed by First Reader" in slow.inner_text(".problem")
     assert slow.input_value("[name=comment]") == "Not convinced"
+    assert slow.is_checked("[value=negative]")
     assert_accessible(slow)
     hospital.service.settled()
     assert [oru["OBR.F25"] for oru in hospital.ehr.about(ecg.patient.id)] == ["P", "F"]

@@ -1,5 +1,6 @@
 """`jpeak review` on a folder: its link, its labels and its blinding."""
 
+import csv
 import json
 import re
 import signal
@@ -27,13 +28,13 @@ from jpeak.statements import interpretation, lead_sentence
 from samples.writers import write_dicom, write_hl7v2
 from tests.commands import JPEAK, result, rows_of, run
 from tests.review.browser import served
-from tests.review.cases import decide, listed, submit, text_of, tree, unreadable_ecg
+from tests.review.cases import chosen, decide, keep, listed, submit, text_of, tree, unreadable_ecg
 from tests.service.harness import make_ecg
 
 
 @pytest.fixture
 def folder(tmp_path):
-    ecgs = {"notch": make_ecg(1), "plain": make_ecg(2, shape="none"), "flat": unreadable_ecg(3)}
+    ecgs = {"notch": make_ecg(1, jp_uv=150), "plain": make_ecg(2, shape="none"), "flat": unreadable_ecg(3)}
     (tmp_path / "ecgs").mkdir()
     for name, ecg in ecgs.items():
         (tmp_path / f"ecgs/{name}.dcm").write_bytes(write_dicom(ecg))
@@ -106,7 +107,7 @@ def test_two_readers_labels_reach_validate_and_neither_sees_the_others(study, fo
     decide(first, opened(first, "P2"))
     decide(first, opened(first, "P3"), verdict="excluded", comment='=1+1, "so"\r\nsaid')
     assert "Give your name" in text_of(decide(second, opened(second, "P1"), verdict="positive"))
-    assert "A. One" not in opened(second, "P1").text
+    assert "A. One" not in text_of(opened(second, "P1"))
     decide(second, opened(second, "P1"), verdict="positive", reader="B")
     decide(second, opened(second, "P2"), verdict="negative")
     decide(second, opened(second, "P3"), verdict="manual_review")
@@ -128,7 +129,7 @@ def test_two_readers_labels_reach_validate_and_neither_sees_the_others(study, fo
 
 def test_a_reader_goes_on_where_they_stopped_and_can_change_a_label(study, folder):
     client = study(reader="One")
-    decide(client, opened(client, "P1"), verdict="negative", **{"lead-II": "none"})
+    decide(client, opened(client, "P1"), verdict="negative", **{"lead-II": "none", "lead-III": "none"})
     file = folder / "labels.csv"
     header, row = file.read_text().splitlines()
     file.write_text(f"{header},conditions\n{row},athlete\n")
@@ -136,9 +137,98 @@ def test_a_reader_goes_on_where_they_stopped_and_can_change_a_label(study, folde
     assert list(listed(client.get("/?view=waiting"))) == ["P3", "P2"]
     stale = page = opened(client, "P1")
     assert "II no J wave" in text_of(page)
-    decide(client, page, verdict="positive", **{"lead-II": "notch"})
+    decide(client, page, verdict="positive", **{"lead-II": "notch"}, st_type="")
     assert decide(client, stale, verdict="excluded").status_code == 409
     assert [(row["er_label"], row["II"], row["conditions"]) for row in rows_of(file)] == [("positive", "N", "athlete")]
+
+
+@pytest.mark.parametrize(
+    ("first", "later", "change", "expected"),
+    [
+        (False, True, {"verdict": "excluded"}, ("excluded", "0")),
+        (True, False, {"verdict": "excluded"}, ("excluded", "0")),
+        (True, True, {"verdict": "excluded"}, ("excluded", "1")),
+        (True, False, {"comment": "Only a remark"}, ("negative", "1")),
+    ],
+)
+def test_a_changed_label_is_blind_only_if_it_was_made_without_jpeaks_result(
+    study, folder, first, later, change, expected
+):
+    for blind, values in ((first, {"verdict": "negative"}), (later, change)):
+        client = study(reader="One", blind=blind)
+        decide(client, opened(client, "P2"), **values)
+    [row] = rows_of(folder / "labels.csv")
+    assert (row["er_label"], row["blind"], row["II"]) == (*expected, "")
+
+
+def test_cells_are_read_in_any_case_and_one_that_cannot_be_read_is_named(study, folder):
+    file, header = folder / "labels.csv", "record,reader,er_label,st_type,II,blind\n"
+    file.write_text(f"{header}plain.dcm,One,Negative,,,TRUE\nnotch.dcm,One, POSITIVE ,Horizontal descending,s,0\n")
+    client = study(reader="One")
+    assert list(listed(client.get("/?view=waiting"))) == ["P3"]
+    assert chosen(opened(client, "P1")).items() >= {"st_type": "horizontal_descending", "lead-II": "slur"}.items()
+    for cells, named in (("Negatve,,,0", "er_label is 'Negatve'"), ("negative,flat,,0", "st_type is 'flat'")):
+        file.write_text(f"{header}plain.dcm,One,{cells}\n")
+        assert f"labels.csv line 2: {named}" in run("review", folder, status=2).output
+        assert named in text_of(client.get("/"))
+
+
+@pytest.mark.parametrize(("delimiter", "encoding"), [(",", "utf-8"), (";", "utf-8-sig"), (";", "cp1252")])
+def test_columns_that_the_user_added_come_back_unaltered(study, folder, delimiter, encoding):
+    file, added = folder / "labels.csv", ["QRS Axis", "Sum-Up", "", "Größe"]
+    rows = [["Study ID", *labels.COLUMNS, *added]]
+    for record in ("plain.dcm", "notch.dcm"):
+        rows.append(["007", record, "One", "Negative", *[""] * 12, "-30", "=A1+1", " 'x' ", "1,80"])
+    with file.open("w", encoding=encoding, newline="") as out:
+        csv.writer(out, delimiter=delimiter).writerows(rows)
+    client = study(reader="One")
+    decide(client, opened(client, "P2"), verdict="excluded")
+    decide(client, opened(client, "P3"), verdict="excluded")
+    header, changed, kept, new = csv.reader(file.read_text("utf-8-sig").splitlines(), delimiter=delimiter)
+    assert [header, kept] == [rows[0], rows[2]]
+    assert (changed[0], changed[3], changed[-4:]) == ("007", "excluded", rows[1][-4:])
+    assert (new[:4], new[-4:]) == (["", "flat.dcm", "One", "excluded"], [""] * 4)
+
+
+def test_the_known_readers_are_offered_and_a_page_left_open_cannot_save_for_the_next(study):
+    client = study(reader="Anna")
+    decide(client, opened(client, "P1"))
+    assert tree(opened(study(), "P1")).xpath("//datalist/option/@value") == ["Anna"]
+    client = study(reader="Ana")
+    left_open, worklist = opened(client, "P2"), client.get("/")
+    assert "Ana is a new reader. If you have read here before, go on as: Anna" in text_of(worklist)
+    assert "new reader" not in submit(client, worklist, "button[@name='reader']", reader="Anna").text
+    assert decide(client, left_open).status_code == 403
+
+
+def test_a_link_shows_the_same_ecg_or_none_after_the_folder_has_changed(study, folder):
+    links = listed(study().get("/"))
+    (folder / "added.dcm").write_bytes(write_dicom(unreadable_ecg(8)))
+    (folder / "plain.dcm").write_bytes(write_dicom(make_ecg(9)))
+    client = study()
+    assert "ID P1" in client.get(links["P1"]).text
+    assert client.get(links["P2"]).status_code == 404
+
+
+def test_a_draft_outlasts_a_restart_and_stays_out_of_a_blind_reading(study, folder):
+    client = study(reader="One")
+    keep(client, opened(client, "P1"), verdict="excluded", comment="Half done")
+    assert chosen(opened(study(reader="One", blind=True), "P1"))["comment"] == ""
+    client = study(reader="one")
+    decide(client, opened(client, "P1"))
+    assert [(row["er_label"], row["comment"]) for row in rows_of(folder / "labels.csv")] == [("excluded", "Half done")]
+    assert not list(folder.glob(".*"))
+
+
+def test_undo_brings_back_the_row_as_it_was(study, folder):
+    client = study(reader="One")
+    decide(client, opened(client, "P1"))
+    before = (folder / "labels.csv").read_bytes()
+    for patient_id in ("P1", "P2"):
+        following = decide(client, opened(client, patient_id), verdict="excluded")
+        assert chosen(submit(client, following, "@id='undo'"))["verdict"] == "excluded"
+        assert (folder / "labels.csv").read_bytes() == before
+    assert "too late" in text_of(submit(client, following, "@id='undo'"))
 
 
 def test_a_corpus_keeps_its_own_labels(study, folder):
@@ -156,7 +246,10 @@ def test_a_blind_page_is_the_same_whatever_jpeak_found(study):
         r"attern|positive|negative|anual|notch|Sample", tree(client.get("/")).find(".//main").text_content()
     )
     pages = [opened(client, patient_id) for patient_id in ("P1", "P2")]
-    assert len({re.sub(r'<path d="[^"]*"|x="\d+" y="\d+"|\d|No signal', "", page.text) for page in pages}) == 1
+    assert (
+        len({re.sub(r'[A-Z2-7]{10}|<path d="[^"]*"|x="\d+" y="\d+"|\d|No signal', "", page.text) for page in pages})
+        == 1
+    )
     assert client.get(f"{pages[0].url.path}/report.pdf").status_code == 403
     decide(client, pages[0], verdict="negative")
     assert "overruled" not in opened(client, "P1").text

@@ -86,7 +86,7 @@ def compare(result: Result, prior: Prior) -> Result:
         if name in now.j_wave_leads or name in prior.j_wave_leads
     }
     changed = tuple(name for name in names if name in grown or name in shrunk)
-    result = replace(result, prior=Comparison(prior.acquired_at, prior.verdict, changes_uv, changed))
+    result = replace(result, prior=Comparison(prior.acquired_at, prior.verdict, changes_uv, changed, prior.signed))
     if changed:
         result = _with_change(result, prior, shift, grown)
     if result.priority is None:

@@ -48,6 +48,9 @@ def review(
         unreadable = f", and {len(study.unreadable)} that cannot be read" if study.unreadable else ""
         link = f"http://{ADDRESS}:{host.port}/?token={study.token}"
         click.echo(f"{count} ECG{'s' * (count > 1)}{unreadable}. Decisions go to {study.labels}")
+        known = study.known_readers()
+        if known and study.reader.login and study.reader.login not in map(str.casefold, known):
+            click.echo(f"{study.reader.person.name} is a new reader. The labels have: {', '.join(known)}")
         click.echo(f"Open this link, and press Ctrl-C here when you have finished:\n{link}")
         if not no_browser:  # a browser in the terminal would block until it is closed
             threading.Thread(target=webbrowser.open, args=(link,), daemon=True).start()

@@ -30,6 +30,7 @@ from jpeak.wire import hl7
 
 FILLER = "JPEAK"  # the namespace of our filler numbers
 _TEXT_ROWS = {"INTERPRETATION": "TX", "CRITERIA": "ST", "SOFTWARE": "ST", STUDY_UID: "ST"}
+_FLAGGED_ROWS = (FLAG, "CAUTIONS", PRIORITY)  # those that can be abnormal
 _NAMES_BEFORE_2_5 = {"utf-8": "UNICODE"} | {f"iso8859-{part}": f"8859/{part}" for part in range(1, 10)}
 _IDENTIFIER_FIELDS = ("PID-2", "PID-3", "PID-4", "PID-18", "PV1-19", "OBR-2", "OBR-3")
 
@@ -158,6 +159,9 @@ def _observations(rows: Iterable[tuple[int, Row]], common: Fields, stamp: Stamp,
             fields |= {2: "CE", 5: (*profile.flag.get(verdict.value, verdict), *snomed)}
         else:
             fields |= {2: "CE", 5: hl7.Repeated(row.codes)}
+        if stamp.status not in ("preliminary", "withdrawn"):  # it replaces a message that may have had these
+            fields[5] = fields[5] if row.has_value else hl7.NULL
+            fields[8] = fields[8] or (hl7.NULL if row.key in _FLAGGED_ROWS else "")
         yield hl7.write_segment("OBX", fields)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from typing import NamedTuple
 
+from jpeak.decision import INDETERMINATE, NOT_STATED
 from jpeak.model import J_LEADS
 from jpeak.result import Result
 from jpeak.statements import Statements, interpretation
@@ -32,6 +33,7 @@ VERDICTS = {
     "negative": Code("negative", "No early repolarization pattern found"),
     "excluded": Code("excluded", "Not assessed"),
     "manual_review": Code("manual_review", "Manual review needed"),
+    INDETERMINATE: Code(INDETERMINATE, "Indeterminate"),
 }
 UNIT_NAMES = {"/min": "per minute", "ms": "millisecond", "deg": "degree", "uV": "microvolt", "1": "no units"}
 
@@ -141,7 +143,7 @@ def _lead_rows(result: Result) -> Iterator[Row]:
     for name in J_LEADS:
         lead = result.leads[name]
         # "none" says that the lead was looked at, which cannot be said of a bad or unmeasured one.
-        seen = lead.shape != "none" or (judged and lead.rejection != "bad_signal")
+        seen = lead.shape != "none" or (judged and lead.rejection not in ("bad_signal", NOT_STATED))
         shape, jp = f"SHAPE_{name.upper()}", f"JP_{name.upper()}"
         shapes = (_code(lead.shape),) if seen else ()
         yield Row(shape, Code(shape, f"End-QRS shape in lead {name}"), codes=shapes, lead=name)
@@ -158,6 +160,11 @@ def _later_rows(result: Result) -> Iterator[Row]:
     distinct = [name for name in result.pattern_leads if result.leads[name].distinct]
     yield _coded("DISTINCT_LEADS", "Leads with a distinct J wave", distinct)
     yield _coded("PRIORITY_NEW", "Priority is new since the earlier ECG", [_yes_or_no(result.priority_new)])
+
+
+def meaning(code: str) -> str:
+    """A code's short name."""
+    return _MEANINGS.get(code) or code.replace("_", " ").capitalize()
 
 
 def decimal(number: float) -> str:
@@ -187,4 +194,4 @@ def _coded(key: str, meaning: str, values: Iterable[str | None], *, abnormal: bo
 def _code(value: str) -> Code:
     if value in J_LEADS:
         return Code(value, f"Lead {value}")
-    return Code(value, _MEANINGS.get(value) or value.replace("_", " ").capitalize())
+    return Code(value, meaning(value))

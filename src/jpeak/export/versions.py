@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from jpeak.export.oru_rows import INTERPRETATION, Row, result_rows
+from jpeak.export.oru_rows import FLAG, INTERPRETATION, VERDICTS, Row, result_rows
 from jpeak.export.stamp import Stamp
 from jpeak.result import Provenance, Result
 from jpeak.statements import Statements, interpretation
@@ -22,6 +22,8 @@ def as_signed(result: Result, stamp: Stamp) -> Result:
 def version_rows(result: Result, stamp: Stamp, statements: Statements | None) -> tuple[Row, ...]:
     """A withdrawal keeps the rows and drops their values, so that it cannot trigger an EHR rule again."""
     rows = result_rows(as_signed(result, stamp), statements)
+    if decision := stamp.decision:
+        rows = tuple(replace(row, codes=(VERDICTS[decision.code],)) if row.key == FLAG else row for row in rows)
     if stamp.status == "withdrawn":
         rows = tuple(Row(row.key, row.name, unit=row.unit) for row in rows)
     if stamp.status == "preliminary":

@@ -102,6 +102,7 @@ class Prior(Frozen):
     low_bandwidth: bool = False
     st_uv: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # at the J point and 60 ms later; 12 leads
     priority_reasons: tuple[str, ...] = ()
+    signed: bool = False  # the verdict and the leads are a physician's
 
 
 @dataclass(frozen=True)
@@ -112,6 +113,7 @@ class Comparison(Frozen):
     verdict: Verdict  # of the earlier ECG
     jp_change_uv: Mapping[str, float]  # now minus then; empty when the two cannot be compared
     changed_leads: tuple[str, ...]  # where a distinct J wave has come, gone or changed beyond everyday variation
+    signed: bool = False  # the earlier verdict is a physician's
 
 
 @dataclass(frozen=True)

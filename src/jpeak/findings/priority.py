@@ -64,4 +64,8 @@ def without_lapsed(changed: AnyFindings) -> AnyFindings:
     lapsed = {*OBSERVED_IN_LEADS, *PATTERN_REASONS}.difference(observed_leads(changed), alerting_leads(changed))
     lapsed.update(NEED_A_PATTERN if changed.verdict != "positive" else ())
     observations = tuple(code for code in changed.observations if code not in lapsed)
+    if changed.prior and not share_a_territory(
+        [name for name in changed.prior.changed_leads if name in changed.pattern_leads]
+    ):
+        lapsed.add("jp_change")  # the change stays a measured fact, but is no longer one of the pattern
     return prioritized(replace(changed, observations=observations), set(changed.priority_reasons) - lapsed)

@@ -15,24 +15,25 @@ from starlette.routing import Route
 
 from jpeak.report.fonts import load_fonts
 from jpeak.review.host import Host
-from jpeak.review.pages import agreement, ecg, login, operator, worklist
+from jpeak.review.pages import agreement, ecg, login, operator, signing, worklist
 from jpeak.review.web import answer, render
 
 _HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; script-src 'self'; style-src 'self'; font-src 'self'; img-src 'self'; "
-        "connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+        "connect-src 'self'; frame-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
     ),
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "no-referrer",
     "Cross-Origin-Resource-Policy": "same-origin",
 }
+_PDF_POLICY = _HEADERS["Content-Security-Policy"].replace("frame-ancestors 'none'", "frame-ancestors 'self'")
 _MEDIA_TYPES = {"css": "text/css", "js": "text/javascript", "svg": "image/svg+xml", "ttf": "font/ttf"}
 _FONTS = {"regular.ttf": "figo", "bold.ttf": "figbo"}  # the PDF's, so that text in a drawing has the same width
 
 
 def make_app(host: Host) -> Starlette:
-    pages = [*worklist.ROUTES, *ecg.ROUTES, *agreement.ROUTES]
+    pages = [*worklist.ROUTES, *ecg.ROUTES, *signing.ROUTES, *agreement.ROUTES]
     routes = [Route("/static/{name}", _static)]
     if host.study is None:
         pages += login.ROUTES
@@ -53,6 +54,8 @@ def make_app(host: Host) -> Starlette:
             host.report_fault(error)
             response = render(host, "error.html", 500, message="jpeak could not do this. Its log gives the cause.")
         response.headers.update(_HEADERS)
+        if response.headers.get("Content-Type") == "application/pdf":  # the report's page frames it
+            response.headers["Content-Security-Policy"] = _PDF_POLICY
         response.headers.setdefault("Cache-Control", "no-store")
         return response
 

@@ -1,6 +1,6 @@
 """Everything that one running page is made of."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
 from functools import cache
@@ -26,6 +26,7 @@ class Study:
     labels: str  # the file of the decisions
     blind: bool
     unreadable: Mapping[str, str]  # file to cause
+    known_readers: Callable[[], Sequence[str]]
 
 
 @dataclass(frozen=True)

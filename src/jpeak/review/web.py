@@ -13,6 +13,8 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 
+from jpeak.decision import counted_shape
+from jpeak.report import labels
 from jpeak.review import words
 from jpeak.review.access.sessions import Session
 from jpeak.review.desk import RefusedError, Role, User
@@ -44,6 +46,8 @@ class Visit:
 
     def page(self, template: str, status: int = 200, **values: object) -> Response:
         notice, self.session.notice = self.session.notice, None
+        if notice is None and (signed := self.session.signed) and signed.undo_left_s:
+            notice = signed
         return render(self.host, template, status, **{"session": self.session, "notice": notice, **values})
 
 
@@ -131,5 +135,6 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.globals |= {"words": words, "version": __version__}
+    templates.globals |= {"words": words, "labels": labels, "counted_shape": counted_shape, "version": __version__}
+    templates.filters["casefold"] = str.casefold
     return templates

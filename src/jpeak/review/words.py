@@ -1,6 +1,7 @@
 """The page's short labels for codes. Its sentences come from the statements template."""
 
 import unicodedata
+from typing import Any, get_args
 
 VERDICTS = {
     "positive": "Pattern present",
@@ -17,6 +18,11 @@ FLAGS = {"urgent": "Urgent", "high": "High", "borderline": "Borderline"}
 def typed(text: str) -> str:
     """What a user typed, on one line and without control codes."""
     return " ".join("".join(" " if unicodedata.category(one) in ("Cc", "Cs") else one for one in text).split())
+
+
+def one_of(value: str | None, kind: object) -> Any:
+    """The value if it is one of a Literal's, or else None."""
+    return value if value in get_args(kind) else None
 
 
 def minute(iso_time: str) -> str:

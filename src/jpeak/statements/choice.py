@@ -5,7 +5,7 @@ The interpretation is for the ward: the priority, what was seen and where, and w
 
 from collections.abc import Iterator
 
-from jpeak.decision import Decision
+from jpeak.decision import RAISED, Decision
 from jpeak.findings.codes import SGARBOSSA_SIGNS
 from jpeak.findings.priority import LEVELS
 from jpeak.findings.record import Findings
@@ -57,21 +57,29 @@ def signed(own: Findings, decision: Decision, statements: Statements) -> list[Ke
     for kind, code in chosen(result, statements)[0]:
         if kind == "verdict" and (code == "manual_review" or (code == "positive" and not result.territories)):
             keys.append(("signed_verdict", code))
-        elif code != "unconfirmed" and not (overruled and code == "incidental"):
+        elif code != "unconfirmed" and not (decision.changes(own) and code == "incidental"):
             keys.append((kind, code))
-    keys += [("signed", "overruled_leads")] * bool(decision.leads) + [("signed", "comment")] * bool(
-        decision.comment.strip()
-    )
+    own_words = {
+        "overruled_leads": decision.leads,
+        "dismissed": decision.dismissed,
+        "comment": decision.comment.strip(),
+    }
+    keys += [("signed", code) for code, given in own_words.items() if given]
     return [*keys, ("signed", "overruled" if overruled else "confirmed"), ("signed", "signature")]
 
 
 def _headline(result: Findings) -> Iterator[Key]:
-    if result.priority == "urgent":
+    is_raised = RAISED in result.priority_reasons
+    if result.priority == "urgent" and is_raised:
+        yield "priority", "urgent_raised"
+    elif result.priority == "urgent":
         by_sgarbossa = not set(SGARBOSSA_SIGNS).isdisjoint(result.priority_reasons)
         yield "priority", "urgent_child" if "child" in result.cautions else "urgent_broad" if by_sgarbossa else "urgent"
     if FIRST_CAUTION in result.cautions:
         yield "caution", FIRST_CAUTION
-    if result.priority == "high" or not set(LEVELS["high"]).isdisjoint(result.priority_reasons):
+    if result.priority == "high" and is_raised:
+        yield "priority", "high_raised"
+    elif result.priority == "high" or not set(LEVELS["high"]).isdisjoint(result.priority_reasons):
         yield "priority", "high"
     yield "verdict", result.verdict
     yield from (("reason", code) for code in result.reasons)

@@ -24,7 +24,7 @@ _RESULT_PLACEHOLDERS = (
         "infarct_signs",
     ),
 )
-_SIGNED_PLACEHOLDERS = ("physician", "signed_at", "own_result", "overruled_leads", "comment")
+_SIGNED_PLACEHOLDERS = ("physician", "signed_at", "own_result", "overruled_leads", "comment", "dismissed")
 _RETIRED = {"note": ("incidental_or_scar",)}  # an earlier release's file may have these; they are not used
 
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from jpeak.decision import Decision
+from jpeak.decision import INDETERMINATE, Decision
+from jpeak.findings.parts import Comparison
 from jpeak.findings.pattern import observed_leads
 from jpeak.findings.priority import LEVELS, alerting_leads
 from jpeak.findings.record import Findings
@@ -28,6 +29,10 @@ def leads_meant(result: Findings, kind: str, code: str) -> Iterable[str]:
 def findings_of(result: Findings, priority: str, statements: Statements) -> str:
     """The reasons for one level of priority, as prose."""
     codes = [code for code in result.priority_reasons if code in LEVELS["high" if priority == "high" else "urgent"]]
+    return _phrases(result, codes, statements)
+
+
+def _phrases(result: Findings, codes: Iterable[str], statements: Statements) -> str:
     phrases = [
         statements.tables["finding"][code].format(leads=statements.leads(leads_meant(result, "finding", code)))
         for code in codes
@@ -65,12 +70,19 @@ def result_values(result: Findings, statements: Statements) -> dict[str, str]:
         "shanghai_points": short(result.shanghai_ecg_points),
         "criteria": result.criteria,
         "prior_date": f"{prior.acquired_at:%Y-%m-%d}" if prior and prior.acquired_at else statements.word("undated"),
-        "prior_verdict": statements.word(prior.verdict) if prior else unknown,
+        "prior_verdict": _prior_verdict(prior, statements) if prior else unknown,
         "changes": ", ".join(changes) or unknown,
         "start_s": short(start_s),
         "end_s": short(end_s),
         "duration_s": short(result.source.duration_s),
     }
+
+
+def _prior_verdict(prior: Comparison, statements: Statements) -> str:
+    if not prior.signed:
+        return statements.word(prior.verdict)
+    verdict = statements.word(INDETERMINATE if prior.verdict == "manual_review" else prior.verdict)
+    return f"{verdict} {statements.word('as_signed')}"
 
 
 def signed_values(own: Findings, decision: Decision, statements: Statements) -> dict[str, str]:
@@ -85,5 +97,6 @@ def signed_values(own: Findings, decision: Decision, statements: Statements) -> 
         "signed_at": f"{decision.time:%Y-%m-%d %H:%M %z}".rstrip(),
         "own_result": "; ".join(own_result),
         "overruled_leads": ", ".join(f"{name} {statements.word(decision.leads[name])}" for name in overruled),
+        "dismissed": _phrases(own, decision.dismissed, statements),
         "comment": " ".join(decision.comment.split()).removesuffix("."),  # the sentence brings its own
     }

@@ -145,7 +145,8 @@ def _guard(text: str) -> str:
     return f"'{text}" if text.startswith(("\t", "\r")) or text.lstrip().startswith(_FORMULA_STARTS) else text
 
 
-def _clean(cell: str) -> str:
+def clean(cell: str) -> str:
+    """A cell without the marks that keep a spreadsheet from altering it."""
     cell = cell.strip()
     if cell.startswith("'"):
         return cell[1:].strip()
@@ -248,4 +249,4 @@ def _rows(
         if all(fold(cell.lstrip("\ufeff")) == column for cell, column in zip(cells, columns, strict=False)):
             continue  # the header again, where two files were joined
         cells += [""] * (len(columns) - len(cells))
-        yield Row(place, {column: _clean(cells[index]) for column, index in kept.items()}, delimiter, columns)
+        yield Row(place, {column: clean(cells[index]) for column, index in kept.items()}, delimiter, columns)

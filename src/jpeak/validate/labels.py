@@ -12,30 +12,16 @@ from pathlib import Path
 
 from jpeak.errors import ConfigError
 from jpeak.model import J_LEADS
-from jpeak.tables.csv_files import Row, fold, numbers, read_sheet
+from jpeak.tables.csv_files import fold, numbers, read_sheet
+from jpeak.tables.label_cells import EXCLUDED, J_WAVE_LABELS, UNSURE, lead_label, pattern_label
 
 RECORD_COLUMNS = ("record", "file", "filename", "id")
 INTERVALS = ("p_ms", "pr_ms", "qrs_ms", "qt_ms")
 AXES = ("p_axis_deg", "qrs_axis_deg", "t_axis_deg")
 REFERENCES = ("hr_bpm", *INTERVALS, *AXES)
 PATTERN_LABELS = ("positive", "negative", "borderline")
-EXCLUDED = "excluded"  # the reader found that the criteria do not apply, so there is no pattern label
-J_WAVE_LABELS = ("N", "S", "J")  # notch, slur, one of the two
-NO_J_WAVE, UNSURE = "-", "?"
 
 _REVIEW_COLUMNS = ("reader", "blind", "st_type", "comment", "read_at")  # what `jpeak review` adds
-_PATTERN_SPELLINGS = {
-    **dict.fromkeys(("positive", "pos", "yes", "true", "1"), "positive"),
-    **dict.fromkeys(("negative", "neg", "no", "false", "0"), "negative"),
-    **dict.fromkeys(("borderline", UNSURE), "borderline"),
-    EXCLUDED: EXCLUDED,
-}
-_LEAD_SPELLINGS = {
-    **{label.casefold(): label for label in (*J_WAVE_LABELS, UNSURE)},
-    **dict.fromkeys((NO_J_WAVE, "none", "\N{EN DASH}", "\N{EM DASH}", "\N{MINUS SIGN}"), NO_J_WAVE),
-    "notch": "N",
-    "slur": "S",
-}
 
 
 @dataclass(frozen=True)
@@ -80,8 +66,8 @@ def read_labels(path: Path) -> tuple[Label, ...]:
         if not record or reader in earlier or (earlier and not all((reader, *earlier))):
             raise row.error(record_column, "each row must name a record of its own, or a reader of its own for it")
         tags = (tag.strip().casefold() for tag in re.split(r"[;,|]", row.value("conditions")))
-        call = _choice(row, "er_label", _PATTERN_SPELLINGS, "positive, negative or borderline")
-        leads = {lead: mark for lead in J_LEADS if (mark := _choice(row, lead, _LEAD_SPELLINGS, "N, S, J, - or ?"))}
+        call = pattern_label(row)
+        leads = {lead: mark for lead in J_LEADS if (mark := lead_label(row, lead))}
         label = Label(
             record,
             pattern=None if call == EXCLUDED else call,
@@ -121,10 +107,3 @@ def _lead_majority(marks: Sequence[str]) -> str:
 def _majority(votes: Sequence[str], otherwise: str) -> str:
     [(leader, count)] = Counter(votes).most_common(1)
     return leader if 2 * count > len(votes) else otherwise
-
-
-def _choice(row: Row, column: str, spellings: Mapping[str, str], choices: str) -> str | None:
-    text = row.value(fold(column)).casefold()
-    if text and text not in spellings:
-        raise row.error(fold(column), f"write {choices}, or leave it blank")
-    return spellings.get(text)

@@ -8,7 +8,8 @@ from itertools import combinations
 from jpeak.stats.estimates import Proportion, proportion
 from jpeak.stats.kappa import Kappa, cohens_kappa
 from jpeak.stats.page import NOTHING, Table, percent
-from jpeak.validate.labels import J_WAVE_LABELS, UNSURE, Label, Reading
+from jpeak.tables.label_cells import J_WAVE_LABELS, UNSURE
+from jpeak.validate.labels import Label, Reading
 from jpeak.validate.scoring import CLEAR_LABELS, NOT_READ, Case
 
 _AS_LABELS = {"manual_review": "borderline"}  # the other verdicts are spelt as labels

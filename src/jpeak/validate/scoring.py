@@ -9,7 +9,8 @@ from typing import get_args
 from jpeak.model import J_LEADS
 from jpeak.result import MorphologyType, Result, Verdict
 from jpeak.stats.estimates import Proportion, Spread, proportion, spread, trimmed_spread
-from jpeak.validate.labels import AXES, J_WAVE_LABELS, NO_J_WAVE, PATTERN_LABELS, REFERENCES, UNSURE, Label
+from jpeak.tables.label_cells import J_WAVE_LABELS, NO_J_WAVE, UNSURE
+from jpeak.validate.labels import AXES, PATTERN_LABELS, REFERENCES, Label
 
 # The result is None for an ECG that could not be read. That counts as an error, and as not measured.
 Case = tuple[Label, Result | None]

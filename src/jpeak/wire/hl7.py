@@ -55,6 +55,9 @@ class Repeated:
     values: Sequence[Field]
 
 
+NULL = Repeated(())  # written as "", which tells the receiver to delete its value. An empty field leaves that alone.
+
+
 @dataclass(frozen=True)
 class Delimiters:
     """MSH-1 and MSH-2. A sender may leave out the last two, which are then empty."""
@@ -253,6 +256,8 @@ def encode(segments: Iterable[str], charset: str = UTF_8) -> bytes:
 
 
 def _write_field(value: Field | Repeated) -> str:
+    if value is NULL:
+        return '""'
     if isinstance(value, Repeated):
         return "~".join(map(_write_field, value.values))
     if isinstance(value, str):

@@ -17,6 +17,11 @@ class Notice:
 
     text: str
     key: str | None = None
+    undo_until_s: float = 0.0  # of a signature, by time.monotonic
+
+    @property
+    def undo_left_s(self) -> float:
+        return max(0.0, self.undo_until_s - time.monotonic())
 
 
 @dataclass
@@ -32,6 +37,7 @@ class Session:
     skipped: set[str] = field(default_factory=set)
     reading: tuple[str, float] | None = None  # an ECG's key, and since when
     notice: Notice | None = None
+    signed: Notice | None = None  # shown again on each page while it can be undone
 
 
 class Sessions:
@@ -50,12 +56,15 @@ class Sessions:
             self._by_token[session.token] = session
         return session
 
-    def use(self, token: str) -> Session | None:
-        """The live session of a cookie. Using it restarts its idle time."""
+    def find(self, token: str) -> Session | None:
+        """The live session of a cookie."""
         session = self._by_token.get(token)
-        if session is None or not self._is_live(session) or not session.is_current():
-            return None
-        session.used_s = self._clock()
+        return session if session and self._is_live(session) and session.is_current() else None
+
+    def use(self, token: str) -> Session | None:
+        """The same, and it restarts the session's idle time."""
+        if session := self.find(token):
+            session.used_s = self._clock()
         return session
 
     def close(self, session: Session) -> None:

@@ -1,7 +1,7 @@
 """Finds and analyses the ECGs of a study, and keeps of each what its list needs."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
@@ -9,13 +9,15 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from jpeak.analysis.same_patient import Demographics, demographics
 from jpeak.batch.options import Analysis
 from jpeak.batch.pool import Failure, map_locally
 from jpeak.batch.sources import EcgFile, find, load_each, numbered
 from jpeak.errors import ConfigError, ReadError
-from jpeak.model import Ecg
+from jpeak.model import Ecg, Territory
 from jpeak.report import labels
-from jpeak.result import Priority, StType, Verdict
+from jpeak.result import PatternGrade, Priority, StType, Verdict
+from jpeak.review.desk import jp_by_territory
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,10 @@ class Item:
     st_type: StType | None
     priority: Priority | None
     borderline: bool
+    grade: PatternGrade | None
+    jp_uv: Mapping[Territory, float]
+    issuer: str
+    person: Demographics
 
 
 def find_files(paths: Sequence[str]) -> tuple[Path, dict[str, EcgFile]]:
@@ -85,7 +91,24 @@ def _analyze(analysis: Analysis, task: tuple[str, EcgFile]) -> tuple[list[Item],
         result = analysis.run(ecg)[0]
         patient = ecg.patient
         name_shown = labels.patient_name(patient) if patient.family_name or patient.given_name else ""
-        who = patient.id, name_shown, ecg.order.accession_number, ecg.acquisition.time
-        found = result.verdict, result.st_type, result.priority, result.borderline
-        items.append(Item(file, number, record, ecg.source.sha256, *who, *found))
+        items.append(
+            Item(
+                file,
+                number,
+                record,
+                ecg.source.sha256,
+                patient.id,
+                name_shown,
+                ecg.order.accession_number,
+                ecg.acquisition.time,
+                result.verdict,
+                result.st_type,
+                result.priority,
+                result.borderline,
+                result.pattern_grade,
+                jp_by_territory(result),
+                patient.issuer,
+                demographics(patient, ecg.acquisition.time),
+            )
+        )
     return items, unreadable

@@ -16,7 +16,7 @@ from jpeak.review.access.sessions import Sessions
 from jpeak.review.app import make_app
 from jpeak.review.folder.desk import FolderDesk
 from jpeak.review.folder.index import analyze_files, find_files
-from jpeak.review.folder.labels import LabelsFile
+from jpeak.review.folder.labels import LabelsFile, is_from_review
 from jpeak.review.host import Host, Study
 from jpeak.review.pages.worklist import study_reader
 
@@ -55,8 +55,8 @@ def open_study(
     if not items:
         first = next((f"; the first file is {record}: {cause}" for record, cause in unreadable.items()), "")
         raise ReadError(f"no ECG could be read{first}")
-    study = Study(secrets.token_urlsafe(), study_reader(reader), str(file.path), blind, unreadable)
     desk = FolderDesk(items, analysis, file, blind)
+    study = Study(secrets.token_urlsafe(), study_reader(reader), str(file.path), blind, unreadable, desk.readers)
     return Host(desk, Sessions(SESSION_S, SESSION_S), port, _report_fault, study=study)
 
 
@@ -80,8 +80,11 @@ def _default_labels_file(root: Path) -> LabelsFile:
     """Beside the ECGs, where `jpeak validate` looks, or else in the working folder."""
     *preferred, last = (folder / name for folder in (root, Path.cwd()) for name in LABELS_NAMES)
     for path in preferred:
-        with suppress(ConfigError):
+        try:
             return _labels_file(path)
+        except ConfigError:
+            if is_from_review(path) and os.access(path, os.W_OK) and os.access(path.parent, os.W_OK):
+                raise  # another file would hide the work that is in this one
     return _labels_file(last)
 
 

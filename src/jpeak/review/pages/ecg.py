@@ -1,39 +1,40 @@
-"""One ECG on one screen, and the decision on it."""
+"""One ECG on one screen with the patient's other ECGs and the decision form."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from datetime import UTC, datetime
-from typing import Any, get_args
+from typing import Any
 
 from starlette.exceptions import HTTPException
 from starlette.responses import JSONResponse, Response
 
-from jpeak.decision import Decision
+from jpeak.export.oru_rows import meaning
 from jpeak.model import J_LEADS, TERRITORY_LEADS, Ecg
 from jpeak.report import labels
 from jpeak.report.header import measurement_rows
 from jpeak.report.panels import MEASUREMENT_ROWS
 from jpeak.report.pdf import render_pdf
 from jpeak.report.printout import MARK_MEANINGS, MM_PER_MV
-from jpeak.result import LeadFinding, Result, Shape, StType, Verdict
-from jpeak.review import drawings, words
-from jpeak.review.access.sessions import Notice
-from jpeak.review.desk import Case, RefusedError, counted_shape
-from jpeak.review.pages.worklist import name_reader
-from jpeak.review.web import Page, Visit, redirect
-from jpeak.statements import Statement, interpretation, lead_sentence
+from jpeak.result import LeadFinding, Result
+from jpeak.review import drawings
+from jpeak.review.desk import Case
+from jpeak.review.draft import MAX_COMMENT_LENGTH, Draft
+from jpeak.review.pages import form
+from jpeak.review.pages.comparison import why_not_compared
+from jpeak.review.web import Page, Visit
+from jpeak.statements import Statement, details, interpretation, lead_sentence
 
-MAX_COMMENT_LENGTH = 1000  # characters; this much still fits on the PDF's first page
+LEAST_BAR_SCALE_UV = 300.0  # of the timeline, so that small J waves do not look tall
 
 
 def show(visit: Visit) -> Response:
-    return _page(visit, _case(visit))
+    return page(visit, case_of(visit))
 
 
 def show_traces(visit: Visit) -> Response:
     """Another view of the leads, for the page to put in place of the first."""
-    case, view = _case(visit), visit.request.query_params.get("view")
+    case, view = case_of(visit), visit.request.query_params.get("view")
     load_prior = case.prior.load if view == "prior" and case.prior else None
+    if view == "prior" and load_prior is None:
+        raise HTTPException(404, "This ECG no longer has a prior that can be shown.")
     ecg, result = load_prior() if load_prior else (case.ecg, _as_signed(case))
     visit.audit("viewed", case.key, "the prior ECG" if ecg is not case.ecg else "the leads")
     return visit.page(
@@ -42,18 +43,30 @@ def show_traces(visit: Visit) -> Response:
 
 
 def show_overlays(visit: Visit) -> Response:
-    """The median beats again, with the layers that the page shows on request."""
-    case = _case(visit)
-    visit.audit("viewed", case.key, "the single beats" + " and the prior ECG" * bool(case.prior))
-    prior = case.prior.load_median() if case.prior and case.prior.load_median else None
-    return JSONResponse(drawings.beats(case.result, prior, overlaid=True).svgs)
+    """The median beats again, with their single beats and the median of the ECG that `with` names, or the prior's."""
+    case, named = case_of(visit), visit.request.query_params.get("with")
+    key = named or (case.prior.key if case.prior else None)
+    moments = visit.host.desk.timeline(case, visit.user) if key else ()
+    load = next((moment.load_median for moment in moments if moment.key == key and not moment.conflicts), None)
+    if named and load is None:
+        raise HTTPException(404, "This patient has no such ECG.")
+    visit.audit("viewed", case.key, "the single beats")
+    if load:
+        visit.audit("viewed", key, "the median beats")
+    return JSONResponse(drawings.beats(case.result, load() if load else None, overlaid=True).svgs)
+
+
+def show_report_page(visit: Visit) -> Response:
+    """The PDF inside a page, which unlike a bare PDF can clear itself when the session ends."""
+    first = "?first" * ("first" in visit.request.query_params)
+    return visit.page("report.html", key=visit.key, pdf=f"/ecg/{visit.key}/report.pdf{first}")
 
 
 def show_report(visit: Visit) -> Response:
     host = visit.host
     if host.blind:
         raise HTTPException(403, "The report holds jpeak's result, which a blind reader does not see.")
-    case = _case(visit)
+    case = case_of(visit)
     visit.audit("viewed", case.key, "the PDF")
     if case.first_pdf and "first" in visit.request.query_params:
         return Response(case.first_pdf, media_type="application/pdf")
@@ -64,54 +77,11 @@ def show_report(visit: Visit) -> Response:
     return Response(pdf, media_type="application/pdf")
 
 
-def sign(visit: Visit) -> Response:
-    case = _case(visit)
-    try:
-        if visit.host.study and not visit.user.login:
-            name_reader(visit)
-            case = _case(visit)  # now with this reader's own decision, if they had made one
-        if case.revision == "withdrawn":
-            raise RefusedError("This result has been withdrawn, so it cannot be signed.")
-        if visit.form.get("version") != case.version:
-            by = f" It is signed by {case.decision.physician.name}." if case.decision else ""
-            raise RefusedError(f"This result changed after you opened it.{by} It is shown below as it stands now.")
-        decision = _decision(visit, case.result)
-        if case.decision and replace(case.decision, time=decision.time) == decision:
-            raise RefusedError("You have already signed exactly this.")
-        visit.host.desk.sign(case, decision, visit.user)
-    except RefusedError as error:
-        visit.audit("not signed", case.key)
-        return _page(visit, _case(visit), f"Your decision was not saved. {error}")
-    done = "Saved" if visit.host.study else "Corrected" if case.decisions else "Signed"
-    whose = f"ID {case.ecg.patient.id}" if case.ecg.patient.id else case.file or f"ECG {case.key}"
-    visit.session.notice = Notice(f"{done} for {whose}: {words.SIGNED_VERDICTS[decision.verdict].lower()}.", case.key)
-    return redirect("/next")
-
-
-def _case(visit: Visit) -> Case:
+def case_of(visit: Visit) -> Case:
     case = visit.host.desk.case(visit.key, visit.user)
     if case is None:
         raise HTTPException(404, "There is no such ECG.")
     return case
-
-
-def _decision(visit: Visit, result: Result) -> Decision:
-    form: Any = visit.form
-    if form.get("verdict") not in get_args(Verdict):
-        raise RefusedError("Choose a verdict.")
-    comment = words.typed(form.get("comment", ""))
-    if len(comment) > MAX_COMMENT_LENGTH:
-        raise RefusedError(f"The comment is longer than {MAX_COMMENT_LENGTH} characters.")
-    has_st_type = form["verdict"] == "positive" and form.get("st_type") in get_args(StType)
-    shapes = {name: form[f"lead-{name}"] for name in J_LEADS if form.get(f"lead-{name}") in get_args(Shape)}
-    return Decision(
-        visit.user.person,
-        datetime.now(UTC).astimezone(visit.host.zone).replace(microsecond=0),
-        form["verdict"],
-        form["st_type"] if has_st_type else None,
-        {name: shape for name, shape in shapes.items() if shape != counted_shape(result, name)},
-        comment,
-    )
 
 
 def _as_signed(case: Case) -> Result:
@@ -130,7 +100,7 @@ def _traces(visit: Visit, ecg: Ecg, result: Result, stacked: bool = False) -> di
     }
 
 
-def _paragraphs(statements: Sequence[Statement]) -> list[tuple[str, str]]:
+def paragraphs(statements: Sequence[Statement]) -> list[tuple[str, str]]:
     """Each with its role. The descriptions share one, below the cautions, which must not need scrolling to."""
     roles = [(labels.role(statement), statement.text) for statement in statements]
     described = " ".join(text for role, text in roles if role == "description")
@@ -139,13 +109,16 @@ def _paragraphs(statements: Sequence[Statement]) -> list[tuple[str, str]]:
     return leading + [("description", described)] * bool(described) + closing
 
 
-def _page(visit: Visit, case: Case, problem: str | None = None) -> Response:
+def page(visit: Visit, case: Case, problem: str | None = None, draft: Draft | None = None) -> Response:
+    """`draft` is one that was just posted, in place of the stored one."""
     host, result, decision = visit.host, case.result, case.decision
     visit.audit("viewed", case.key)
     host.sessions.start_reading(visit.session, case.key)
     revision = None if case.signed_findings else case.revision
     statements = interpretation(result, host.statements, decision=decision, revision=revision)
-    signed = _as_signed(case)
+    signed, untouched = _as_signed(case), form.untouched(visit, case)
+    draft = draft or host.desk.draft(case.key, visit.user) or untouched
+    moments = host.desk.timeline(case, visit.user)
     return visit.page(
         "ecg.html",
         409 if problem else 200,
@@ -153,18 +126,22 @@ def _page(visit: Visit, case: Case, problem: str | None = None) -> Response:
         is_prior=False,
         problem=problem,
         case=case,
-        labels=labels,
         signed=signed,
-        counted_shape=counted_shape,
-        # The reader must choose a verdict after a manual review, in a blind reading, and when signed findings changed.
-        offered=signed.verdict if decision or not (result.verdict == "manual_review" or case.signed_findings) else None,
-        paragraphs=() if host.blind else _paragraphs(statements),
+        draft=draft,
+        is_drafted=draft != untouched,
+        outlook=form.outlook(visit, case, draft),
+        paragraphs=() if host.blind else paragraphs(statements),
+        details=() if host.blind or case.revision == "withdrawn" else details(signed, host.statements),
+        meaning=meaning,
         beats=drawings.beats(result),
+        moments=moments,
+        tallest_uv=max([LEAST_BAR_SCALE_UV, *(uv for moment in moments for uv in moment.jp_uv.values())]),
+        prior=next((one for one in moments if case.prior and one.key == case.prior.key and not one.conflicts), None),
+        not_compared=why_not_compared(case, moments, is_study=host.study is not None),
         territories=TERRITORY_LEADS,
         findings={name: result.leads.get(name, LeadFinding()) for name in J_LEADS},
         why={name: lead_sentence(result, name, host.statements) for name in J_LEADS},
         lead_rows=MEASUREMENT_ROWS,
-        comment=visit.form.get("comment", decision.comment if decision else ""),
         max_comment_length=MAX_COMMENT_LENGTH,
         other_reader=None if host.study else host.sessions.read_by_others(visit.user).get(case.key),
     )
@@ -172,8 +149,8 @@ def _page(visit: Visit, case: Case, problem: str | None = None) -> Response:
 
 ROUTES = (
     Page("GET", "/ecg/{key}", show, "physician"),
-    Page("POST", "/ecg/{key}", sign, "physician"),
     Page("GET", "/ecg/{key}/traces", show_traces, "physician"),
     Page("GET", "/ecg/{key}/overlays", show_overlays, "physician"),
+    Page("GET", "/ecg/{key}/report", show_report_page, "physician"),
     Page("GET", "/ecg/{key}/report.pdf", show_report, "physician"),
 )

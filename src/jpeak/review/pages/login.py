@@ -8,7 +8,7 @@ from functools import partial
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
-from starlette.responses import Response
+from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 
 from jpeak.review.access.passwords import Account, PasswordCheck, TooSoonError, hash_password
@@ -24,7 +24,7 @@ _RETURNABLE = re.compile(r"/(ecg/[\w-]+|agreement|operator(/ecg/\d+)?)", re.ASCI
 
 def open_routes(host: Host) -> list[Route]:
     """The routes that need no session."""
-    routes = [Route("/login", partial(_show, host))]
+    routes = [Route("/login", partial(_show, host)), Route("/session", partial(_session, host))]
     if host.passwords:
         routes.append(Route("/login", partial(_log_in, host), methods=["POST"]))
     if host.sign_on:
@@ -33,8 +33,18 @@ def open_routes(host: Host) -> list[Route]:
 
 
 async def _show(host: Host, request: Request) -> Response:
-    lost = "Your session had ended, so what you sent was not saved." if "lost" in request.query_params else None
+    lost = (
+        "Your session had ended, so what you sent was not carried out. Your drafts are kept."
+        if "lost" in request.query_params
+        else None
+    )
     return _login_page(host, request, request.query_params.get("then"), lost)
+
+
+def _session(host: Host, request: Request) -> Response:
+    """Tells an open page whose session the browser has now, if any. Asking does not count as use."""
+    session = host.sessions.find(request.cookies.get(cookie_name(host), ""))
+    return JSONResponse({"login": session and session.user.login})
 
 
 async def _log_in(host: Host, request: Request) -> Response:
@@ -112,7 +122,8 @@ def _passwords(host: Host) -> PasswordCheck:
 
 
 def _returnable(path: str | None) -> str:
-    return path if path and _RETURNABLE.fullmatch(path) else "/"
+    path = re.sub(r"/(preview|undo|report)$", "", path or "")
+    return path if _RETURNABLE.fullmatch(path) else "/"
 
 
 def _address(request: Request) -> str:

@@ -1,8 +1,9 @@
 """The worklist, the search, and the choice of the next ECG."""
 
+import secrets
 from dataclasses import replace
 from functools import partial
-from typing import Any, get_args
+from typing import Any
 from urllib.parse import urlencode
 
 from starlette.responses import Response
@@ -29,7 +30,9 @@ def show(visit: Visit) -> Response:
     view: Any = "all" if text else asked["view"] if asked.get("view") in titles else next(iter(titles))
     query = Query(view, text=text)
     if not host.blind:
-        query = replace(query, verdict=_one_of(asked.get("verdict"), Verdict), flag=_one_of(asked.get("flag"), Flag))
+        query = replace(
+            query, verdict=words.one_of(asked.get("verdict"), Verdict), flag=words.one_of(asked.get("flag"), Flag)
+        )
     session.query, session.reading = query, None
     session.skipped.clear()
     counts = {view: host.desk.count(Query(view), visit.user) for view in titles}
@@ -55,6 +58,7 @@ def show(visit: Visit) -> Response:
         pages=pages,
         page_url=partial(_url, query),
         read_by_others=host.sessions.read_by_others(visit.user),
+        drafted=host.desk.drafted(visit.user),
     )
 
 
@@ -80,6 +84,8 @@ def go_on(visit: Visit) -> Response:
 
 def change_reader(visit: Visit) -> Response:
     name_reader(visit)
+    visit.session.csrf = secrets.token_urlsafe()  # a page that the last reader left open must not save for this one
+    visit.session.signed = None
     return redirect("/")
 
 
@@ -105,10 +111,6 @@ def _titles(visit: Visit) -> dict[View, str]:
     if visit.host.has_sample:
         return {"waiting": "To read", "sample": "Random sample", "signed": "Signed"}
     return {"waiting": "To read", "signed": "Signed"}
-
-
-def _one_of(value: str | None, kind: object) -> Any:
-    return value if value in get_args(kind) else None
 
 
 def _url(query: Query, page: int) -> str:

@@ -46,10 +46,10 @@ function draw() {
   const { width, height } = paper.viewBox.baseVal;
   const px = 1 / paper.getScreenCTM().a;
   const ms = Math.abs(to.x - from.x) * paper.dataset.ms;
-  const mv = (from.y - to.y) * paper.dataset.mv;
-  const parts = [`${ms.toFixed(0)} ms`, `${mv <= -0.005 ? "−" : ""}${Math.abs(mv).toFixed(2)} mV`];
+  const mv = Math.round((from.y - to.y) * paper.dataset.mv / NUDGE_MV) * NUDGE_MV;
+  const parts = [`${ms.toFixed(0)} ms`, `${mv < 0 ? "−" : ""}${Math.abs(mv).toFixed(3)} mV`];
   const rate = ms >= RR_RANGE_MS[0] && ms <= RR_RANGE_MS[1] ? [`${(60_000 / ms).toFixed(0)} bpm`] : [];
-  const margin = 4.4 * TEXT_PX * px; // half the label
+  const margin = 4.7 * TEXT_PX * px; // half the label
   const above = Math.min(from.y, to.y) - 1.6 * HANDLE_PX * px;
   marks.replaceChildren(
     element("path", { d: `M${from.x} 0V${height}M${to.x} 0V${height}`, "stroke-width": 1 }),
@@ -90,7 +90,7 @@ document.addEventListener("pointermove", (event) => {
 for (const name of ["pointerup", "pointercancel"]) document.addEventListener(name, () => { dragging = false; });
 
 document.addEventListener("keydown", (event) => {
-  if (!caliper || event.target.matches("input, select, textarea")) return;
+  if (!caliper || event.target.matches("input, select, textarea, .scroll, .findings")) return;
   if (event.key === "Escape") clear();
   if (!(event.key in ARROWS)) return;
   event.preventDefault();

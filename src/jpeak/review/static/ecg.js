@@ -1,7 +1,6 @@
-// The ECG page: views, zoom, overlays and the decision form.
+// The ECG page: views, zoom and overlays.
 
 const ZOOMS = [1, 1.5, 2, 3, 4, 6];
-const SETTLE_MS = 400; // a second press or click that was meant for the last ECG must not sign this one
 
 const all = (selector) => [...document.querySelectorAll(selector)];
 const traces = document.querySelector("#traces");
@@ -36,10 +35,19 @@ traces.addEventListener("pointermove", (event) => {
   if (pans) viewport().scrollBy(-event.movementX, -event.movementY);
 });
 
+// The answer, or null once the reader has been told why there is none.
+async function load(url) {
+  const response = await fetch(url).catch(() => null);
+  if (response?.redirected) document.dispatchEvent(new Event("session-ended"));
+  const isGood = response?.ok && !response.redirected;
+  document.querySelector("#not-loaded").hidden = isGood;
+  return isGood ? response : null;
+}
+
 for (const button of all("[data-view]")) {
   button.addEventListener("click", async () => {
-    const response = await fetch(button.dataset.view);
-    if (!response.ok || response.redirected) return location.reload();
+    const response = await load(button.dataset.view);
+    if (!response) return;
     traces.innerHTML = await response.text();
     for (const other of all("[data-view]")) other.setAttribute("aria-pressed", other === button);
     document.dispatchEvent(new Event("rescaled"));
@@ -47,77 +55,53 @@ for (const button of all("[data-view]")) {
 }
 
 const beats = document.querySelector("#beats");
-let overlays;
+const prior = beats.querySelector(".swatch.prior");
+let asked = null; // the key of the ECG whose median was last asked for
 
-async function loadOverlays() {
-  const response = await fetch(beats.dataset.overlays);
-  if (!response.ok || response.redirected) {
-    sessionStorage.clear(); // or the page would ask again, and reload without end
-    return location.reload();
-  }
-  const svgs = await response.json();
+// Draws the beats again with their layers, and names the overlaid ECG only once it is drawn.
+async function overlay(key, name) {
+  asked = key;
+  const svgs = await (await load(`${beats.dataset.overlays}?with=${key}`))?.json();
+  if (asked !== key) return false;
+  if (!svgs) asked = null;
+  if (!svgs) return false;
   for (const lead of all("[data-beat]")) lead.querySelector(".paper").outerHTML = svgs[lead.dataset.beat];
+  if (name) prior.querySelector("span").textContent = name;
+  prior.dataset.shows = key;
+  document.dispatchEvent(new Event("rescaled"));
+  return true;
+}
+
+function toggle(button, on) {
+  beats.classList.toggle(button.dataset.toggle, on);
+  if (on && asked === null && button.matches(".swatch")) overlay(prior.dataset.shows);
+  button.setAttribute("aria-pressed", on);
+  const shown = beats.matches(".with-prior-beat") && prior.dataset.shows;
+  for (const one of all("[data-overlay]")) one.setAttribute("aria-pressed", one.dataset.overlay === shown);
   document.dispatchEvent(new Event("rescaled"));
 }
 
 // A reader's choice of overlays holds from one ECG to the next.
 for (const button of all("[data-toggle]")) {
-  const name = button.dataset.toggle;
-  const show = (on) => {
-    beats.classList.toggle(name, on);
-    if (on && button.matches(".swatch")) overlays ??= loadOverlays();
-    button.setAttribute("aria-pressed", on);
-    sessionStorage.setItem(name, on);
-    document.dispatchEvent(new Event("rescaled"));
-  };
   button.addEventListener("click", (event) => {
-    show(button.getAttribute("aria-pressed") !== "true");
+    const on = button.getAttribute("aria-pressed") !== "true";
+    sessionStorage.setItem(button.dataset.toggle, on);
+    toggle(button, on);
     if (!event.pointerType) beats.scrollIntoView({ block: "nearest" }); // by its key
   });
-  show(sessionStorage.getItem(name) === "true");
+  toggle(button, !button.disabled && sessionStorage.getItem(button.dataset.toggle) === "true");
 }
 
-const form = document.querySelector("#decision");
-if (form) {
-  const sign = form.querySelector("#sign");
-  const [label, changedLeads] = [sign.querySelector("span"), form.querySelector("#changed-leads")];
-  const unchangedLabel = label.textContent;
-  const isChanged = (select) => !select.selectedOptions[0].defaultSelected;
-
-  // The button always says what pressing it will do.
-  const update = () => {
-    const { verdict, st_type: stType, comment } = form.elements;
-    stType.disabled = verdict.value !== "positive";
-    const leads = all("[data-lead]").filter(isChanged);
-    for (const select of all("[data-lead], [name=st_type]")) select.classList.toggle("changed", isChanged(select));
-    changedLeads.hidden = !leads.length;
-    changedLeads.textContent = `Your leads: ${leads.map((select) => `${select.dataset.lead} ${select.value}`).join(", ")}`;
-    const changed = leads.length > 0 || [...verdict].some((one) => one.checked !== one.defaultChecked) ||
-      (!stType.disabled && isChanged(stType));
-    const overruling = changed && "changed" in sign.dataset;
-    label.textContent = overruling ? sign.dataset.changed : unchangedLabel;
-    sign.classList.toggle("overruling", overruling);
-    sign.disabled = "needsChange" in sign.dataset && !changed && comment.value === comment.defaultValue;
-  };
-  document.addEventListener("input", update);
-  update();
-
-  // A choice made with the pointer gives the keys back to the page.
-  for (const select of all("select")) {
-    let pointed = false;
-    select.addEventListener("pointerdown", () => { pointed = true; });
-    select.addEventListener("change", () => pointed && select.blur());
-    select.addEventListener("blur", () => { pointed = false; });
-  }
-  form.elements.comment.addEventListener("keydown", (event) => {
-    if (event.key === "Escape") event.target.blur();
-    if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) sign.click();
-  });
-
-  let ready = false;
-  setTimeout(() => { ready = true; form.dataset.ready = ""; }, SETTLE_MS);
-  form.addEventListener("submit", (event) => {
-    if (!ready) event.preventDefault();
-    ready = false;
+for (const button of all("[data-overlay]")) {
+  button.addEventListener("click", async () => {
+    if (button.getAttribute("aria-pressed") === "true") return toggle(prior, false);
+    if (!await overlay(button.dataset.overlay, `ECG of ${button.dataset.name}`)) return;
+    prior.disabled = false;
+    toggle(prior, true);
+    beats.scrollIntoView({ block: "nearest" });
   });
 }
+
+// The timeline opens at this ECG.
+const here = document.querySelector(".timeline [aria-current]");
+here?.closest(".scroll").scrollTo(0, here.offsetTop - 3 * here.offsetHeight);

@@ -1,6 +1,7 @@
 """The review page's desk over the service's state. It shows stored analyses, and makes none."""
 
 from collections.abc import Iterable
+from datetime import datetime
 from functools import partial
 from itertools import groupby
 
@@ -8,20 +9,23 @@ from jpeak.decision import Decision
 from jpeak.errors import ReadError
 from jpeak.model import Ecg
 from jpeak.result import Result
-from jpeak.review.desk import Case, Earlier, Entry, Pair, Query, RefusedError, User
+from jpeak.review.desk import Case, Earlier, Entry, Moment, Pair, Query, RefusedError, User, jp_by_territory
+from jpeak.review.draft import Draft
 from jpeak.service.records.arrivals import Analysed
 from jpeak.service.records.builds import Source
+from jpeak.service.records.environment import Mode
 from jpeak.service.records.rows import ResultRow
-from jpeak.service.results import changes, stored
+from jpeak.service.results import changes, priors, stored
 from jpeak.service.state.codec import storable
 from jpeak.service.state.database import State
 from jpeak.service.state.queries import worklist
-from jpeak.service.state.tables import analyses, audit, results, versions
+from jpeak.service.state.tables import analyses, audit, drafts, results, versions
 
 
 class ServiceDesk:
-    def __init__(self, state: State, time_zone: str = "", sample_percent: float = 0.0) -> None:
+    def __init__(self, state: State, time_zone: str = "", sample_percent: float = 0.0, undo_s: float = 0.0) -> None:
         self._state, self._time_zone, self._sample_percent = state, time_zone, sample_percent
+        self._undo_s = undo_s
 
     def entries(self, query: Query, user: User, offset: int, limit: int) -> list[Entry]:
         self.draw_sample()
@@ -52,6 +56,7 @@ class ServiceDesk:
             signed = analyses.load(state, reported_id) if reported_id and is_changed else None
             first_pdf = None if analysis.has_evidence else stored.document(state, history[analysis.version - 1], "pdf")
             prior = self._earlier(row.prior_id)
+            lost = versions.last_signed_of(state, row.recording) if row.was_signed and not row.signed_verdict else None
         # An amendment repeats the decision of the version before it.
         decisions = [decision for decision, _ in groupby(version.decision for version in history) if decision]
         return Case(
@@ -64,13 +69,37 @@ class ServiceDesk:
             signed_findings=self._drawable(signed, source)[1] if signed else None,
             has_evidence=analysis.has_evidence,
             first_pdf=first_pdf,
+            lost_signature=lost.decision if lost and lost.result_id != key else None,
+            is_sent=row.mode == Mode.LIVE,
         )
+
+    def timeline(self, case: Case, user: User) -> list[Moment]:
+        with self._state.snapshot():
+            own = results.existing(self._state, case.key)
+            return [self._moment(*found) for found in priors.timeline(self._state, own)]
+
+    def draft(self, key: str, user: User) -> Draft | None:
+        return drafts.get(self._state, user.login, key)
+
+    def drafted(self, user: User) -> set[str]:
+        return drafts.of_user(self._state, user.login)
+
+    def keep(self, key: str, user: User, draft: Draft | None) -> None:
+        if draft != self.draft(key, user):
+            with self._state.transaction():
+                drafts.put(self._state, user.login, key, draft)
 
     def sign(self, case: Case, decision: Decision, user: User) -> None:
         try:
-            changes.sign(self._state, case.key, int(case.version), decision)
+            changes.sign(self._state, case.key, int(case.version), decision, self._undo_s)
         except changes.ChangeError as error:
             raise RefusedError(f"The {error}.") from error
+
+    def undo(self, key: str, user: User) -> Decision:
+        try:
+            return changes.undo_signature(self._state, key, user.person)
+        except changes.ChangeError as error:
+            raise RefusedError(f"Not undone: the {error}.") from error
 
     def pairs(self, user: User) -> Iterable[Pair]:
         return worklist.pairs(self._state)
@@ -101,10 +130,25 @@ class ServiceDesk:
         if row is None or row.analysis_id is None:
             return None
         analysis_id, source = row.analysis_id, stored.source_of(state, versions.current(state, row.id))
-        return Earlier(
-            source.envelope.acquisition.time,
-            (lambda: self._drawable(analyses.load(state, analysis_id), source)) if row.has_input else None,
-            partial(analyses.result, state, analysis_id) if analyses.get(state, analysis_id).has_evidence else None,
+        load = (lambda: self._drawable(analyses.load(state, analysis_id), source)) if row.has_input else None
+        return Earlier(row.id, load)
+
+    def _moment(self, row: ResultRow, is_earlier: bool, conflicts: list[str]) -> Moment:
+        state, analysis_id = self._state, row.analysis_id
+        found = None if analysis_id is None else analyses.result(state, analysis_id)
+        has_median = found is not None and found.evidence.median_uv is not None
+        return Moment(
+            row.id,
+            stored.site_time(datetime.fromisoformat(row.acquired_at), self._time_zone) if row.acquired_at else None,
+            is_earlier,
+            conflicts,
+            partial(analyses.result, state, analysis_id) if has_median and analysis_id is not None else None,
+            row.has_input,
+            row.signed_verdict,
+            row.verdict,
+            jp_by_territory(found) if found else {},
+            found.pattern_grade if found else None,
+            row.signed_priority if row.signed_verdict else row.priority,
         )
 
     def _drawable(self, analysed: Analysed, source: Source) -> tuple[Ecg, Result]:

@@ -7,6 +7,7 @@ from jpeak.errors import ConfigError, JpeakError
 from jpeak.review.access.oidc import Provider, SignOn
 from jpeak.review.access.passwords import PasswordCheck
 from jpeak.review.access.sessions import Sessions
+from jpeak.review.desk import UNDO_S
 from jpeak.review.host import Host
 from jpeak.service.config.review import Oidc, Review
 from jpeak.service.config.security import client_context, read_token, server_context
@@ -25,7 +26,7 @@ def make_host(site: Site, state: State, plan: Callable[[], Plan]) -> Host:
     settings = site.review
     assert settings
     return Host(
-        ServiceDesk(state, site.time_zone, settings.sample_percent),
+        ServiceDesk(state, site.time_zone, settings.sample_percent, UNDO_S),
         Sessions(settings.session_idle_s, settings.session_longest_s),
         settings.port,
         lambda error: log.error("the review page failed: %s", describe(error)),

@@ -118,6 +118,7 @@ class ResultRow:
     priority: Priority | None
     borderline: bool
     signed_verdict: Verdict | None
+    signed_priority: Priority | None
     was_signed: bool
     prior_id: str | None
     training: bool

@@ -1,9 +1,9 @@
-"""Chooses the earlier ECG that a result is compared with."""
+"""Chooses the earlier ECG that a result is compared with, and puts a patient's ECGs in order."""
 
 from datetime import UTC, datetime
 
 from jpeak.analysis.prior import COMPARABLE
-from jpeak.service.records.rows import PriorRow
+from jpeak.service.records.rows import PriorRow, ResultRow
 from jpeak.service.state.database import State
 from jpeak.service.state.tables import results
 
@@ -18,7 +18,7 @@ def choose(state: State, result_id: str) -> tuple[str | None, str | None]:
     if own is None:
         return None, None
     others = results.possible_priors(state, results.existing(state, result_id))
-    earlier = [row for row in others if _moment(row) < _moment(own)]
+    earlier = [row for row in others if _moment(row.acquired_at) < _moment(own.acquired_at)]
     best = max(earlier, key=_preference, default=None)
     if best is None:
         return None, None
@@ -28,13 +28,32 @@ def choose(state: State, result_id: str) -> tuple[str | None, str | None]:
     return best.id, None
 
 
+def timeline(state: State, own: ResultRow) -> list[tuple[ResultRow, bool, list[str]]]:
+    """The standing results under a patient's ID, newest first and undated last.
+
+    Each comes with whether it was recorded before `own`, and with what its sex or birth date contradicts.
+    """
+    rows = results.of_patient(state, own.patient_id, training=own.training)
+    rows = [row for row in rows if row.id == own.id or (row.issuer == own.issuer and row.status != "withdrawn")]
+    times = {row.id: _moment(datetime.fromisoformat(row.acquired_at)) for row in rows if row.acquired_at}
+    dated = sorted((row for row in rows if row.id in times), key=lambda row: times[row.id], reverse=True)
+    person = results.demographics_of(state, own.id)
+    return [
+        (
+            row,
+            row.id in times and own.id in times and times[row.id] < times[own.id],
+            person.conflicts(results.demographics_of(state, row.id)),
+        )
+        for row in (*dated, *(row for row in rows if row.id not in times))
+    ]
+
+
 def _preference(row: PriorRow) -> tuple[bool, datetime, int]:
-    return (row.signed_verdict or row.verdict) in COMPARABLE, _moment(row), row.recording
+    return (row.signed_verdict or row.verdict) in COMPARABLE, _moment(row.acquired_at), row.recording
 
 
-def _moment(row: PriorRow) -> datetime:
+def _moment(time: datetime) -> datetime:
     """A time with no zone is taken as this server's: the carts and the server are in one hospital."""
-    time = row.acquired_at
     try:
         return time if time.tzinfo else time.astimezone()
     except (ValueError, OverflowError, OSError):  # a cart's clock at the very end of the calendar

@@ -46,11 +46,13 @@ def prior_of(state: State, result_id: str | None) -> Prior | None:
     analysis = analyses.get(state, row.analysis_id)
     if analysis.has_evidence:
         own = packing.unpack(Result, analysis.content)
-        prior: Prior | None = as_prior(last.decision.applied_to(own) if last.decision else own)
+        read = as_prior(last.decision.applied_to(own) if last.decision else own)
+        # An alert that a physician dismissed is still a repeat when jpeak raises it again.
+        prior: Prior | None = replace(read, priority_reasons=own.priority_reasons)
     else:
         prior = results.older_prior(state, row.id)
     if prior and last.decision:
-        prior = replace(prior, verdict=last.decision.verdict)
+        prior = replace(prior, verdict=last.decision.verdict, signed=True)
     return prior and replace(prior, acquired_at=datetime.fromisoformat(row.acquired_at) if row.acquired_at else None)
 
 

@@ -82,7 +82,7 @@ CREATE INDEX results_to_read_again ON results (status) WHERE status = 'amended' 
 CREATE INDEX results_to_read ON results (
     CASE WHEN priority = 'urgent' THEN 0 WHEN priority = 'high' THEN 1
     WHEN verdict = 'manual_review' OR borderline OR was_signed OR signed_verdict IS NOT NULL THEN 2 ELSE 3 END,
-    received_at, priority, verdict, borderline, sampled, was_signed
+    priority_new IS 0, received_at, priority, verdict, borderline, sampled, was_signed
 ) WHERE NOT training AND status != 'withdrawn' AND has_input AND signed_verdict IS NULL
     AND (priority IS NOT NULL OR verdict = 'manual_review' OR borderline OR sampled OR was_signed);
 CREATE INDEX results_signed ON results (

@@ -19,7 +19,7 @@ _CHANGED = (
 _BY_URGENCY = (
     "CASE WHEN priority = 'urgent' THEN 0 WHEN priority = 'high' THEN 1"
     " WHEN verdict = 'manual_review' OR borderline OR was_signed OR signed_verdict IS NOT NULL THEN 2 ELSE 3 END,"
-    " received_at"
+    " priority_new IS 0, received_at"
 )
 _SOUGHT = "COLLATE NOCASE IN (SELECT value FROM json_each(?1))"
 _STANDING_PRIORITY = f"CASE WHEN signed_verdict IS NULL OR ({_CHANGED}) THEN priority ELSE signed_priority END"
@@ -34,7 +34,8 @@ _VIEWS = {
 _ENTRY = f"""
 id AS key, patient_id, name AS patient_name, accession_number AS reference, coalesce(acquired_at, '') AS acquired_at,
 verdict, {_STANDING_PRIORITY} AS priority, borderline, signed_verdict, status = 'withdrawn' AS withdrawn,
-coalesce(sampled, 0) AS sampled, {_CHANGED} AS changed, was_signed AND signed_verdict IS NULL AS lost_signature
+coalesce(sampled, 0) AS sampled, {_CHANGED} AS changed, was_signed AND signed_verdict IS NULL AS lost_signature,
+priority_new IS 0 AND signed_verdict IS NULL AS is_repeat
 """
 
 

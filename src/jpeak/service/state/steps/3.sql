@@ -133,12 +133,6 @@ DROP INDEX results_to_read;
 DROP INDEX results_signed;
 CREATE INDEX results_by_sought_patient ON results (patient_id COLLATE NOCASE);
 CREATE INDEX results_by_accession ON results (accession_number COLLATE NOCASE);
-CREATE INDEX results_to_read ON results (
-    CASE WHEN priority = 'urgent' THEN 0 WHEN priority = 'high' THEN 1
-    WHEN verdict = 'manual_review' OR borderline OR was_signed OR signed_verdict IS NOT NULL THEN 2 ELSE 3 END,
-    received_at, priority, verdict, borderline, sampled, was_signed
-) WHERE NOT training AND status != 'withdrawn' AND has_input AND signed_verdict IS NULL
-    AND (priority IS NOT NULL OR verdict = 'manual_review' OR borderline OR sampled OR was_signed);
 CREATE INDEX results_signed ON results (
     changed_at, signed_priority, verdict, borderline, has_input, training, signed_verdict
 ) WHERE signed_verdict IS NOT NULL;
@@ -284,3 +278,10 @@ INSERT INTO totals SELECT 'ecgs', state, count(*) FROM ecgs GROUP BY state;
 INSERT INTO totals SELECT 'delivered', destination, count(*) FROM deliveries
 WHERE state = 'delivered' AND document IS NOT NULL GROUP BY destination;
 
+-- The worklist's index needs columns from both of the parts above.
+CREATE INDEX results_to_read ON results (
+    CASE WHEN priority = 'urgent' THEN 0 WHEN priority = 'high' THEN 1
+    WHEN verdict = 'manual_review' OR borderline OR was_signed OR signed_verdict IS NOT NULL THEN 2 ELSE 3 END,
+    priority_new IS 0, received_at, priority, verdict, borderline, sampled, was_signed
+) WHERE NOT training AND status != 'withdrawn' AND has_input AND signed_verdict IS NULL
+    AND (priority IS NOT NULL OR verdict = 'manual_review' OR borderline OR sampled OR was_signed);
