@@ -14,6 +14,7 @@ WINDOW = {"viewport": {"width": 1366, "height": 1059}, "device_scale_factor": 1.
 def main():
     sys.path.insert(0, str(DOCS.parent))
     from jpeak.batch.options import Analysis, criteria_sets
+    from jpeak.review.desk import Query
     from jpeak.review.folder.study import bind, open_study
     from tests.review.browser import launched, served, tabs
 
@@ -24,7 +25,8 @@ def main():
         )
         with served(host, listener) as url, launched() as browser, tabs(browser) as new_tab:
             page = new_tab(WINDOW)
-            page.goto(f"{url}/ecg/1?token={host.study.token}", wait_until="networkidle")
+            (entry,) = host.desk.entries(Query("all"), host.study.reader, 0, 1)
+            page.goto(f"{url}/ecg/{entry.key}?token={host.study.token}", wait_until="networkidle")
             page.mouse.move(530, 548)
             page.mouse.down()
             page.mouse.move(618, 548)

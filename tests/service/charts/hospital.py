@@ -54,9 +54,11 @@ def with_fields(data, **fields):
 
 
 def findings_of(oru):
-    """The code and value of each coded or numeric row of an ORU, with the verdict first."""
+    """The code and value of each coded or numeric row of an ORU, with the verdict first. A null is no value."""
     rows = [line.split("|") for line in oru.data.decode().split("\r") if line.startswith("OBX")]
-    return tuple((row[3].partition("^")[0], row[5].partition("^")[0]) for row in rows if row[2] in ("CWE", "CE", "NM"))
+    return tuple(
+        (row[3].partition("^")[0], row[5].partition("^")[0].strip('"')) for row in rows if row[2] in ("CWE", "CE", "NM")
+    )
 
 
 class Hospital:

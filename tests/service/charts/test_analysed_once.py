@@ -131,7 +131,7 @@ def test_a_prior_outlives_its_input_and_its_strip_does_not(stepped):
     case = page(service, 1)
     assert case.result.prior.changed_leads
     assert case.prior.load is None
-    assert case.prior.load_median().evidence.median_uv.shape[0] == 12
+    assert ServiceDesk(service.state).timeline(case, None)[-1].load_median().evidence.median_uv.shape[0] == 12
     service.age(4000)
     assert service.state.rows("SELECT 1 FROM analyses") == []
 

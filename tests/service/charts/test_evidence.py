@@ -76,7 +76,9 @@ class TestOrder:
         service.command("retry")
         (case,) = service.status()["in_conflict"]
         assert (service.story, case["ecg"], case["conflict"]["rule"]) == (MOVED, number, "seen")
-        assert re.search("It says: patient A.*We have: preliminary result .* of patient B", service.command("status").output)
+        assert re.search(
+            "It says: patient A.*We have: preliminary result .* of patient B", service.command("status").output
+        )
         assert "Secretname" not in str(service.status())
         assert "not held in a conflict" in service.command("accept", 1, "--reason", "why").output
         run(service, "accept", number)
@@ -281,7 +283,9 @@ class TestIdentifiers:
         service = stepped()
         service.send(copy("X", PID_3="~".join([*(f"{n}^^^H^AN" for n in range(accounts)), "A^^^H^MR"])))
         assert charts(service) == ["A"] * (accounts < 1000)
-        assert ["more than 1,000" in row["reason"] for row in service.status()["quarantined"]] == [True] * (accounts == 1000)
+        assert ["more than 1,000" in row["reason"] for row in service.status()["quarantined"]] == [True] * (
+            accounts == 1000
+        )
         assert all(b"A^^^H^MR" in oru.data for oru in service.orus)
 
 
@@ -309,7 +313,10 @@ class TestCancellations:
         number = service.send(message("ORM^O01", "PID|1||A", "ORC|OC", f"OBR|1|{obr}"))
         assert (service.story, held(service)) == (story, rules)
         if rules:
-            assert "cancellation or a merge" in service.command("assign", number, "--patient-id", "B", "--reason", "x").output
+            assert (
+                "cancellation or a merge"
+                in service.command("assign", number, "--patient-id", "B", "--reason", "x").output
+            )
             run(service, "accept", number)
             assert (service.story, held(service)) == (WITHDRAWN, [])
 
@@ -321,7 +328,9 @@ class TestCancellations:
         assert (charts(service), held(service)) == (["A"], ["other_order"])
 
     @pytest.mark.parametrize("with_waveform", [False, True])
-    @pytest.mark.parametrize(("code", "stands", "rules"), [("CA", True, ["request"]), ("UC", True, []), ("CR", False, [])])
+    @pytest.mark.parametrize(
+        ("code", "stands", "rules"), [("CA", True, ["request"]), ("UC", True, []), ("CR", False, [])]
+    )
     def test_a_signed_result_needs_more_than_a_request(self, stepped, with_waveform, code, stands, rules):
         service, orc = stepped(), f"ORC|{code}|O1|||CA"
         service.send(copy("A"))

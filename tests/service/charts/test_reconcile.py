@@ -11,7 +11,9 @@ def differences(service):
     done = service.command("reconcile", "--json")
     found = json.loads(done.output)
     assert done.exit_code == any(each["needs_person"] for each in found)
-    return [(each["patient_id"], each["destination"], each["ours"], each["theirs"], each["needs_person"]) for each in found]
+    return [
+        (each["patient_id"], each["destination"], each["ours"], each["theirs"], each["needs_person"]) for each in found
+    ]
 
 
 def gauge(service):

@@ -89,7 +89,9 @@ class TestRestore:
 
     def test_an_account_that_was_removed_or_changed_cannot_log_in(self, stepped):
         def user(*arguments):
-            done = CliRunner().invoke(main, ["user", *arguments, "--config", str(service.config)], input=f"{PASSWORD}\n")
+            done = CliRunner().invoke(
+                main, ["user", *arguments, "--config", str(service.config)], input=f"{PASSWORD}\n"
+            )
             assert done.exit_code == 0, done.output
 
         def can_log_in(login):
@@ -153,7 +155,8 @@ class TestErasure:
         assert files_with(service, b"Secretname") == []
 
     @pytest.mark.parametrize(
-        ("kind", "segment"), [("ADT^A08", "PV1|1|I"), ("ADT^A40", "MRG|B"), ("ADT^A40", "PV1|1"), ("ORM^O01", "ORC|CA|O1")]
+        ("kind", "segment"),
+        [("ADT^A08", "PV1|1|I"), ("ADT^A40", "MRG|B"), ("ADT^A40", "PV1|1"), ("ORM^O01", "ORC|CA|O1")],
     )
     def test_a_message_with_no_ecg_loses_its_names_at_once(self, stepped, kind, segment):
         service = stepped()

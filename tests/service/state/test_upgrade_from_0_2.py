@@ -140,7 +140,9 @@ def test_an_expired_result_is_still_a_prior_and_keeps_its_signed_verdict_when_it
     assert stated(service.orus[-1], said := old.orus["SIGNED"][-1]) == stated(said)
     service.send(with_fields(old.inputs["OVERRULED"], PID_3="EXPIRED"))
     assert page(service, "EXPIRED").result.prior.jp_change_uv
-    assert page(service, "EXPIRED").prior.load_median is None
+    case = page(service, "EXPIRED")
+    moments = ServiceDesk(service.state).timeline(case, None)
+    assert [moment.load_median for moment in moments if moment.key == case.prior.key] == [None]
 
 
 def test_a_result_that_it_had_cut_to_a_summary_can_be_amended_and_signed_by_every_route(tmp_path, old):

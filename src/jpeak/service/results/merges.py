@@ -140,7 +140,9 @@ def _move_back(state: State, row: ResultRow, move: Move, why: str) -> Unmerged |
         changes.move(state, row, Assignment(move.patient, was_anothers=True), why)
         return Unmerged(row.id, "withdrawn and filed again")
     changes.withdraw(state, row.id, Cause.WRONG_PATIENT, why)
-    words = f"withdrawn by an unmerge after retention; have it sent again under {move.patient.id}, and accept it if held"
+    words = (
+        f"withdrawn by an unmerge after retention; have it sent again under {move.patient.id}, and accept it if held"
+    )
     changes.flag(state, row.id, row.ecg_id, FlagKind.CORRECTION, words)
     return Unmerged(row.id, "withdrawn; have its ECG sent again")
 
