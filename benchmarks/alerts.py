@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.analysis import alerts
+from tests.alerts import alerts
 
 
 def show(title, figures):

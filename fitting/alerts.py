@@ -15,7 +15,7 @@ import jpeak
 from jpeak.analysis import prior
 from jpeak.analysis.checks.look_alikes import sgarbossa, st_elevation
 from jpeak.analysis.jwave import distinct
-from tests.analysis import alerts
+from tests.alerts import alerts
 
 FOLDS = 10
 

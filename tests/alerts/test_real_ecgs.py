@@ -6,7 +6,7 @@ from statistics import fmean
 import pytest
 
 import jpeak
-from tests.analysis import alerts
+from tests.alerts import alerts
 
 
 @pytest.fixture(scope="module")
