@@ -41,7 +41,7 @@ def clipped_leads(recorded_uv: Signal, sampling_hz: float, step_uv: float) -> Ma
         for row in [row for row, count in enumerate(counts.tolist()) if count >= 2 * run]:
             lead, held = recorded_uv[row], np.flatnonzero(at_limit[row])
             starts = held[: 1 - run][held[run - 1 :] - held[: 1 - run] == run - 1]
-            starts = starts[starts >= 2]
+            starts = starts[(starts >= 2) & (lead[starts - 1] != lead[starts])]  # the first sample of each run
             hits = np.count_nonzero(np.abs(lead[starts] - lead[starts - 2]) >= 2 * entry_uv)
             clipped[row] |= hits >= 2 and abs(extremes_uv[row] - np.nanmedian(lead)) >= CLIP_MIN_UV
     return clipped

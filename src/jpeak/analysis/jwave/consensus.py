@@ -62,13 +62,17 @@ def lead_rejection(trace: Trace) -> str | None:
 def candidates(trace: Trace, criteria: Criteria) -> list[JWave]:
     """Each notch and corner of the R wave's last downslope, with its margins."""
     rises = reversals(trace, criteria.min_notch_rise_uv, min(MIN_REPORTED_JP_UV, criteria.min_jp_uv))
-    if sum(trace.uv[rise.top] - trace.uv[rise.trough] >= FRAGMENT_UV for rise in rises) >= MIN_FRAGMENTS:
+    if are_fragments(trace, rises):
         trace = replace(trace, is_fragmented=True)
     # A rise in the upper half is part of the R wave. It stays a candidate, since it may lie near that limit.
     start = max([trace.r_peak] + [rise.top for rise in rises if _rise_under_half(trace, rise) < 0])
     waves = [_notch(trace, start, rise, criteria) for rise in rises if rise.top >= start]
     waves += [_slur(trace, corner, rises, criteria) for corner in slur.corners(trace, start)]
     return [*waves, _dome(trace, dome, criteria)] if not trace.is_fragmented and (dome := find_dome(trace)) else waves
+
+
+def are_fragments(trace: Trace, rises: list[Reversal]) -> bool:
+    return sum(trace.uv.item(rise.top) - trace.uv.item(rise.trough) >= FRAGMENT_UV for rise in rises) >= MIN_FRAGMENTS
 
 
 def _lead_margins_uv(trace: Trace) -> dict[str, float]:

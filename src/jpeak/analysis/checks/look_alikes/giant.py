@@ -1,6 +1,8 @@
 """Giant J waves, and those that suggest hypothermia. Both are the consensus's waves, whatever the criteria."""
 
+from jpeak.analysis.jwave.consensus import FRAGMENT_UV, are_fragments
 from jpeak.analysis.jwave.distinct import is_distinct, visible_uv
+from jpeak.analysis.jwave.trace import reversals
 from jpeak.analysis.measure.median_beat import MeasuredMedian
 from jpeak.findings.leads import ADJACENT_PAIRS, in_pairs
 from jpeak.model import J_LEADS, Measurements
@@ -14,7 +16,10 @@ def giant_leads(beat: MeasuredMedian, skip: frozenset[str]) -> tuple[str, ...]:
     names = [
         name
         for name, trace, wave in zip(J_LEADS, beat.traces, beat.j_waves, strict=True)
-        if wave.margin >= 0 and visible_uv(trace, wave) >= GIANT_JP_UV and is_distinct(trace, wave)
+        if wave.margin >= 0
+        and visible_uv(trace, wave) >= GIANT_JP_UV
+        and is_distinct(trace, wave)
+        and not are_fragments(trace, reversals(trace, FRAGMENT_UV, 0))
     ]
     return in_pairs(set(names) - skip, ADJACENT_PAIRS)
 
