@@ -54,11 +54,16 @@ def after_a_notch(lowest_uv, st_uv=0):
         pytest.param(after_a_notch(-95, -90), after_a_notch(-106, -90), "s_wave", id="nor a deep one"),
         pytest.param(after_a_notch(-35, 40), after_a_notch(-52, 40), "s_wave", id="a raised ST makes none"),
         pytest.param(notch(150, 60, 118), notch(150, 60, 124), "smooth_downslope", id="a fall after Jp"),
-        pytest.param(slur(250, 221), slur(250, 226), "smooth_downslope", id="and after a slur"),
+        pytest.param(slur(250, 221), slur(250, 222), "smooth_downslope", id="and after a slur"),
         pytest.param(slur(112), slur(96), "low_jp", id="Jp of a slur"),
         pytest.param(slur(570, end=130), slur(610, end=130), "high_on_r", id="a slur in the lower half"),
         pytest.param(slur(130, end=80), slur(130, end=70), "smooth_downslope", id="a slur lasts"),
         pytest.param(slur(400), slur(400, end=72), "smooth_downslope", id="a slur slows"),
+        pytest.param(
+            *(lead((40, 1200), (60, 250), (ms, 240), (ms + 10, 100)) for ms in (96, 102)),
+            "smooth_downslope",
+            id="and soon falls",
+        ),
     ],
 )
 def test_each_limit_of_a_j_wave(counts, fails, rejection):
@@ -122,7 +127,7 @@ def test_only_the_strict_set_asks_a_slur_for_10_degrees():
 
 def test_a_sites_own_angle_binds(tmp_path):
     (path := tmp_path / "site.toml").write_text("min_slur_angle_deg = 20\n")
-    results = [analysed(str(path), **lateral(turning(deg))) for deg in (23.1, 22.2, 18.4, 17.6)]
+    results = [analysed(str(path), **lateral(turning(deg))) for deg in (22.9, 22.2, 18.4, 17.7)]
     assert [(each.verdict, each.borderline) for each in results] == [
         ("positive", False),
         ("positive", True),

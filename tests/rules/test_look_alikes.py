@@ -235,6 +235,12 @@ def test_brugada_type_1_is_a_coved_elevation_in_v1_or_v2(name, type_1, other):
     assert ("brugada_type_1" in not_found.cautions, not_found.priority) == (False, None)
 
 
+@pytest.mark.parametrize(("end", "found"), [(96, True), (102, False)])
+def test_the_take_off_of_a_brugada_shape_may_lie_30_ms_before_the_qrs_end(end, found):
+    early = [*P_WAVE, (0, 0), (20, 200), (40, -700), (64, 205), (144, 125), (290, -200), (390, 0)]
+    assert ("brugada_type_1" in analysed(V1=early, I=plain(600, end=end), II=plain(1000, end=end)).cautions) == found
+
+
 def test_a_brugada_shape_in_a_clipped_lead_is_not_believed():
     ecg = strip(V1=coved())
     result = jpeak.analyze(stress.with_lead(ecg, "V1", ecg.lead("V1").clip(min=-400)))

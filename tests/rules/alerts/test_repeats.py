@@ -55,12 +55,28 @@ def test_both_traces_are_smoothed_if_only_one_was_filtered(jp_uv, filtered, chan
     assert bool(result.prior.changed_leads) == changed
 
 
-@pytest.mark.parametrize(("st_uv", "changed"), [(60, True), (70, False)])
+@pytest.mark.parametrize(("st_uv", "changed"), [(63, True), (67, False)])
 def test_a_rise_of_the_st_segment_is_taken_off_the_growth(st_uv, changed):
     # The J wave grows by 150 uV, and the ST segment after it has a mean of `st_uv` from 10 to 22 ms after Jt.
-    raised = lead(*level_notch(280)[4:9], (92, st_uv - 16), (122, st_uv + 14), t=600)
+    raised = lead(*level_notch(280)[4:9], (92, st_uv - 64), (122, st_uv + 56), t=600)
     result = compared(lateral(raised), lateral(level_notch(130, st=0)))
     assert bool(result.prior.changed_leads) == changed
+
+
+@pytest.mark.parametrize(("until_ms", "changed"), [(76, True), (78, False)])
+def test_the_traces_are_compared_just_after_jp_too(until_ms, changed):
+    broad = lead((40, 1200), (60, 30), (70, 260), (100, 230), (112, 0), st=80)
+    narrow = lead((40, 1200), (60, 30), (70, 260), (until_ms, 250), (until_ms + 2, 120), (100, 120), (112, 0), st=80)
+    assert bool(compared(lateral(broad), lateral(narrow)).prior.changed_leads) == changed
+
+
+@pytest.mark.parametrize(("late_ms", "shift_ms"), [(12, 12), (14, 12)])
+def test_the_traces_are_shifted_by_12_ms_at_the_most(late_ms, shift_ms):
+    earlier = as_prior(analysed(**lateral(level_notch(130))))
+    assert {len(trace) for trace in earlier.traces_uv.values()} == {90}  # 180 ms, which the service stores
+    traces_uv = {name: (0,) * (late_ms // 2) + trace[: -late_ms // 2] for name, trace in earlier.traces_uv.items()}
+    result = compare(analysed(**lateral(level_notch(300))), replace(earlier, traces_uv=traces_uv))
+    assert result.evidence.prior_start_ms == -shift_ms
 
 
 def test_no_change_rests_on_limb_leads_whose_cables_may_have_been_swapped():

@@ -51,6 +51,13 @@ def test_beyond_seven_sentences_the_lesser_cautions_move_to_the_details(cautions
     assert [each.code for each in details(result) if each.kind == "caution"] == moved
 
 
+@pytest.mark.parametrize(("analysed_s", "is_said"), [(9.955, False), (9.945, True)])
+def test_the_analysed_part_is_stated_unless_only_a_last_sample_was_dropped(analysed_s, is_said):
+    result = with_cautions()
+    result = replace(result, source=replace(result.source, duration_s=10, analysed_s=(0, analysed_s)))
+    assert ("analysed_part" in codes(interpretation(result))) == is_said
+
+
 def test_a_caution_that_must_be_read_is_never_moved():
     cautions = ("lead_reversal", "child", "uncertain_scale", "uncertain_identity")
     assert set(cautions) <= set(codes(interpretation(with_cautions(*cautions))))

@@ -6,7 +6,7 @@ import pytest
 from jpeak.analysis.checks.conduction import classify
 from jpeak.analysis.pipeline import examine
 from jpeak.model import INDEPENDENT_LEADS
-from tests.rules.drawn import added, analysed, beat, lateral, lbbb, lead, normal, rbbb, scaled, strip
+from tests.rules.drawn import STRIP_MS, added, analysed, beat, lateral, lbbb, lead, normal, rbbb, scaled, strip
 
 
 def conduction(ecg):
@@ -57,8 +57,8 @@ def delta(pr_ms=100, ms=44, end=110, early=((18, 80),)):
     return dict.fromkeys(INDEPENDENT_LEADS, corners) | {"I": scaled(corners, 0.6)}
 
 
-def with_septal_q(uv):
-    return delta() | lateral(delta(early=[(18, -uv)])["V5"])
+def with_septal_q(uv, ms=26):
+    return delta() | lateral(delta(early=[(ms - 8, -uv), (ms, 0)])["V5"])
 
 
 @pytest.mark.parametrize(
@@ -67,7 +67,12 @@ def with_septal_q(uv):
         pytest.param(delta(pr_ms=120), delta(pr_ms=130), id="a short PR"),
         pytest.param(delta(ms=38), delta(ms=32), id="a slow start"),
         pytest.param(delta(end=98), delta(end=90), id="a broadened QRS"),
+        pytest.param(
+            *(delta(ms=50, early=[(4, 40), (12, 60), (18, uv), (22, uv), (28, 90)]) for uv in (23, 18)),
+            id="clear of noise",
+        ),
         pytest.param(with_septal_q(5), with_septal_q(25), id="that starts in the direction of its main deflection"),
+        pytest.param(with_septal_q(60, 17), with_septal_q(60, 18), id="or soon turns that way"),
     ],
 )
 def test_each_limit_of_pre_excitation(pre_excited, other):
@@ -100,8 +105,15 @@ def before_ectopics(ms):
         pytest.param({"ms": -50, "beats": (2, 6, 7, 8)}, {"ms": -56, "beats": (2, 6, 7, 8)}, id="not an atrial pulse"),
         pytest.param({"ms": 12, "beats": (2, 6, 7, 8)}, {"ms": 14, "beats": (2, 6, 7, 8)}, id="nor a later spike"),
         pytest.param(before_ectopics(-124), before_ectopics(-144), id="before beats of another shape"),
-        pytest.param(before_ectopics(8), before_ectopics(12), id="but not within them"),
+        pytest.param(before_ectopics(8), before_ectopics(10), id="but not within them"),
     ],
 )
 def test_each_limit_of_pacing(paced, unpaced):
     assert [conduction(pulsed(**each)) for each in (paced, unpaced)] == ["paced", "narrow"]
+
+
+def test_at_a_quicker_rate_more_beats_must_have_a_pulse():
+    def with_pulses(count):
+        return added(strip(500), 100.0 * np.isin(STRIP_MS, 880 + 500 * np.arange(count)))
+
+    assert [conduction(with_pulses(count)) for count in (6, 5)] == ["paced", "narrow"]

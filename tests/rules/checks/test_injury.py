@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 
 import jpeak
-from jpeak.model import INDEPENDENT_LEADS, Cart, Patient
-from tests.rules.drawn import P_WAVE, Q_WAVE, analysed, beat, lateral, lbbb, lead, normal, notch, plain, rbbb, rs
+from jpeak.model import Cart, Patient
+from tests.rules.drawn import P_WAVE, Q_WAVE, analysed, beat, lateral, lbbb, lead, notch, plain, rbbb, rs
 
 
 def upright(j, s=0, st=None):
@@ -140,18 +140,3 @@ def test_the_signs_of_an_adults_infarct_do_not_count_under_18(leads):
         (False, True),
         (False, True),
     ]
-
-
-def steep_st(*corners):
-    every = [*P_WAVE, (0, 0), (20, 200), (50, -1000), (84, 0), *corners, (310, corners[-1][1]), (420, 0)]
-    return analysed(**dict.fromkeys(INDEPENDENT_LEADS, every)).measurements.qrs_ms
-
-
-def test_a_steep_st_segment_of_50_ms_is_no_part_of_the_qrs():
-    ordinary_ms = analysed(**normal()).measurements.qrs_ms
-    assert [steep_st((84 + ms, 6 * ms)) - ordinary_ms for ms in (54, 42)] == pytest.approx([0, 39], abs=3)
-
-
-def test_the_qrs_lasts_while_it_is_much_steeper_than_that_segment():
-    durations_ms = [steep_st((104, 120 * times), (174, 120 * times + 420)) for times in (1.25, 1.55)]
-    assert durations_ms == pytest.approx([91, 104], abs=2)

@@ -79,7 +79,7 @@ def is_clipped(samples=8, uv_per_ms=50, top_uv=1000, beats=2, step_uv=1, samplin
         pytest.param({"uv_per_ms": 13}, {"uv_per_ms": 11}, id="from a steep slope"),
         pytest.param(*({"uv_per_ms": uv, "step_uv": 20} for uv in (43, 37)), id="steeper if coarse"),
         pytest.param({"top_uv": 215}, {"top_uv": 185}, id="far from the usual level"),
-        pytest.param(*({"beats": count, "uv_per_ms": 20} for count in (2, 1)), id="in two beats"),
+        pytest.param(*({"beats": count} for count in (2, 1)), id="in two beats"),
     ],
 )
 def test_each_limit_of_clipping(clipped, other):

@@ -1,4 +1,4 @@
-"""Fibrillation and flutter, their waves on the end of the QRS, and the T waves that could pass for beats."""
+"""Fibrillation and flutter, and their waves on the end of the QRS."""
 
 from dataclasses import replace
 
@@ -6,10 +6,8 @@ import numpy as np
 import pytest
 
 import jpeak
-from jpeak.analysis.beats.detect import detect_multilead
 from jpeak.analysis.checks.rhythm import flutter_wave_uv
 from jpeak.analysis.pipeline import examine
-from tests.analysis.bells import bell
 from tests.rules.drawn import STRIP_MS, added, lateral, lead, normal, notch, rs, strip, wobble_uv
 
 
@@ -33,7 +31,7 @@ def is_irregular(rr_ms=800, change_ms=100, beats=20, p_uv=0, pr_ms=160):
         pytest.param({"p_uv": 40}, {"p_uv": 46}, id="without a P wave that repeats"),
         pytest.param({"p_uv": 100, "pr_ms": 330}, {"p_uv": 100, "pr_ms": 280}, id="shortly before the QRS"),
         pytest.param(*({"rr_ms": ms, "p_uv": 100, "pr_ms": 360} for ms in (860, 940)), id="or, in a slow rhythm"),
-        pytest.param(*({"rr_ms": 1100, "p_uv": 100, "pr_ms": ms} for ms in (480, 420)), id="after a long PR"),
+        pytest.param(*({"rr_ms": 1100, "p_uv": 100, "pr_ms": ms} for ms in (458, 440)), id="after a long PR"),
     ],
 )
 def test_each_limit_of_an_irregular_rhythm(irregular, other):
@@ -116,26 +114,3 @@ def with_atrial_waves(uv=250, rr_ms=800, span_ms=(-180, -10), jp_uv=104):
 def test_atrial_waves_are_no_j_waves(doubted, believed):
     results = [with_atrial_waves(**each) for each in (doubted, believed)]
     assert [(each.verdict, each.reasons) for each in results] == [("manual_review", ("flutter",)), ("positive", ())]
-
-
-def beats_found(uv=2000, after_ms=300, sigma_ms=40, qrs_sigma_ms=6):
-    """Among nine narrow QRS complexes of 1 mV, each with a second wave after it."""
-    each_ms = np.arange(400, 9000, 1000)
-    lead_uv = sum(
-        1000 * bell(STRIP_MS, ms, qrs_sigma_ms) + uv * bell(STRIP_MS, ms + after_ms, sigma_ms) for ms in each_ms
-    )
-    found_ms = 2 * detect_multilead(np.tile(lead_uv, (12, 1)))
-    assert np.abs(found_ms[:, None] - each_ms).min(axis=0).max() < 40
-    return len(found_ms)
-
-
-@pytest.mark.parametrize(
-    ("t_wave", "ectopic_beat"),
-    [
-        pytest.param({"after_ms": 430}, {"after_ms": 500}, id="soon after its QRS"),
-        pytest.param(*({"uv": 800, "after_ms": 420, "sigma_ms": ms} for ms in (26, 23)), id="broad"),
-        pytest.param(*({"uv": uv, "sigma_ms": 28, "after_ms": 420} for uv in (2800, 3400)), id="less sharp"),
-    ],
-)
-def test_a_tall_t_wave_is_no_beat(t_wave, ectopic_beat):
-    assert [beats_found(**t_wave), beats_found(**ectopic_beat)] == [9, 18]

@@ -29,10 +29,10 @@ def under_s_wave(*corners):
     return dome() | dict.fromkeys(RIGHT, lead((20, 200), *corners))
 
 
-def after_spikes(first_uv):
+def after_spikes(first_uv, last_uv=720):
     """Smoothing takes about 50 uV from the rise of a spike."""
     return lateral(
-        lead((25, 1200), (35, 500), (43, 500 + first_uv), (51, 400), (59, 650), (67, 300), (75, 720), (88, 0))
+        lead((25, 1200), (35, 500), (43, 500 + first_uv), (51, 400), (59, 650), (67, 300), (75, last_uv), (88, 0))
     )
 
 
@@ -73,6 +73,7 @@ def test_each_limit_of_a_dome(counts, fails):
         (lateral(slur(1196, r=2500, end=110)), "positive", True),
         (lateral(slur(1304, r=2500, end=110)), "negative", True),
         (lateral(slur(1318, r=2500, end=110)), "negative", False),
+        (dome(half_fall_ms=9), "positive", True),
         (shoulder(1.2), "positive", True),
         (shoulder(7.4), "negative", True),
         (shoulder(7.9), "negative", False),
@@ -108,6 +109,7 @@ def test_a_dome_is_a_notch_if_it_rises_and_a_slur_if_it_is_level():
     ("giant", "other"),
     [
         pytest.param(after_spikes(140), after_spikes(170), id="not the last of three spikes"),
+        pytest.param(after_spikes(140, 520), after_spikes(170, 520), id="even in the lower half of R"),
         pytest.param(lateral(notch(480)), lateral(notch(460)), id="about 0.5 mV"),
         pytest.param(
             dict.fromkeys(("V5", "V6"), notch(600)), dict.fromkeys(("V4", "V6"), notch(600)), id="in contiguous leads"

@@ -37,6 +37,9 @@ def test_angles_are_those_of_the_printout():
         pytest.param(*([(60, 150), (60 + ms, 300), (90, 0)] for ms in (4, 2)), id="a rise of 2 ms is noise"),
         pytest.param(*([(60, 50), (70, 150), (74, 150), (84, 150 - uv)] for uv in (16, 13)), id="it falls again"),
         pytest.param(*([(60, 50), (70, 150), (70 + ms, 146), (74 + ms, 0)] for ms in (28, 36)), id="and soon"),
+        pytest.param(
+            *([(60, 50), (70, 150), (74, 146), (70 + ms, 138), (74 + ms, 0)] for ms in (30, 36)), id="by 30 ms"
+        ),
         pytest.param(*([(60, 50), (ms, 150), (ms + 14, 0)] for ms in (102, 104)), id="it peaks near the QRS end"),
     ],
 )
@@ -67,6 +70,7 @@ def after_a_notch(uv):
     [
         pytest.param([(50, 610), (120, 0)], [(50, 670), (120, 0)], 50, id="not far above half of R"),
         pytest.param([(65, 500), (99, 0)], [(65, 500), (95, 0)], 65, id="the fall slows"),
+        pytest.param(*([(65, 500), (65 + ms, 500 - 8 * ms), (73 + ms, 0)] for ms in (9, 8)), 65, id="for 10 ms"),
         pytest.param(after_a_notch(316), after_a_notch(319), 71, id="not on a notch"),
     ],
 )
@@ -74,7 +78,7 @@ def test_each_limit_of_a_corner(with_corner, without, at_ms):
     assert [at_ms in slur.corners(trace(*each, r=1000), 40) for each in (with_corner, without)] == [True, False]
 
 
-@pytest.mark.parametrize(("tau_ms", "at_ms"), [(13, 57), (16, 54), (18, 52)])
+@pytest.mark.parametrize(("tau_ms", "at_ms"), [(13.7, 57), (14, 56), (16, 54), (18, 52)])
 def test_the_corner_of_a_smooth_foot_is_not_drawn_down_into_the_st_segment(tau_ms, at_ms):
     foot = [(50 + ms, 700 * math.exp(-ms / tau_ms)) for ms in range(0, 60, 2)]
     assert slur.corners(trace(*foot, (120, 0)), 40) == [at_ms]
