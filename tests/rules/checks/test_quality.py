@@ -58,6 +58,7 @@ def test_the_step_is_that_of_the_typical_lead_and_ignores_rounding_errors():
     uv = in_steps(POSITIVE, 20).uv + 0.001 * wobble_uv(2)
     uv[0] = POSITIVE.uv[0]
     assert (step_uv(uv), step_uv(0 * uv)) == (pytest.approx(20, abs=0.01), 0)
+    assert [step_uv(np.tile([0, tiny_uv, 5], (12, 9))) < 1 for tiny_uv in (0.011, 0.009)] == [True, False]
 
 
 def is_clipped(samples=8, uv_per_ms=50, top_uv=1000, beats=2, step_uv=1, sampling_hz=500):
@@ -154,7 +155,7 @@ def test_no_high_rests_on_a_noisy_lead():
 
 
 @pytest.mark.parametrize(
-    ("jp_uv", "verdict"), [(74, "negative"), (77, "manual_review"), (94, "manual_review"), (97, "positive")]
+    ("jp_uv", "verdict"), [(75, "negative"), (77, "manual_review"), (94, "manual_review"), (96, "positive")]
 )
 def test_a_noisy_lead_must_be_well_clear_of_the_jp_limit(jp_uv, verdict):
     # The ripple adds about 15 uV to Jp.
@@ -224,3 +225,9 @@ def test_an_inverted_positive_goes_to_review_and_is_no_infarct():
 def test_the_p_wave_decides_whether_a_mirrored_qrs_means_swapped_cables(name, t_uv, swapped_p_uv, other_p_uv):
     results = (analysed(**{name: plain(-600, t=t_uv, p=p_wave(uv))}) for uv in (swapped_p_uv, other_p_uv))
     assert ["lead_reversal" in each.cautions for each in results] == [True, False]
+
+
+def test_a_clear_p_wave_has_less_of_a_vote_than_the_qrs():
+    # The T wave of lead I is more or less mirrored, by the height of its two edges.
+    leads = ([*plain(-600)[:-2], (280, uv), (310, -300), (340, uv), (390, 0)] for uv in (100, 160))
+    assert ["lead_reversal" in analysed(I=each).cautions for each in leads] == [True, False]

@@ -51,6 +51,7 @@ def test_half_of_a_notchs_rise_adds_to_what_stands_beside_r():
         pytest.param(slur(300, end=110), 165, id="a slur by its level beside R"),
         # This R would run on to 93 ms, so the level is read from 14 ms after the corner at 70 ms.
         pytest.param(lead((30, 1500), (70, 650), (130, 0)), 330, id="also beside a slow downslope"),
+        pytest.param(lead((40, 1200), (50, 900), (56, 420), (62, 300), (110, 0)), 203, id="or one that steepens"),
     ],
 )
 def test_the_height_that_a_reader_would_give(corners, visible_uv):

@@ -49,6 +49,7 @@ def is_giant(leads):
         pytest.param(shoulder(4.5), shoulder(5.2), id="a level top"),
         pytest.param(soon(12), soon(10), id="well after the R peak"),
         pytest.param(dome(half_fall_ms=8), dome(half_fall_ms=7), id="no spike"),
+        pytest.param(*(dome(500, 330, 700, half_fall_ms=ms) for ms in (20, 17)), id="broader if taller than a low R"),
         pytest.param(*(lateral(notch(1300, jo=uv)) for uv in (540, 610)), id="unless it stands apart from R"),
         pytest.param(dome(half_fall_ms=65), dome(half_fall_ms=73), id="no raised ST segment"),
         pytest.param(*(dome(r_ms=50, delay_ms=16, half_fall_ms=ms) for ms in (9.5, 8)), id="broad"),

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from jpeak.analysis.jwave import slur
+from jpeak.analysis.jwave.dome import find_dome
 from jpeak.analysis.jwave.trace import angle_deg, j_lead_traces, reversals, termination
 from jpeak.model import J_LEADS
 from tests.rules.drawn import lateral, lead, samples_uv
@@ -59,6 +60,18 @@ def test_each_limit_of_a_reversal(notched, smooth):
 )
 def test_where_a_j_wave_ends(fall, jt_ms):
     assert termination(trace((60, 100), (70, 600), *fall), 70) == pytest.approx(jt_ms, abs=2)
+
+
+def test_a_steep_shoulder_is_not_even_a_failed_dome():
+    # R falls 40 uV/ms.
+    domes = (find_dome(trace((52, 720), (64, 720 - 12 * uv), (68, 560 - 12 * uv), (92, 0))) for uv in (19, 22))
+    assert [each is None for each in domes] == [False, True]
+
+
+def test_a_domes_margin_counts_time_in_steps_of_2_ms():
+    # The wider pause is flat over 4 ms, and has 1 ms to spare on its nearest limit of time.
+    narrow, wider = (find_dome(trace((52, 720), (52 + ms, 720), (92 + ms, 0))).margin for ms in (4, 6))
+    assert (narrow, wider) == (-1, 0.5)
 
 
 def after_a_notch(uv):

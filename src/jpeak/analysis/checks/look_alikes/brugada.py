@@ -10,7 +10,6 @@ BRUGADA_J_UV = 200.0
 BRUGADA_T_UV = -50.0  # the coved segment ends in a negative T wave
 BRUGADA_TAKE_OFF_MS = 30.0  # before the QRS end, where the high take-off may already lie
 BRUGADA_AT_40_MS_FRACTION = 0.5  # coved: it falls slowly at first, unlike the R' of a bundle branch block
-BRUGADA_MIN_AT_40_MS_UV = 100.0
 
 
 def brugada_leads(beat: MeasuredMedian, skip: frozenset[str]) -> tuple[str, ...]:
@@ -26,5 +25,5 @@ def _is_coved(uv: Signal, beat: MeasuredMedian) -> bool:
     if top_uv < BRUGADA_J_UV or not top_uv > at_40_uv > at_80_uv:
         return False
     t_wave_uv = uv[take_off + samples(40) : max(beat.t_end or 0, end + samples(240))]
-    coved = at_40_uv >= max(BRUGADA_MIN_AT_40_MS_UV, BRUGADA_AT_40_MS_FRACTION * top_uv)
+    coved = at_40_uv >= BRUGADA_AT_40_MS_FRACTION * top_uv
     return bool(coved and t_wave_uv.min() <= BRUGADA_T_UV and np.all(t_wave_uv[: t_wave_uv.argmin()] <= top_uv))
