@@ -54,7 +54,9 @@ def _waves(trace):
 
 def _corners(trace):
     waves = _waves(trace)
-    return [] if any(wave.shape == "notch" for wave in waves) else [slur.features(trace, wave.jp) for wave in waves]
+    if any(wave.shape == "notch" or wave.is_dome for wave in waves):
+        return []
+    return [slur.features(trace, wave.jp) for wave in waves]
 
 
 def _traces(median_uv, onset):

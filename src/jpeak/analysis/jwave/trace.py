@@ -18,7 +18,7 @@ MAIN_WAVE_FRACTION = 0.8  # of its peak
 
 READING_UV = 6.0  # how much the choice of baseline moves a level, even without noise
 NOISE_FACTOR = 1.5  # standard errors in the uncertainty of a level
-MIN_RISE_MS = 4  # two samples; a rise from one sample to the next is noise
+MIN_RISE_MS = 3  # a rise from one sample to the next is noise
 MIN_NOTCH_FALL_UV = 15.0  # after Jp; without it the trace has only risen into the ST segment
 NOTCH_FALL_WITHIN_MS = 30
 LATE_NOTCH_MS = 12  # a notch in few leads can peak this long after the global QRS end
