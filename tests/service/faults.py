@@ -63,7 +63,7 @@ class MoodyEhr(Ehr):
 class Run:
     def __init__(self, folder, ecgs, seed, kill_every=10, stub_pdf=False):
         self.folder, self.ecgs, self.seed, self.kill_every = folder, ecgs, seed, kill_every
-        self.hospital = Hospital()
+        self.hospital = Hospital(dated=True)
         self.ehr = MoodyEhr(Charts(self.hospital.chart))
         self.ports = {kind: free_port() for kind in FORMS if kind != "folder"}
         inbound = [{"kind": kind, "port": port} for kind, port in self.ports.items()]
@@ -208,12 +208,14 @@ class Run:
             assert not expected - charts.contents(), f"missing from their charts: {expected - charts.contents()}"
             assert not charts.contents() - expected, f"doubled or misfiled: {charts.contents() - expected}"
         assert len(self.acknowledged) == self.ecgs
-        assert status["quarantined"] == status["parked"] == []
+        assert status["quarantined"] == status["parked"] == status["in_conflict"] == []
+        assert all("placeholder" in row["reason"] for row in status["held"])
         assert "Traceback" not in self.service.log
         return {
             "ECGs": self.ecgs,
             "results in their charts": expected.total(),
             "resends recognised": status["counts"]["duplicates"],
+            "held in a conflict": len(status["in_conflict"]),
             **self.tally,
             **{f"ORUs: {name}": count for name, count in self.ehr.charts.tally.items()},
             **{f"EHR {mood}": self.ehr.moods_met[mood] for mood in MOODS},

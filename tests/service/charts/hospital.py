@@ -62,9 +62,13 @@ def findings_of(oru):
 
 
 class Hospital:
-    """The ECG system and the registration desk. Each method changes the truth, and returns the message that says so."""
+    """The ECG system and the registration desk. Each method changes the truth, and returns the message that says so.
 
-    def __init__(self):
+    With `dated`, MSH-7 is the time of sending. Otherwise an ECG's repeats its recording time, as some carts' do.
+    """
+
+    def __init__(self, *, dated=False):
+        self._dated, self._families = dated, {}
         self.owners = {}  # by recording; None once it is taken back
         self.names = {}
         self.survivors = {}  # by retired patient ID
@@ -73,6 +77,12 @@ class Hospital:
     def chart(self, patient_id):
         while patient_id in self.survivors:
             patient_id = self.survivors[patient_id]
+        return patient_id
+
+    def family(self, patient_id):
+        """The same for all the IDs that have ever been merged."""
+        while patient_id in self._families:
+            patient_id = self._families[patient_id]
         return patient_id
 
     def export(self, number, patient_id, form="hl7", family_name="Sample"):
@@ -91,22 +101,44 @@ class Hospital:
         if self.owners.get(number) and self.chart(self.owners[number]) == self.chart(patient_id):
             self.owners[number] = None
         if how == "cancelled order":
-            return message("ORM^O01", f"PID|1||{patient_id}", f"ORC|CA|O{number}", control_id=next(self._serial))
+            return self._message("ORM^O01", f"PID|1||{patient_id}", f"ORC|CA|O{number}")
         fields = {"wrong": {"OBX_11": "W"}, "deleted": {"OBX_11": "D"}, "cancelled": {"OBR_25": "X"}}[how]
         return with_fields(self._written(recording(number, patient_id), "hl7"), **fields)
 
     def merge(self, old, new, event="A40"):
         """Both must be IDs that are in use."""
         self.survivors[old] = new
-        return message(f"ADT^{event}", f"EVN|{event}", f"PID|1||{new}", f"MRG|{old}", control_id=next(self._serial))
+        if self.family(old) != self.family(new):
+            self._families[self.family(old)] = self.family(new)
+        return self._message(f"ADT^{event}", f"EVN|{event}", f"PID|1||{new}", f"MRG|{old}")
+
+    def unmerge(self, old):
+        return self._message("ADT^A37", f"PID|1||{old}", f"PID|2||{self.survivors.pop(old)}")
+
+    def merge_internal_numbers(self, old, new):
+        """These are of another type, and only happen to equal two record numbers."""
+        return self._message("ADT^A40", f"PID|1||Q^^^^MR~{new}^^^^PI", f"MRG|{old}^^^^PI")
+
+    def cancel_another_order(self, number, placer):
+        """Of the ECG's patient, and for the very time of the ECG."""
+        taken = recording(number, "").acquisition.time
+        segments = f"PID|1||{self.owners[number]}", f"ORC|CA|{placer}", f"OBR|1|{placer}|||||{taken:%Y%m%d%H%M%S}"
+        return self._message("ORM^O01", *segments)
 
     def expected(self):
         return Counter((self.chart(owner), f"O{number}") for number, owner in self.owners.items() if owner)
 
+    def _message(self, kind, *segments):
+        serial = next(self._serial)
+        return message(kind, *segments, control_id=serial, **self._sent("sent", serial))
+
+    def _sent(self, name, serial):
+        return {name: f"{datetime(2026, 1, 1) + timedelta(seconds=serial):%Y%m%d%H%M%S}"} if self._dated else {}
+
     def _written(self, ecg, form):
         serial = next(self._serial)  # each export has its own bytes
         data = WRITERS[form](replace(ecg, acquisition=replace(ecg.acquisition, institution=f"Ward {serial}")))
-        return with_fields(data, MSH_10=str(serial)) if form == "hl7" else data
+        return with_fields(data, MSH_10=str(serial), **self._sent("MSH_7", serial)) if form == "hl7" else data
 
 
 @dataclass
@@ -120,9 +152,9 @@ class Entry:
 class Charts:
     """An EHR. It files by filler number, drops a control ID that it has, and notes what no EHR should be sent."""
 
-    def __init__(self, chart):
+    def __init__(self, chart, family=None):
         self.entries, self.faults, self.tally = {}, [], Counter()
-        self._chart, self._fillers = chart, {}
+        self._chart, self._family, self._fillers = chart, family or chart, {}
 
     def take(self, oru):
         filler = oru.field("OBR", 3)
@@ -136,7 +168,7 @@ class Charts:
             self._require(before.status != "W", "a message after the withdrawal")
             self._require(before.status == "P" or entry.status != "P", "a preliminary after the final")
             self._require(before.order == entry.order, "one filler number for two ECGs")
-            self._require(self._chart(before.patient_id) == self._chart(entry.patient_id), "a filler in two charts")
+            self._require(self._family(before.patient_id) == self._family(entry.patient_id), "a filler in two charts")
         self.tally["withdrawals" if entry.status == "W" else "amendments" if before else "first messages"] += 1
         self.entries[filler] = entry
 

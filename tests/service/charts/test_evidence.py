@@ -244,6 +244,14 @@ class TestIdentifiers:
         service.send(adt("A40", "PID|1||B", "MRG|A", minute=3))
         assert held(service) == ([] if by_message else ["against_operator"])
 
+    @pytest.mark.parametrize(("first", "then"), ["AB", "BA"])
+    def test_an_unmerge_lists_an_ecg_whose_source_changed_between_the_two_ids(self, stepped, export, first, then):
+        service = stepped()
+        service.send(export(1, first), export(2, "A"), export(3, "B"), adt("A40", "PID|1||B", "MRG|A"), export(1, then))
+        run(service, "unmerge", "A")
+        (listed,) = service.status()["corrections"]
+        assert f"with patient {first}, but its source last named {then}" in listed["reason"]
+
     def test_an_unmerge_takes_one_link_out_of_a_chain(self, stepped, export):
         service = stepped()
         service.send(export(1, "A"), export(2, "B"), export(3, "C"))

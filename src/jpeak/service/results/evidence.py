@@ -106,7 +106,7 @@ class Claim:
     def facts(self) -> Fact:
         """Those that its history shows."""
         row, new = self._row, self._evidence
-        same_bytes = fingerprints.same_bytes(self._state, new.content, but=row.id)
+        same_bytes = fingerprints.same_bytes(self._state, new.content, before=row.place)
         dated = next((old for old in self._followed if old.source == new.source and old.stated_at), None)
         return (
             when(row.accepted, Fact.BY_OPERATOR)
@@ -123,7 +123,7 @@ class Claim:
 
     def repeats_source(self, patient_id: str) -> bool:
         """Whether the source named this patient last. Older releases kept no record, so none counts as yes."""
-        return next((old.patient_id == storable(patient_id) for old in self._followed if old.patient_id), True)
+        return _last_named(self._followed) in (None, storable(patient_id))
 
     def remember(self, rule: Rule, patient_id: str = "", *, by_operator: bool = False) -> None:
         """A claim that changes nothing becomes the last word only if it says whose the recording is."""
@@ -135,14 +135,19 @@ class Claim:
             fingerprints.hear(self._state, self._subject, heard, followed=is_followed)
 
 
+def named_by_source(state: State, recording: int) -> str | None:
+    """The patient ID that its source gave a recording last."""
+    return _last_named(fingerprints.followed(state, about_recording(recording)))
+
+
 def remember_operator(state: State, subject: str) -> None:
     fingerprints.hear(state, subject, Heard(0, 0, by_operator=True), followed=True)
 
 
 def remember_bytes(state: State, number: int, evidence: Evidence) -> None:
     """Of a message that is about nothing we know yet, so that its replay is recognised."""
-    if not fingerprints.same_bytes(state, evidence.content, but=0):
-        fingerprints.hear(state, "", Heard(number, number, evidence.content), followed=False)
+    if (row := ecgs.get(state, number)) and not fingerprints.same_bytes(state, evidence.content, before=row.place):
+        fingerprints.hear(state, "", Heard(row.arrival, row.id, evidence.content), followed=False)
 
 
 def hold(state: State, number: int, rule: Rule, says: str, stands: str, result_id: str | None = None) -> None:
@@ -187,6 +192,10 @@ def envelope_words(envelope: Envelope) -> str:
         "recorded": envelope.clock,
     }
     return ", ".join([patient_words(envelope.patient), *(f"{name} {text}" for name, text in details.items() if text)])
+
+
+def _last_named(followed: list[Heard]) -> str | None:
+    return next((old.patient_id for old in followed if old.patient_id), None)
 
 
 def _is_older(new: Evidence, old: Heard) -> bool:

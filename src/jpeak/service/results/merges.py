@@ -112,8 +112,9 @@ def undo(state: State, old: Patient, why: str) -> list[Unmerged]:
     survivor_id = _last_survivor_id(state, old)
     moves = {move.result_id: move for move in merges.moves_from(state, old) if move.survivor_id == survivor_id}
     moves = _unrecorded_moves(state, old) | moves
+    together = [row for row in _results_of(state, _survivor(state, old)) if row.status != "withdrawn"]
     _forget(state, old)
-    done, charts = [], {old.id}
+    done, charts = [], {old.id, *(row.patient_id for row in together)}
     for move in moves.values():
         row = results.existing(state, move.result_id)
         charts.add(row.patient_id)
@@ -124,6 +125,8 @@ def undo(state: State, old: Patient, why: str) -> list[Unmerged]:
     for row in (row for patient_id in sorted(charts) for row in results.of_patient(state, patient_id)):
         if (prior := results.get(state, row.prior_id)) and prior.patient_id != row.patient_id:
             changes.revise_comparison(state, row, f"its prior, result {prior.id}, is another patient's")
+    for row in together:
+        _list_if_renamed(state, row, moves[row.id].patient.id if row.id in moves else row.patient_id, charts)
     for held in ecgs.in_conflict(state, "other_person"):
         ecgs.settle(state, held.id, EcgState.WAITING)
     audit.record(state, "unmerged", None, f"{len(done)} result(s): {why}")
@@ -145,6 +148,15 @@ def _move_back(state: State, row: ResultRow, move: Move, why: str) -> Unmerged |
     )
     changes.flag(state, row.id, row.ecg_id, FlagKind.CORRECTION, words)
     return Unmerged(row.id, "withdrawn; have its ECG sent again")
+
+
+def _list_if_renamed(state: State, row: ResultRow, chart_id: str, parted: set[str]) -> None:
+    """A source that changed between the two IDs while they were one may have corrected the ECG, or only followed."""
+    named = evidence.named_by_source(state, row.recording)
+    named = named and _survivor(state, Patient(named, row.issuer)).id
+    if named in parted and named != chart_id:
+        words = f"an unmerge left it with patient {chart_id}, but its source last named {named}; assign it if need be"
+        changes.flag(state, row.id, row.ecg_id, FlagKind.CORRECTION, words)
 
 
 def _unrecorded_moves(state: State, old: Patient) -> dict[str, Move]:

@@ -60,10 +60,10 @@ def followed(state: State, subject: str) -> list[Heard]:
     return state.all(Heard, "SELECT * FROM evidence WHERE subject = ? AND followed ORDER BY id DESC", subject)
 
 
-def same_bytes(state: State, content: str | None, but: int) -> list[str | None]:
-    """The state of each other input with this digest, or None for one that retention has deleted."""
-    query = "SELECT state FROM evidence LEFT JOIN ecgs ON ecgs.id = ecg_id WHERE content = ? AND ecg_id != ?"
-    return [each for (each,) in state.rows(query, content, but)]
+def same_bytes(state: State, content: str | None, before: tuple[int, int]) -> list[str | None]:
+    """The state of each earlier input with this digest, or None for one that retention has deleted."""
+    query = "SELECT state FROM evidence e LEFT JOIN ecgs ON ecgs.id = ecg_id WHERE content = ?"
+    return [each for (each,) in state.rows(f"{query} AND (e.arrival, ecg_id) < (?, ?)", content, *before)]
 
 
 def hear(state: State, subject: str, heard: Heard, *, followed: bool) -> None:
