@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from io import BytesIO
 from pathlib import Path
 
@@ -142,6 +142,13 @@ class TestOrder:
         service.receive(export(2, "C") + export(1, "A") + export(3, "C"))
         service.send(export(1, "B", "muse"))
         assert sorted(charts(service)) == ["B", "C", "C"]
+
+    def test_two_copies_in_a_batch_each_have_their_turn_and_blocks_of_one_recording_stay_together(self, stepped):
+        service, ecg = stepped(), recording(2, "C")
+        later = replace(ecg.acquisition, time=ecg.acquisition.time + timedelta(seconds=1))
+        first, second = replace(ecg, uv=ecg.uv[:, :500]), replace(ecg, uv=ecg.uv[:, 500:], acquisition=later)
+        service.send(copy("A", 1) + write_hl7v2(first) + copy("B", 2) + write_hl7v2(second) + copy("A", 3))
+        assert (charts(service), held(service)) == (["C", "A"], [])
 
     def test_a_batch_keeps_its_own_order_and_its_cancellations_and_merges(self, stepped, export):
         service = stepped()

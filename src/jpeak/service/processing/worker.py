@@ -197,12 +197,19 @@ def _batch(data: bytes, charset: str | None) -> Batch | None:
     roles = [role_in_batch(message, charset) for message in messages]
     parts = {number: [number] for number in range(len(messages))}
 
-    def is_ecg(numbers: list[int]) -> bool:
-        return isinstance(_attempt(lambda: read_input(hl7_batch.joined(messages, numbers), charset)), Ecg)
+    def length(numbers: list[int]) -> int | None:
+        """In samples, or None if these messages are not one ECG."""
+        ecg = _attempt(lambda: read_input(hl7_batch.joined(messages, numbers), charset))
+        return ecg.uv.shape[1] if isinstance(ecg, Ecg) else None
+
+    def continue_each_other(numbers: list[int]) -> bool:
+        """The reader also takes two copies of one ECG for one, but each copy must have its own turn."""
+        whole = length(numbers) if len(numbers) > 1 else None
+        return whole is not None and sum(length([number]) == whole for number in numbers) < 2
 
     for own in hl7_batch.by_patient(messages):
         for role in {roles[number] for number in own} - {None}:
-            if len(together := [number for number in own if roles[number] == role]) > 1 and is_ecg(together):
+            if continue_each_other(together := [number for number in own if roles[number] == role]):
                 for number in together:
                     del parts[number]
                 parts[together[0]] = together
@@ -210,7 +217,7 @@ def _batch(data: bytes, charset: str | None) -> Batch | None:
         return None
     last = len(messages) - 1
     is_whole = (
-        hl7_batch.has_trailer(data) or is_ecg([last]) or (roles[last] != "ECG" and messages[last].endswith(b"\r"))
+        hl7_batch.has_trailer(data) or length([last]) is not None or (roles[last] != "ECG" and messages[last].endswith(b"\r"))
     )
     return Batch(tuple(hl7_batch.joined(messages, parts[number]) for number in sorted(parts)), is_whole)
 

@@ -119,6 +119,8 @@ class Assignment:
         if key := replace(stated.patient, id=self.patient.id, issuer=self.patient.issuer).key:  # one of several
             chosen = replace(stated.patient, issuer=key.issuer)
             return replace(stated, patient=filled(self.patient, chosen))
+        if is_same_key(stated.patient, self.patient.id, self.patient.issuer):
+            return stated.with_identity(self.patient)
         return replace(stated.with_identity(self.patient), order=replace(stated.order, study_uid=""))
 
 

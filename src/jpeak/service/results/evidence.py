@@ -89,8 +89,8 @@ def about_recording(recording: int) -> str:
     return f"recording {recording}"
 
 
-def about_merge(one_id: str, other_id: str) -> str:
-    return storable("merge " + " ".join(sorted((one_id, other_id))))
+def about_merge(one_id: str, other_id: str, *, is_of_key: bool = True) -> str:
+    return storable(("merge " if is_of_key else "other merge ") + " ".join(sorted((one_id, other_id))))
 
 
 class Claim:

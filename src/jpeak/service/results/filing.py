@@ -52,9 +52,10 @@ class _Arrival:
             return self._hold(ecg.hold)
         own = next(filter(self._is_own, self._standing), None)
         wrong = [row for row in self._standing if not self._is_own(row)]
-        rule = evidence.rule_for(self._facts(own, wrong))
+        rule = evidence.rule_for(facts := self._facts(own, wrong))
+        named = "" if Fact.OVERTAKEN in facts else ecg.stated_id  # an assigned input need not be the source's last
         is_still_overruled = own is not None and not self._has_key(own) and self._claim.operator_spoke_last
-        self._claim.remember(rule, ecg.stated_id, by_operator=ecg.assigned or is_still_overruled)
+        self._claim.remember(rule, named, by_operator=ecg.assigned or is_still_overruled)
         if rule.ruling == Ruling.HOLD:
             return self._hold_in_conflict(rule)
         if rule.ruling == Ruling.IGNORE:

@@ -82,9 +82,9 @@ def apply(state: State, number: int, merge: Merge) -> int:
     """Move a patient's results, and with them the priors. Returns how many."""
     old, new, moving = merge.old, merge.new, _moving(state, merge)
     if is_same_key(_survivor(state, new), old.id, old.issuer) or not merge.retires:
-        _forget(state, new)  # an ID that was retired is in use again
+        _forget(state, _of_kind(state, new, merge))  # an ID that was retired is in use again
     if merge.retires:
-        _forget(state, old)
+        _forget(state, _of_kind(state, old, merge))
         merges.add(state, old, new, _type(old), demographics(new, None), is_of_key=merge.is_of_key)
     for row in moving:
         first = _with_issuer(new, old.issuer, row.issuer)
@@ -100,7 +100,8 @@ def unmerge(state: State, old: Patient, why: str) -> list[Unmerged]:
     survivor_id = _last_survivor_id(state, old)
     if survivor_id is None:
         raise changes.ChangeError("no merge or change of that patient ID is known; give the ID that was retired")
-    evidence.remember_operator(state, evidence.about_merge(old.id, survivor_id))
+    is_of_key = all(row.is_of_key for row in _meant(state, old))
+    evidence.remember_operator(state, evidence.about_merge(old.id, survivor_id, is_of_key=is_of_key))
     return undo(state, old, why)
 
 
@@ -113,7 +114,7 @@ def undo(state: State, old: Patient, why: str) -> list[Unmerged]:
     moves = {move.result_id: move for move in merges.moves_from(state, old) if move.survivor_id == survivor_id}
     moves = _unrecorded_moves(state, old) | moves
     together = [row for row in _results_of(state, _survivor(state, old)) if row.status != "withdrawn"]
-    _forget(state, old)
+    _forget(state, _meant(state, old))
     done, charts = [], {old.id, *(row.patient_id for row in together)}
     for move in moves.values():
         row = results.existing(state, move.result_id)
@@ -140,7 +141,7 @@ def _move_back(state: State, row: ResultRow, move: Move, why: str) -> Unmerged |
     if row.status == "withdrawn":
         return None
     if row.has_input:
-        changes.move(state, row, Assignment(move.patient, was_anothers=True), why)
+        changes.move(state, row, Assignment(move.patient, was_anothers=False), why)
         return Unmerged(row.id, "withdrawn and filed again")
     changes.withdraw(state, row.id, Cause.WRONG_PATIENT, why)
     words = (
@@ -174,7 +175,7 @@ def _unrecorded_moves(state: State, old: Patient) -> dict[str, Move]:
 
 def _last_survivor_id(state: State, old: Patient) -> str | None:
     known = [move.survivor_id for move in merges.moves_from(state, old)]
-    known += [row.survivor.id for row in merges.of_patient(state, old)]
+    known += [row.survivor.id for row in _meant(state, old)]
     return known[-1] if known else None
 
 
@@ -209,11 +210,22 @@ def _type(patient: Patient) -> str:
 def _retiring(state: State, patient: Patient) -> list[MergeRow]:
     kind = _type(patient)
     rows = merges.of_patient(state, patient)
-    return [row for row in rows if (row.id_type == kind if row.id_type and kind else row.is_of_key)]
+    is_other = any(row.id_type == kind and not row.is_of_key for row in rows if kind)
+    return [row for row in rows if (row.id_type == kind if row.id_type and kind else row.is_of_key and not is_other)]
 
 
-def _forget(state: State, patient: Patient) -> None:
-    for row in _retiring(state, patient) or ([] if _type(patient) else merges.of_patient(state, patient)):
+def _of_kind(state: State, patient: Patient, merge: Merge) -> list[MergeRow]:
+    """A merge of other IDs than the key must not undo one of the keys that have the same numbers."""
+    return [row for row in _retiring(state, patient) if row.is_of_key == merge.is_of_key]
+
+
+def _meant(state: State, old: Patient) -> list[MergeRow]:
+    """An operator gives no type, and means the chart's key unless only an ID of another type was retired."""
+    return _retiring(state, old) or ([] if _type(old) else merges.of_patient(state, old))
+
+
+def _forget(state: State, rows: list[MergeRow]) -> None:
+    for row in rows:
         merges.forget(state, row)
 
 

@@ -65,7 +65,7 @@ def _decide(state: State, number: int, notice: Notice, cases: list[_Case]) -> Ou
 
 
 def _merge(state: State, number: int, notice: Notice, merge: Merge) -> _Case:
-    subject = evidence.about_merge(merge.old.id, merge.new.id)
+    subject = evidence.about_merge(merge.old.id, merge.new.id, is_of_key=merge.is_of_key)
     facts = merges.facts_of(state, merge)
     facts |= when(Claim(state, number, subject, notice.evidence).operator_spoke_last, Fact.AGAINST_OPERATOR)
     old, new = map(evidence.patient_words, (merge.old, merge.new))
@@ -150,5 +150,5 @@ def _reinstate(state: State, number: int, row: ResultRow, is_gone: bool, is_sure
     if not row.has_input:
         return f"a refusal to cancel {row.id}, whose ECG has passed retention and must be sent again"
     patient = versions.current(state, row.id).envelope.patient
-    changes.move(state, row, Assignment(patient, was_anothers=True), f"by message {number}")
+    changes.move(state, row, Assignment(patient, was_anothers=False), f"by message {number}")
     return f"a refusal to cancel {row.id}, whose ECG is filed again"
