@@ -4,7 +4,9 @@ BIN := $(VENV)/bin
 # The real ECG, from a Mortara ELI 250 cart, that ships inside pydicom.
 MORTARA = $$($(BIN)/python -c "from pydicom import examples; print(examples.get_path('waveform'))")
 
-.PHONY: demo test lint setup
+BUNDLE ?= dist/bundle
+
+.PHONY: demo test lint setup bundle
 
 demo: $(VENV)/.run
 	$(BIN)/jpeak analyze samples/ecgs "$(MORTARA)" --out out
@@ -19,6 +21,13 @@ lint: $(VENV)/.dev
 	$(BIN)/lint-imports --no-cache
 
 setup: $(VENV)/.dev
+
+# jpeak and all that it needs, as wheels for this Python and processor. EXTRAS=research adds that extra.
+bundle:
+	rm -f "$(BUNDLE)"/*.whl
+	$(PYTHON) -m pip wheel --quiet --disable-pip-version-check --wheel-dir "$(BUNDLE)" ".$(if $(EXTRAS),[$(EXTRAS)])"
+	cd "$(BUNDLE)" && sha256sum *.whl >SHA256SUMS
+	@echo "Copy $(BUNDLE) to the server, and install with: pip install --no-index --find-links FOLDER jpeak"
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,5 +1,5 @@
 # Prometheus alert rules. List this file under rule_files, and scrape /metrics of an http inbound as the job "jpeak".
-# Fit the times to your site: a clinic that closes at weekends needs longer than a day for JpeakNoEcgs.
+# Fit the times to your site: a clinic that closes at weekends needs more than a day for JpeakNoEcgs and JpeakLinkSilent.
 
 groups:
   - name: jpeak
@@ -17,6 +17,19 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: "jpeak cannot take or analyse ECGs. /health says why."
+
+      - alert: JpeakUrgentUndelivered
+        expr: jpeak_urgent_undelivered_seconds > 120
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "An urgent result has not reached {{ $labels.destination }}. Run jpeak status, and ring the ward."
+
+      - alert: JpeakUrgentUnread
+        expr: jpeak_urgent_unread_seconds > 900
+        labels: { severity: critical }
+        annotations:
+          summary: "No physician has signed an urgent result in 15 minutes. It is at the top of the worklist."
 
       - alert: JpeakDeliveryStalled
         expr: jpeak_oldest_queued_seconds > 900 unless jpeak_paused == 1
@@ -94,7 +107,17 @@ groups:
         annotations:
           summary: "The disk has under 1 GB for new ECGs, or will be full within a week."
 
+      # No link brings ECGs, or one that did within the week has stopped. ADT messages do not count.
       - alert: JpeakNoEcgs
+        expr: >-
+          sum without (inbound) (increase(jpeak_ecgs_received_total[24h])) == 0
+          or (increase(jpeak_ecgs_received_total[24h]) == 0 and max_over_time(jpeak_ecgs_received_total[7d]) > 0)
+        for: 1h
+        labels: { severity: warning }
+        annotations:
+          summary: 'No ECG has arrived on {{ or $labels.inbound "any link" }} for a day. Check the sender.'
+
+      - alert: JpeakLinkSilent
         expr: increase(jpeak_received_total[24h]) == 0
         for: 1h
         labels: { severity: warning }

@@ -162,7 +162,7 @@ def test_the_operator_pauses_a_destination_and_retries_and_dismisses_a_quarantin
     [path] = eventually(lambda: tree(client.get("/operator")).xpath(link))
     assert "1 ECG(s) again" in act(client, path, "retry").text
     eventually(lambda: tree(client.get("/operator")).xpath(link))
-    act(client, path, "dismiss-quarantined")
+    act(client, path, "dismiss-quarantined", reason="not an ECG")
     assert "Quarantined (" not in client.get("/operator").text
 
 

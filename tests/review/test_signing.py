@@ -180,7 +180,7 @@ def test_names_and_comments_full_of_markup_stay_text_on_the_page_in_hl7_and_in_t
 def test_each_role_is_offered_and_allowed_its_own_pages(hospital, new_tab):
     ecg = make_ecg(number())
     result_id = hospital.send(ecg)["OBR.F3"]
-    offered = {"first": ["Worklist", "Agreement"], "operator": ["Agreement", "Operations"]}
+    offered = {"first": ["Worklist", "Agreement", "Statistics"], "operator": ["Agreement", "Statistics", "Operations"]}
     forbidden = {"first": "/operator/ecg/1", "operator": f"/ecg/{result_id}"}
     for login, links in offered.items():
         page = hospital.log_in(new_tab(), login)

@@ -24,13 +24,16 @@ def find(config: Path, text: str, reason: str, as_json: bool) -> None:
     """
     from jpeak.service.operator import actions, status
     from jpeak.service.state.access import upgrade_notice
+    from jpeak.service.state.queries.lists import unfiled
 
-    with opened(config, only_look=True) as (_, state):
+    with opened(config, only_look=True) as (site, state):
+        held = [status.row_line(status.input_values(state, site, row)) for row in unfiled(state, text, status.SHOWN)]
         found = [status.result_values(row) for row in actions.find(state, text, reason)]
     if as_json:
         click.echo(json.dumps(found, indent=2))
     else:
         echo_lines(map(status.result_line, found) if found else ["No result has that ID."])
+        echo_lines(f"Without a result: {line}" for line in held)
         if notice := upgrade_notice(state):
             click.echo(f"This search is not in the state's audit trail: {notice}.", err=True)
     if not found:
@@ -102,7 +105,7 @@ def assign(
     patient's name, birth date, sex, visit and order behind.
     """
     from jpeak.model import Patient, parse_sex
-    from jpeak.service.operator import actions
+    from jpeak.service.operator import actions, assigning
 
     patient = Patient(
         patient_id.strip(),
@@ -113,7 +116,10 @@ def assign(
         sex=parse_sex(sex),
     )
     with opened(config) as (site, state):
+        warning = assigning.mismatch(state, ecg, patient)
         click.echo(f"ECG {actions.assign(state, site, ecg, patient, reason)} will be filed on that patient.")
+    if warning:
+        click.echo(f"Warning: {warning}. If the ID is wrong, assign the ECG again.", err=True)
 
 
 @click.command()

@@ -85,10 +85,10 @@ def status(config: Path, number: int | None, as_json: bool, audit: bool) -> None
         raise click.UsageError("--audit takes no ECG; `jpeak status ECG` shows the events of one")
     with opened(config, only_look=True) as (site, state):
         if audit:
-            echo_lines(map(json.dumps, views.audit_trail(state)))
+            echo_lines(map(json.dumps, views.audit_trail(state, site)))
             return
         with state.snapshot():  # or an ECG that moves on between two reads would show nowhere
-            values = views.story(state, number) if number else views.report(state, site)
+            values = views.story(state, site, number) if number else views.report(state, site)
     if as_json:
         click.echo(json.dumps(values, indent=2))
     else:
@@ -106,6 +106,8 @@ def status(config: Path, number: int | None, as_json: bool, audit: bool) -> None
     type=click.Choice(["parked", "quarantined", "review", "correction", "held", "conflict", "comparison"]),
     help="Take the ECGs off this list instead of retrying them.",
 )
+@click.option("--reason", default="", help="With --dismiss, for the audit trail. Name no patient.")
+@click.option("--undo", is_flag=True, help="Put back what was dismissed of these ECGs.")
 @click.option("--all", "everything", is_flag=True, help="Every ECG: the default, except with --dismiss.")
 def retry(
     config: Path,
@@ -114,6 +116,8 @@ def retry(
     to: str | None,
     rebuild: bool,
     dismiss: str | None,
+    reason: str,
+    undo: bool,
     everything: bool,
 ) -> None:
     """Requeue parked messages, and quarantined and held ECGs.
@@ -125,6 +129,8 @@ def retry(
 
     for wrong, rule in (
         (numbers and everything, "give ECG numbers or --all, not both"),
+        (undo and (not numbers or destination or dismiss or rebuild), "--undo takes ECG numbers, and no other option"),
+        (reason and not dismiss, "--reason only goes with --dismiss"),
         (to and not destination, "--to needs --destination"),
         (dismiss and (to or rebuild), "--dismiss cannot go with --to or --rebuild"),
         (dismiss and not (numbers or everything), "--dismiss needs ECG numbers, or --all"),
@@ -135,8 +141,10 @@ def retry(
     with opened(config) as (site, state):
         if destination:  # it may be a name that `check` gave for settings with which the service has yet to start
             queues.follow(state, site.outbound)
-        if dismiss:
-            click.echo(f"Dismissed {changes.dismiss(state, site, dismiss, numbers, destination)}.")
+        if undo:
+            click.echo(f"Put back {changes.undo_dismissals(state, site, numbers)}.")
+        elif dismiss:
+            click.echo(f"Dismissed {changes.dismiss(state, site, dismiss, numbers, destination, reason=reason)}.")
         else:
             messages, ecgs = changes.requeue(state, site, numbers, destination, to=to, rebuild=rebuild)
             click.echo(f"Requeued {messages} message(s) and {ecgs} quarantined ECG(s).")

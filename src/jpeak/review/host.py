@@ -41,6 +41,7 @@ class Host:
     zone: tzinfo | None = None  # of signing times; None is the machine's
     https: bool = False
     has_sample: bool = False
+    shadow: bool = False  # the service sends nothing
     passwords: PasswordCheck | None = None
     sign_on: SignOn | None = None
     operations: Operations | None = None

@@ -17,7 +17,7 @@ from jpeak.service.config.security import MIN_TOKEN_CHARACTERS, TOKEN_FILE, read
 from jpeak.service.config.settings import MB, FhirOut, FolderIn, HttpIn, Inbound, Listening, Site
 from jpeak.service.config.site import load_site
 from jpeak.service.inbound.tcp import bind
-from jpeak.service.outbound import queues
+from jpeak.service.operator import cutover
 from jpeak.service.outbound.fhir import patient_warning
 from jpeak.service.outbound.folder import probe_folder
 from jpeak.service.outbound.link import DeliveryError
@@ -53,6 +53,8 @@ def check_site(config: Path) -> Iterator[Finding]:
         if isinstance(inbound, HttpIn) and inbound.token_file:
             read_token(inbound.token_file, MIN_TOKEN_CHARACTERS)
     yield Finding("ok", "settings", f"criteria {plan.criteria.name}, {site.analysis.workers} worker(s)")
+    if site.mode == "shadow":
+        yield Finding("note", "mode", "shadow: ECGs are analysed and stored, and their results are never sent")
     state = _try(f"state {site.state_dir}", partial(_probe_state, site))
     yield state
     if state.level == "ok":
@@ -70,6 +72,9 @@ def check_site(config: Path) -> Iterator[Finding]:
         yield _try("review logins", partial(probe_logins, site))
     for settings, link in zip(site.outbound, links, strict=True):
         yield _try(f"outbound {settings.name} {settings.address}", link.probe)
+        if settings.grades and "verdicts" in settings.model_fields_set and "positive" in settings.verdicts:
+            words = 'grades has no effect, since verdicts passes every "positive": a result need match only one filter'
+            yield Finding("note", f"outbound {settings.name}", words)
         if isinstance(settings, FhirOut) and (warning := patient_warning(settings)):
             yield Finding("note", f"outbound {settings.name}", warning)
 
@@ -82,13 +87,10 @@ def _state_findings(site: Site) -> Iterator[Finding]:
         return
     if state is not None:
         with state:
-            notice, found = access.upgrade_notice(state), queues.of_site(state, site)
+            notice, effects = access.upgrade_notice(state), list(cutover.effects(state, site))
         if notice:
             yield Finding("note", "state", notice)
-        yield from (Finding("note", "state", queues.orphan_advice(queue)) for queue in found if not queue.configured)
-        yield from (
-            Finding("note", f"outbound {queue.name}", f"paused {queue.pause}") for queue in found if queue.pause
-        )
+        yield from (Finding("note", subject, text) for subject, text in effects)
 
 
 def _certificate_finding(validity: Validity) -> Finding:

@@ -30,7 +30,18 @@ CASES = {
     "FilesLeft": ({'jpeak_link_failing{side="inbound"}': "1x300"}, {'jpeak_link_failing{side="outbound"}': "1x300"}),
     "Corrections": ({"jpeak_corrections": "1x300"}, {"jpeak_corrections": "0x300"}),
     "DiskFilling": ({"jpeak_spare_bytes": "9000000000-2000000x300"}, {"jpeak_spare_bytes": "9000000000-1000x300"}),
-    "NoEcgs": ({"jpeak_received_total": "7x300"}, {"jpeak_received_total": "7x10 8x290"}),
+    "UrgentUndelivered": tuple({"jpeak_urgent_undelivered_seconds": f"{age_s}x300"} for age_s in (121, 119)),
+    "UrgentUnread": tuple({"jpeak_urgent_unread_seconds": f"{age_s}x300"} for age_s in (901, 899)),
+    "NoEcgs": tuple(
+        {
+            'jpeak_received_total{inbound="his"}': "0+1x300",
+            'jpeak_ecgs_received_total{inbound="adt"}': "0x300",
+            'jpeak_ecgs_received_total{inbound="carts"}': "0+1x300",
+            'jpeak_ecgs_received_total{inbound="his"}': ecgs,
+        }
+        for ecgs in ("7x300", "7x10 8x290")
+    ),
+    "LinkSilent": ({"jpeak_received_total": "7x300"}, {"jpeak_received_total": "7x10 8x290"}),
     "Refusals": ({"jpeak_refused_total": "0+1x300"}, {"jpeak_refused_total": "0x297 1x3"}),
     "WorkersLost": ({"jpeak_workers_lost_total": "0x290 3x10"}, {"jpeak_workers_lost_total": "0x290 1x10"}),
     "CertificateExpiring": tuple(

@@ -5,11 +5,13 @@ from datetime import UTC, datetime
 import pytest
 
 from jpeak.decision import Decision, Physician
+from jpeak.service.config.site import load_site
+from jpeak.service.operator import cutover
 from jpeak.service.results import changes
 from jpeak.service.state.tables import results
 from samples.writers import write_dicom
 from tests.service.charts.stepped import EHR, PACS
-from tests.service.harness import jpeak, make_ecg
+from tests.service.harness import jpeak, make_ecg, write_site
 
 TEST = EHR | {"profile": "test.toml"}
 MOVED = EHR | {"port": 2600}
@@ -119,3 +121,32 @@ def test_an_ecg_with_no_patient_id_is_held_and_reaches_the_ehr_once_assigned(ste
     assert [row["ecg"] for row in service.status()["held"]] == [1]
     service.command("assign", 1, "--patient-id", "P7", "--reason", "asked the ward")
     assert (service.story, service.status()["held"]) == ([("P7", "P")], [])
+
+
+@pytest.mark.parametrize(
+    ("after", "said"),
+    [
+        ({"outbound": [TEST]}, ["1 queued message(s) go to 127.0.0.1:2576"]),
+        (
+            {"outbound": [TEST], "mode": "shadow"},
+            ["from live to shadow", "1 queued message(s) wait until the site is live"],
+        ),
+        ({"outbound": [EHR]}, ["changes from T to P", "1 unsent message(s) were made for processing ID T"]),
+        ({"outbound": [MOVED]}, ["changes from T to P", "1 message(s) are held for ehr@127.0.0.1-2576"]),
+    ],
+)
+def test_check_says_what_a_change_does_to_the_queue(stepped, tmp_path, after, said):
+    service = stepped([TEST])
+    service.links["ehr"].mood = "down"
+    service.send(ecg(1))
+    site = load_site(write_site(tmp_path, inbound=[{"kind": "folder", "path": "in"}], **after))
+    text = " ".join(words for _, words in cutover.effects(service.state, site))
+    assert [words for words in said if words not in text] == []
+
+
+def test_the_status_shows_the_mode_that_runs_and_the_one_that_is_set(stepped):
+    service = stepped(mode="shadow")
+    assert "Mode: shadow" in service.command("status").output
+    service.config.write_text(service.config.read_text().replace('"shadow"', '"live"'))
+    text = service.command("status").output
+    assert ("Mode: shadow" in text, "the settings say live mode" in text) == (True, True)

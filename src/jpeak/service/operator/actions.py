@@ -3,13 +3,17 @@
 import getpass
 import os
 import re
+import time
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import datetime
+from functools import partial
 
 from jpeak.errors import ConfigError, JpeakError
 from jpeak.model import Patient
 from jpeak.service.config import processing_ids
 from jpeak.service.config.settings import Site
+from jpeak.service.operator.assigning import standing_of
 from jpeak.service.records.envelope import Assignment, is_same_key
 from jpeak.service.records.environment import Mode
 from jpeak.service.records.rows import (
@@ -17,13 +21,14 @@ from jpeak.service.records.rows import (
     Cause,
     DeliveryRow,
     DeliveryState,
+    Dismissal,
     EcgRow,
     EcgState,
     Flag,
     FlagKind,
     ResultRow,
 )
-from jpeak.service.results import changes, messages
+from jpeak.service.results import changes, messages, stored
 from jpeak.service.results.identity import IdRules
 from jpeak.service.state.codec import storable
 from jpeak.service.state.database import State
@@ -88,6 +93,7 @@ def dismiss(
     numbers: Sequence[int] = (),
     destination: str | None = None,
     *,
+    reason: str = "",
     by: str | None = None,
 ) -> int:
     """Take entries off one of the operator's lists, so that retention can delete them. Returns how many.
@@ -95,25 +101,42 @@ def dismiss(
     A message that is still queued is given up only when its destination is named. A signed result whose findings
     changed stays on the review list, since that entry is what returns it to the physician.
     """
+    why = by_whom_and_why(reason, by) if reason else f"by {by or operator_name()}"
+    entry, entries = partial(Dismissal, entry_of=what, time=time.time(), why=why), []
     with state.transaction():
         _check_choice(state, site, numbers, destination)
-        entries = []
         if what == DeliveryState.PARKED:
             for row in _messages(state, numbers, destination, and_queued=destination is not None):
                 deliveries.dismiss(state, row.id)
-                entries.append((row.ecg_id, f"{row.format} to {row.destination}"))
+                entries.append((entry(row.ecg_id, delivery_id=row.id), f"{row.format} to {row.destination}"))
         elif what in _LIST_NAMES:
             for ecg in _inputs(state, EcgState(what), numbers):
                 ecgs.dismiss(state, ecg.id)
-                entries.append((ecg.id, _LIST_NAMES[ecg.state]))
+                entries.append((entry(ecg.id), _LIST_NAMES[ecg.state]))
         elif what in list(FlagKind):
             for flag in flags.of_kind(state, FlagKind(what)):
                 if (not numbers or flag.ecg_id in numbers) and not _awaits_physician(state, flag):
                     flags.dismiss(state, flag)
-                    entries.append((flag.ecg_id, f"the {what} flag"))
-        for number, entry in entries:
-            audit.record(state, "dismissed", number, f"{entry}, by {by or operator_name()}")
+                    entries.append((entry(flag.ecg_id, flag=flag, version=_version(state, flag)), f"the {what} flag"))
+        for dismissal, words in entries:
+            flags.note_dismissal(state, dismissal)
+            ecgs.touch(state, dismissal.ecg_id)  # so that there is time to undo it
+            audit.record(state, "dismissed", dismissal.ecg_id, f"{words}, {why}")
     return len(entries)
+
+
+def undo_dismissals(state: State, site: Site, numbers: Sequence[int], *, by: str | None = None) -> int:
+    """Put these ECGs' entries back on their lists, except those that a later change has outdated. Returns how many."""
+    count = 0
+    with state.transaction():
+        _check_choice(state, site, numbers, None)
+        for number in numbers:
+            for each in flags.dismissals(state, number):
+                if _put_back(state, each):
+                    audit.record(state, "undismissed", number, f"{each.entry_of}, by {by or operator_name()}")
+                    count += 1
+            flags.forget_dismissals(state, number)
+    return count
 
 
 def find(state: State, text: str, reason: str = "", *, by: str | None = None) -> list[ResultRow]:
@@ -161,11 +184,24 @@ def resend(
     return count
 
 
-def assign(state: State, site: Site, ecg: int | str, patient: Patient, reason: str, *, by: str | None = None) -> int:
-    """File a held ECG on a patient, or move a result to another. Returns the ECG's number."""
-    if not patient.id.strip() or IdRules.of(site).is_placeholder(patient.id):
-        raise ConfigError("that patient ID is empty or a placeholder")
+def assign(
+    state: State,
+    site: Site,
+    ecg: int | str,
+    patient: Patient,
+    reason: str,
+    *,
+    seen: str | None = None,
+    by: str | None = None,
+) -> int:
+    """File a held ECG on a patient, or move a result to another. Returns the ECG's number.
+
+    `seen` is the `standing_of` the ECG when the operator looked at it.
+    """
+    check_patient(site, patient)
     with state.transaction():
+        if seen not in (None, standing_of(state, _number(str(ecg)))):
+            raise changes.StaleError(f"ECG {ecg} has changed since you opened it; check it again")
         row = ecgs.get(state, _number(str(ecg)))
         result, why = None, by_whom_and_why(reason, by)
         was_anothers = bool(row and row.conflict and row.conflict.result_id)  # its details go with its own patient ID
@@ -193,6 +229,14 @@ def assign(state: State, site: Site, ecg: int | str, patient: Patient, reason: s
         audit.record(state, "assigned", row.id, why)
         receipts.keep_action(state, Action("assign", why, result.id if result else "", row.file, assignment))
     return row.id
+
+
+def check_patient(site: Site, patient: Patient) -> None:
+    """Raises ConfigError for a patient whom no ECG can be assigned to."""
+    if not patient.id.strip() or IdRules.of(site).is_placeholder(patient.id):
+        raise ConfigError("that patient ID is empty or a placeholder")
+    if patient.birth_date and patient.birth_date > stored.site_time(datetime.now().astimezone(), site.time_zone).date():
+        raise ConfigError("that birth date is in the future")
 
 
 def _result(state: State, text: str) -> ResultRow:
@@ -244,6 +288,21 @@ def _target_has(state: State, moved: DeliveryRow, name: str, address: str) -> bo
         if (row.destination, row.address) == (name, address) and not is_given_up and (is_same or replaces):
             return True
     return False
+
+
+def _put_back(state: State, dismissal: Dismissal) -> bool:
+    if dismissal.delivery_id is not None:
+        return deliveries.undismiss(state, dismissal.delivery_id)
+    if dismissal.flag is None:
+        return ecgs.undismiss(state, dismissal.ecg_id, EcgState(dismissal.entry_of))
+    if is_current := _version(state, dismissal.flag) == dismissal.version:
+        flags.add(state, dismissal.flag)
+    return is_current
+
+
+def _version(state: State, flag: Flag) -> int | None:
+    result = results.get(state, flag.result_id)
+    return result.version if result else None
 
 
 def _awaits_physician(state: State, flag: Flag) -> bool:

@@ -13,7 +13,7 @@ from jpeak.service.operator import status
 from jpeak.service.outbound import queues
 from jpeak.service.runtime.metrics import Metrics
 from jpeak.service.state.database import State
-from jpeak.service.state.queries import overview
+from jpeak.service.state.queries import lists, overview
 from jpeak.service.state.room import spare_bytes
 from jpeak.service.state.tables import audit, links
 
@@ -40,6 +40,8 @@ class _Stored(Collector):
             oldest.add_metric(label, time.time() - queue.oldest_at if queue.oldest_at else 0)
             paused.add_metric(label, queue.pause is not None)
         yield from (queued, parked, oldest, paused)
+        yield from self._urgent()
+        yield GaugeMetricFamily("jpeak_shadow", "1 in shadow mode.", self._site.mode == "shadow")
         rejected = GaugeMetricFamily(
             "jpeak_rejected_withdrawals", "Withdrawn results that are still in a chart.", labels=["destination"]
         )
@@ -68,3 +70,18 @@ class _Stored(Collector):
         yield GaugeMetricFamily("jpeak_free_bytes", "Room for the state.", shutil.disk_usage(self._state.folder).free)
         spare = spare_bytes(self._site, self._state.folder, counts["waiting"])
         yield GaugeMetricFamily("jpeak_spare_bytes", "Room for new ECGs. At 0 they are refused.", spare)
+
+    def _urgent(self) -> Iterator[GaugeMetricFamily]:
+        now, since = time.time(), lists.urgent_undelivered(self._state)
+        undelivered = GaugeMetricFamily(
+            "jpeak_urgent_undelivered_seconds",
+            "Age of the oldest queued or parked urgent result.",
+            labels=["destination"],
+        )
+        for name in sorted({link.name for link in self._site.outbound} | since.keys()):
+            undelivered.add_metric([name], now - since.get(name, now))
+        yield undelivered
+        # Without the review page, results are read elsewhere.
+        count, oldest = lists.urgent_unread(self._state) if self._site.review else (0, None)
+        yield GaugeMetricFamily("jpeak_urgent_unread", "Live urgent results that no physician has signed.", count)
+        yield GaugeMetricFamily("jpeak_urgent_unread_seconds", "Age of the oldest of those.", now - (oldest or now))

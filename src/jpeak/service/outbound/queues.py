@@ -75,7 +75,7 @@ def follow(state: State, links: Sequence[Outbound]) -> None:
         for name, kind, address in deliveries.queues(state):
             if (new := _queue_name(name, kind, address, links)) != name:
                 # Delivered messages take a new name too, so that their withdrawals find the destination.
-                only_unsent = _name_at(name, kind, address, links) is None
+                only_unsent = name_at(name, kind, address, links) is None
                 if numbers := deliveries.in_queue(state, name, kind, address, only_unsent=only_unsent):
                     moves += [(number, new) for number in numbers]
                     audit.record(state, "queue_moved", None, f"{name} ({address}) is now called {new}")
@@ -96,18 +96,18 @@ def _inherited(state: State, links: Sequence[Outbound]) -> dict[tuple[str, str, 
         (name, kind, address): link.address
         for name, kind, address in link_rows.version_1_queues(state)
         for link in links
-        if (link.name, link.kind) == (name, kind) and not _name_at(name, kind, address, links)
+        if (link.name, link.kind) == (name, kind) and not name_at(name, kind, address, links)
     }
 
 
-def _name_at(name: str, kind: str, address: str, links: Sequence[Outbound]) -> str | None:
+def name_at(name: str, kind: str, address: str, links: Sequence[Outbound]) -> str | None:
     """The name of the destination at an address. If several destinations share this address, match by name."""
     names = [link.name for link in links if (link.kind, link.address) == (kind, address)]
     return name if name in names else names[0] if len(names) == 1 else None
 
 
 def _queue_name(name: str, kind: str, address: str, links: Sequence[Outbound]) -> str:
-    if found := _name_at(name, kind, address, links):
+    if found := name_at(name, kind, address, links):
         return found
     is_taken = any((link.name, link.kind) == (name, kind) for link in links)
     return name + "@" + re.sub(r"[^\w.]+", "-", address).strip("-") if is_taken else name
@@ -115,4 +115,4 @@ def _queue_name(name: str, kind: str, address: str, links: Sequence[Outbound]) -
 
 def _pause_name(name: str, kind: str, address: str, links: Sequence[Outbound]) -> str:
     """A pause also follows its name to a new address, so that a destination can be moved while it is paused."""
-    return _name_at(name, kind, address, links) or name
+    return name_at(name, kind, address, links) or name

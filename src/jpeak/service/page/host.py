@@ -34,6 +34,7 @@ def make_host(site: Site, state: State, plan: Callable[[], Plan]) -> Host:
         zone=ZoneInfo(site.time_zone) if site.time_zone else None,
         https=settings.is_https,
         has_sample=settings.sample_percent > 0,
+        shadow=site.mode == "shadow",
         passwords=None if settings.oidc else PasswordCheck(StoredAccounts(state)),
         sign_on=SignOn(_provider(settings, settings.oidc)) if settings.oidc else None,
         operations=ServiceOperations(state, site),

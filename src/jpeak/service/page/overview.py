@@ -1,16 +1,18 @@
 """`jpeak status` and `jpeak find`, as the tables of the operator's page."""
 
-from collections.abc import Iterator
 from typing import Any
 
 from jpeak.review import words
-from jpeak.review.operations import Action, Row, Table
+from jpeak.review.operations import Action, Chip, Row, Table
 from jpeak.service.config.settings import Site
 from jpeak.service.operator import status
+from jpeak.service.page import lists
 from jpeak.service.state.database import State
+from jpeak.service.state.queries.lists import unfiled
 from jpeak.service.state.tables import results
 
-SHOWN = 50  # the newest rows of each list
+SHOWN = 10  # the first rows of each list
+MAX_UNFILED_FOUND = 200
 _COUNTS = {
     "analysed": "Analysed",
     "waiting": "Waiting",
@@ -20,36 +22,37 @@ _COUNTS = {
     "manual_review": "Manual review",
     "noted": "Other messages",
 }
-# By its key in the status: the title, and what to do.
-_LISTS = {
-    "held": ("Held", "The patient is in doubt. Have the ECG sent again, or open it to assign it."),
-    "quarantined": ("Quarantined", "These could not be read or analysed. Open one to retry or dismiss it."),
-    "parked": ("Parked", "The destination refused these. Mend the cause, then retry them."),
-    "retrying": ("Sent but not confirmed", "These are being retried."),
-    "corrections": ("Moved from another patient", "Check that the first chart shows the withdrawal, then dismiss it."),
-    "conflicts": ("Sex or birth date conflict", "Find out whose each ECG is, then assign it or dismiss the flag."),
-    "stale_comparisons": ("Compared with a withdrawn ECG", "Have the ECG sent again, or dismiss the flag."),
-    "manual_review": ("Manual review", "A physician's signature takes a result off this list."),
-}
 
 
 def overview(state: State, site: Site) -> list[Table]:
     with state.snapshot():
-        report = status.report(state, site)
-    counts = Row([f"{report['counts'][key]:,}" for key in _COUNTS])
+        summary = status.summary(state, site)
+        listed = [lists.table(state, site, summary["outbound"], name, 0, SHOWN) for name in lists.LISTS]
+    warnings = [Row([f"{text[0].upper()}{text[1:]}."], alarm=True) for text in status.warnings(summary)]
+    counts = Row([f"{summary['counts'][key]:,}" for key in _COUNTS])
     inbound = [
-        Row((*_named(link), _trouble(link) or "No fault"), alarm=bool(link["error"])) for link in report["inbound"]
+        Row((*_named(link), _trouble(link) or "No fault"), alarm=bool(link["error"])) for link in summary["inbound"]
     ]
-    header = ("Name", "Kind", "Address", "Queued", "Oldest queued", "Parked", "Delivered", "State")
+    header = ("Name", "Kind", "Address", "Queued", "Parked", "Delivered", "State", "Detail")
+    zone = f"Times are in {site.time_zone}." if site.time_zone else ""
     return [
-        Table("ECGs", list(_COUNTS.values()), [counts]),
-        Table("Destinations", header, list(map(_destination, report["outbound"]))),
+        *[Table("Needs attention", ["Warning"], warnings)] * bool(warnings),
+        Table("ECGs", list(_COUNTS.values()), [counts], zone),
+        Table("Destinations", header, list(map(_destination, summary["outbound"])), "" if site.outbound else "None."),
         Table("Inbound links", ("Name", "Kind", "Address", "State"), inbound),
-        *_lists(report),
+        *(table for table in listed if table.rows),
     ]
 
 
-def found(state: State, text: str) -> Table:
+def listed(state: State, site: Site, name: str, offset: int, limit: int) -> Table | None:
+    if name not in lists.LISTS:
+        return None
+    with state.snapshot():
+        return lists.table(state, site, status.summary(state, site)["outbound"], name, offset, limit)
+
+
+def found(state: State, site: Site, text: str) -> list[Table]:
+    by_number = results.named(state, "", int(text)) if text.isdecimal() and len(text) < 16 else None
     rows = [
         Row(
             (
@@ -57,14 +60,22 @@ def found(state: State, text: str) -> Table:
                 *(row.patient_id, row.name, row.accession_number),
                 words.minute(row.acquired_at or ""),
                 row.id,
-                row.status + " (test)" * row.training,
+                lists.priority_cell(row.priority),
+                " ".join(filter(None, (row.status, status.marks(status.result_values(row))))),
             ),
             row.ecg_id,
         )
-        for row in results.find(state, text)
+        for row in dict.fromkeys([*results.find(state, text), *filter(None, [by_number])])
     ]
-    header = ("ECG", "Patient ID", "Name", "Accession", "Recorded", "Result", "Status")
-    return Table("Results", header, rows, "" if rows else "No result has this ID or number.")
+    header = ("ECG", "Patient ID", "Name", "Accession", "Recorded", "Result", "Priority", "Status")
+    inputs = [
+        lists.input_row(site, row, f"{row.state}: {row.reason}") for row in unfiled(state, text, MAX_UNFILED_FOUND)
+    ]
+    more = f"The newest {MAX_UNFILED_FOUND} are shown." * (len(inputs) == MAX_UNFILED_FOUND)
+    return [
+        *[Table("Without a result", lists.INPUT_HEADER, inputs, more)] * bool(inputs),
+        Table("Results", header, rows, "" if rows else "No result has this ID or number."),
+    ]
 
 
 def _named(link: dict[str, Any]) -> tuple[str, ...]:
@@ -72,34 +83,23 @@ def _named(link: dict[str, Any]) -> tuple[str, ...]:
 
 
 def _trouble(link: dict[str, Any]) -> str:
-    since = f" (since {words.minute(link['error_since'])})" if link["error_since"] else ""
-    return f"{link['error']}{since}" if link["error"] else ""
+    since = f"Since {words.minute(link['error_since'])}: " if link["error_since"] else ""
+    return f"{since}{link['error']}" if link["error"] else ""
 
 
 def _destination(link: dict[str, Any]) -> Row:
-    name, actions = link["name"], []
+    name, state, actions = link["name"], link["state"], []
     if link["configured"] and link["parked"]:
         actions.append(Action("retry-destination", name, "Retry parked", "Queue its parked messages again."))
     if link["paused"]:
         actions.append(Action("resume", name, "Resume", "Send its queue."))
     elif link["configured"]:
         actions.append(Action("pause", name, "Pause", "Stop sending, and keep its queue."))
-    state = f"Paused {link['pause_reason']}" if link["paused"] else _trouble(link) or "No fault"
-    counts = link["queued"], words.minute(link["oldest_queued_at"] or ""), link["parked"], f"{link['delivered']:,}"
-    return Row((*_named(link), *counts, state), alarm=bool(link["error"] or link["paused"]), actions=actions)
-
-
-def _lists(report: dict[str, Any]) -> Iterator[Table]:
-    columns = {"patient_id": "Patient ID", "inbound": "Link", "origin": "From", "destination": "To", "reason": "Reason"}
-    for key, (title, advice) in _LISTS.items():
-        if entries := report[key]:
-            shown = {name: label for name, label in columns.items() if name in entries[0]}
-            rows = [
-                Row(
-                    (f"ECG {one['ecg']}", words.minute(one["received_at"]), *(one[name] or "" for name in shown)),
-                    one["ecg"],
-                )
-                for one in reversed(entries[-SHOWN:])
-            ]
-            more = f" The newest {SHOWN} are shown; jpeak status --json lists all." * (len(entries) > SHOWN)
-            yield Table(f"{title} ({len(entries):,})", ("ECG", "Received", *shown.values()), rows, advice + more)
+    detail = {
+        "paused": f"Paused {link['pause_reason']}",
+        "shadow": "Nothing is sent",
+        "reachable": f"Answered at {words.minute(link['answered_at'] or '')}",
+    }.get(state) or _trouble(link)
+    counts = (f"{link[key]:,}" for key in ("queued", "parked", "delivered"))
+    cells = (*_named(link), *counts, Chip(state, state.replace("_", " ").capitalize()), detail)
+    return Row(cells, alarm=state in ("failing", "paused", "removed"), actions=actions)

@@ -93,6 +93,7 @@ class EcgRow:
     replay: Replay | None
     result_id: str | None
     assigned: Assignment | None
+    stated: Envelope | None
 
     @property
     def place(self) -> tuple[int, int]:

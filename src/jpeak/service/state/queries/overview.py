@@ -3,11 +3,12 @@
 from collections import Counter
 from dataclasses import dataclass
 
+from jpeak.result import Priority
 from jpeak.service.records.rows import TRIES_AT_THE_HEAD, EcgState, FlagKind
 from jpeak.service.state.database import State
 
 _LISTED = (
-    "SELECT ecgs.id AS ecg, ecgs.received_at, results.id AS result_id, patient_id, x.reason{} FROM {} x"
+    "SELECT ecgs.id AS ecg, ecgs.received_at, results.id AS result_id, patient_id, priority, x.reason{} FROM {} x"
     " JOIN ecgs ON ecgs.id = x.ecg_id JOIN results ON results.id = x.result_id WHERE {} ORDER BY 1"
 )
 
@@ -18,6 +19,7 @@ class ListedResult:
     received_at: float
     result_id: str
     patient_id: str
+    priority: Priority | None
     reason: str | None
 
 
@@ -29,6 +31,10 @@ class ListedMessage(ListedResult):
 
 def parked(state: State) -> list[ListedMessage]:
     return _messages(state, "x.state = 'parked'")
+
+
+def undelivered_alerts(state: State) -> list[ListedMessage]:
+    return _messages(state, "x.state IN ('queued', 'rebuilding') AND urgency < 2 AND priority IS NOT NULL")
 
 
 def retrying(state: State) -> list[ListedMessage]:

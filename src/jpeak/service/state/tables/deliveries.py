@@ -56,6 +56,11 @@ def tallies(state: State) -> list[Tally]:
     )
 
 
+def has_queued(state: State, name: str, kind: str, address: str) -> bool:
+    query = f"SELECT 1 FROM deliveries WHERE state = 'queued' AND {_QUEUE} LIMIT 1"
+    return bool(state.value(query, name, kind, address))
+
+
 def queues(state: State) -> list[tuple[str, str, str]]:
     """Every destination that has ever had a message: its name, kind and address."""
     return [tuple(row) for row in state.rows("SELECT DISTINCT destination, kind, address FROM deliveries")]
@@ -211,6 +216,17 @@ def cancel_failing(state: State, result_id: str) -> None:
 
 def dismiss(state: State, delivery_id: int) -> None:
     _set(state, delivery_id, "state = 'dismissed'")
+
+
+def undismiss(state: State, delivery_id: int) -> bool:
+    """Park a dismissed message again. False if a later version or a resend has taken its place."""
+    replaced = (
+        "SELECT 1 FROM deliveries d JOIN deliveries e USING (result_id, destination, format)"
+        " WHERE d.id = ? AND e.id > d.id"
+    )
+    if is_outdated(state, delivery_id) or state.value(replaced, delivery_id):
+        return False
+    return bool(state.write("UPDATE deliveries SET state = 'parked' WHERE id = ? AND state = 'dismissed'", delivery_id))
 
 
 def requeue(state: State, delivery_id: int, status: DeliveryState, name: str, address: str) -> None:

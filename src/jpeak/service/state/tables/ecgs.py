@@ -139,6 +139,11 @@ def dismiss(state: State, number: int) -> None:
     state.write("UPDATE ecgs SET state = 'dismissed' WHERE id = ?", number)
 
 
+def undismiss(state: State, number: int, before: EcgState) -> bool:
+    """False if it has been assigned or accepted since."""
+    return bool(state.write("UPDATE ecgs SET state = ? WHERE id = ? AND state = 'dismissed'", before, number))
+
+
 def assign(state: State, number: int, assignment: Assignment) -> None:
     """Have it filed again, on the operator's choice of patient."""
     state.write("UPDATE ecgs SET assigned = ?, result_id = NULL WHERE id = ?", assignment, number)
