@@ -5,8 +5,8 @@ from unittest.mock import patch
 
 from samples.writers import write_dicom
 from tests.service.charts import stepped as stub
+from tests.service.go_live.test_cutover import sign
 from tests.service.harness import make_ecg
-from tests.service.operator.test_cutover import sign
 
 
 def send(service, number, priority=None, **details):

@@ -12,7 +12,7 @@ def standing_of(state: State, number: int) -> str:
     row, result = ecgs.get(state, number), results.named(state, "", number)
     chosen = row and row.assigned and row.assigned.patient.id
     own = results.of_recording(state, result.recording) if result else []
-    return repr((row and row.state.value, chosen, [(each.id, each.version, each.patient_id) for each in own]))
+    return repr((row and str(row.state), chosen, [(each.id, each.version, each.patient_id) for each in own]))
 
 
 def mismatch(state: State, ecg: str, patient: Patient) -> str | None:

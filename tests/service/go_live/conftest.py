@@ -1,0 +1,1 @@
+from tests.service.charts.conftest import stepped  # noqa: F401
