@@ -84,6 +84,8 @@ def _acquisition(top: Item, file: Input) -> Acquisition:
         manufacturer=top.text("Manufacturer"),
         device=top.text("ManufacturerModelName"),
         institution=top.text("InstitutionName"),
+        cart_id=top.text("StationName") or top.text("DeviceSerialNumber"),
+        department=top.text("InstitutionalDepartmentName"),
         series_uid=top.text("SeriesInstanceUID"),
         instance_uid=top.text("SOPInstanceUID"),
         sop_class_uid=top.text("SOPClassUID"),

@@ -82,6 +82,8 @@ def read(file: Input) -> Ecg:
             manufacturer="GE",
             device=test.get("AcquisitionDevice", ""),
             institution=test.get("SiteName", ""),
+            cart_id=test.get("CartNumber", ""),
+            department=test.get("LocationName") or test.get("Location", ""),
         ),
         filters=filters,
         cart=cart_findings(

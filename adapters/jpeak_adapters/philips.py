@@ -83,6 +83,8 @@ def read(file: Input) -> Ecg:
             manufacturer=xml.text(acquired, "machine/@detaildescription").partition(":")[0] or "Philips",
             device=xml.text(acquired, "machine"),
             institution=xml.text(acquired, "acquirer/institutionname", "acquirer/facilityname"),
+            cart_id=xml.text(acquired, "machine/@machineid"),
+            department=xml.text(acquired, "acquirer/departmentname", "acquirer/departmentid"),
         ),
         filters=_filters(root),
         cart=_cart(root, median_beat(beat, file)),

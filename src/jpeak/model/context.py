@@ -90,6 +90,8 @@ class Acquisition:
     series_uid: str = ""
     instance_uid: str = ""
     sop_class_uid: str = ""
+    cart_id: str = ""  # the site's own name or number for the cart
+    department: str = ""
 
 
 @dataclass(frozen=True)

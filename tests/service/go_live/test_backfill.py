@@ -6,12 +6,16 @@ import sys
 import zipfile
 from dataclasses import replace
 from datetime import UTC, datetime
+from io import BytesIO
 
 import pytest
+from pydicom import dcmread
 
 from jpeak.decision import Decision, Physician
-from jpeak.model import Acquisition, Patient
+from jpeak.model import Acquisition, Order, Patient
+from jpeak.reading import read
 from jpeak.service.records.arrivals import Merge
+from jpeak.service.records.envelope import Envelope
 from jpeak.service.results import changes, merges
 from jpeak.service.state import access
 from jpeak.service.state.tables import results
@@ -132,3 +136,15 @@ def test_the_statistics_split_by_day_cart_and_location_and_time_the_deliveries_a
     choices = (("--since", "2025-03-02"), ("--until", "2025-03-01"), ("--mode", "live"), ("--mode", "shadow"))
     assert [stats(service.config, *choice)["ecgs"] for choice in choices] == [2, 2, 4, 0]
     assert "ehr, no priority" in service.command("stats").output
+
+
+def test_a_cart_and_its_location_are_named_as_the_file_names_them():
+    ecg = replace(make_ecg(1), acquisition=Acquisition(datetime(2025, 3, 1), "GE", "MAC55", "North"))
+    dataset, file = dcmread(BytesIO(write_dicom(ecg))), BytesIO()
+    dataset.StationName, dataset.InstitutionalDepartmentName = "7", "ICU"
+    dataset.save_as(file)
+    named = b"<TestDemographics><CartNumber>7</CartNumber><LocationName>ICU</LocationName>"
+    for data in (file.getvalue(), write_muse(ecg).replace(b"<TestDemographics>", named)):
+        envelope = Envelope.of(read(data))
+        assert (envelope.cart, envelope.location) == ("GE MAC55 7", "ICU")
+    assert replace(envelope, order=Order(echo={"PV1-3": "4W^12^A"})).location == "4W"

@@ -15,7 +15,7 @@ from jpeak.service.state.queries import lists
 
 # In the order of the overview: the title, and what to do.
 LISTS = {
-    "rejected_withdrawals": ("Withdrawal rejected", "These are still in the chart. Have each removed there."),
+    "rejected_withdrawals": ("Withdrawal rejected", "These are still in the chart. jpeak reconcile says what to do."),
     "in_conflict": ("Held in a conflict", "Nothing was sent. Open one to accept what it says, or to dismiss it."),
     "held": ("Held", "The patient is in doubt. Have the ECG sent again, or open it to assign it."),
     "quarantined": ("Quarantined", "These could not be read or analysed. Open one to retry or dismiss it."),

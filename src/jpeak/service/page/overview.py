@@ -27,7 +27,7 @@ _COUNTS = {
 def overview(state: State, site: Site) -> list[Table]:
     with state.snapshot():
         summary = status.summary(state, site)
-        listed = [lists.table(state, site, summary["outbound"], name, 0, SHOWN) for name in lists.LISTS]
+        rejected, *others = [lists.table(state, site, summary["outbound"], name, 0, SHOWN) for name in lists.LISTS]
     warnings = [Row([f"{text[0].upper()}{text[1:]}."], alarm=True) for text in status.warnings(summary)]
     counts = Row([f"{summary['counts'][key]:,}" for key in _COUNTS])
     inbound = [
@@ -37,10 +37,11 @@ def overview(state: State, site: Site) -> list[Table]:
     zone = f"Times are in {site.time_zone}." if site.time_zone else ""
     return [
         *[Table("Needs attention", ["Warning"], warnings)] * bool(warnings),
+        *[rejected] * bool(rejected.rows),
         Table("ECGs", list(_COUNTS.values()), [counts], zone),
         Table("Destinations", header, list(map(_destination, summary["outbound"])), "" if site.outbound else "None."),
         Table("Inbound links", ("Name", "Kind", "Address", "State"), inbound),
-        *(table for table in listed if table.rows),
+        *(table for table in others if table.rows),
     ]
 
 

@@ -40,12 +40,15 @@ class Envelope:
 
     @property
     def cart(self) -> str:
-        return f"{self.acquisition.manufacturer} {self.acquisition.device}".strip()
+        return " ".join(
+            filter(None, (self.acquisition.manufacturer, self.acquisition.device, self.acquisition.cart_id))
+        )
 
     @property
     def location(self) -> str:
-        """The ward or clinic of PV1-3, without the room and bed, or else the institution."""
-        return str(self.order.echo.get("PV1-3", "")).partition("^")[0] or self.acquisition.institution
+        """The ward or clinic of PV1-3, without the room and bed, or else the cart's department or institution."""
+        ward = str(self.order.echo.get("PV1-3", "")).partition("^")[0]
+        return ward or self.acquisition.department or self.acquisition.institution
 
     def details(self) -> dict[str, str]:
         """What is stated of the patient and the order, by name. The state holds digests of these, so they are fixed."""

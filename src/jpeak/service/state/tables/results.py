@@ -173,7 +173,7 @@ def regain_input(state: State, result_id: str) -> None:
 
 
 def lose_input(state: State, ecg_id: int) -> None:
-    state.write("UPDATE results SET name = '', has_input = 0 WHERE ecg_id = ?", ecg_id)
+    state.write("UPDATE results SET name = '', has_input = 0, sampled = coalesce(sampled, 0) WHERE ecg_id = ?", ecg_id)
 
 
 def draw_sample(state: State, percent: float) -> None:
