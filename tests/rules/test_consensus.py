@@ -127,7 +127,7 @@ def test_only_the_strict_set_asks_a_slur_for_10_degrees():
 
 def test_a_sites_own_angle_binds(tmp_path):
     (path := tmp_path / "site.toml").write_text("min_slur_angle_deg = 20\n")
-    results = [analysed(str(path), **lateral(turning(deg))) for deg in (22.9, 22.2, 18.4, 17.7)]
+    results = [analysed(str(path), **lateral(turning(deg))) for deg in (22.6, 22.1, 18.4, 17.9)]
     assert [(each.verdict, each.borderline) for each in results] == [
         ("positive", False),
         ("positive", True),

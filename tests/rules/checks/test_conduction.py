@@ -117,3 +117,11 @@ def test_at_a_quicker_rate_more_beats_must_have_a_pulse():
         return added(strip(500), 100.0 * np.isin(STRIP_MS, 880 + 500 * np.arange(count)))
 
     assert [conduction(with_pulses(count)) for count in (6, 5)] == ["paced", "narrow"]
+
+
+@pytest.mark.parametrize(("before_ms", "paced"), [(10, True), (12, False), (16, False), (18, True)])
+def test_noise_from_8_to_26_ms_before_a_spike_makes_it_no_pulse(before_ms, paced):
+    # A burst of 12 ms ends this long before the spike. It counts when it fills half of that stretch.
+    to_spike_ms = (380 - STRIP_MS) % 1000
+    burst_uv = 40 * np.sin(STRIP_MS * np.pi / 4) * ((to_spike_ms >= before_ms) & (to_spike_ms <= before_ms + 12))
+    assert (conduction(added(pulsed(), burst_uv)) == "paced") == paced

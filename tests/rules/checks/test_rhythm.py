@@ -32,6 +32,7 @@ def is_irregular(rr_ms=800, change_ms=100, beats=20, p_uv=0, pr_ms=160):
         pytest.param({"p_uv": 100, "pr_ms": 330}, {"p_uv": 100, "pr_ms": 280}, id="shortly before the QRS"),
         pytest.param(*({"rr_ms": ms, "p_uv": 100, "pr_ms": 360} for ms in (860, 940)), id="or, in a slow rhythm"),
         pytest.param(*({"rr_ms": 1100, "p_uv": 100, "pr_ms": ms} for ms in (458, 440)), id="after a long PR"),
+        pytest.param(*({"rr_ms": 1100, "p_uv": uv, "pr_ms": 400} for uv in (15, 19)), id="where a small P wave shows"),
     ],
 )
 def test_each_limit_of_an_irregular_rhythm(irregular, other):
@@ -106,6 +107,7 @@ def with_atrial_waves(uv=250, rr_ms=800, span_ms=(-180, -10), jp_uv=104):
     ("doubted", "believed"),
     [
         pytest.param({"uv": 170}, {"uv": 140}, id="larger than a J wave"),
+        pytest.param(*({"uv": uv, "span_ms": (-120, -60)} for uv in (182, 170)), id="once smoothed"),
         pytest.param({"rr_ms": 660}, {"rr_ms": 540}, id="in a rhythm slow enough to show them"),
         pytest.param({"span_ms": (-220, -140)}, {"span_ms": (-250, -170)}, id="shortly before the QRS"),
         pytest.param({"jp_uv": 104}, {"jp_uv": 130}, id="unless the J wave is well over its limit"),

@@ -58,7 +58,9 @@ def plateau(uv, ms, drop_uv):
         pytest.param(lambda ms: [(-ms - 16, 0), (-ms, 96), (0, 96), (40, 1000), (80, 0)], 11, 13, id="an early pause"),
         pytest.param(lambda ms: [(0, 0), (40, 1000), (80, 0), (80 + ms, 0), (90 + ms, 60)], 12, 13, id="a late pause"),
         pytest.param(lambda ms: plateau(100, ms, 100), 42, 48, id="a plateau"),
-        pytest.param(lambda uv: [*plateau(40, 34, 0)[:4], (114, 40 - uv)], 26, 24, id="that falls to the baseline"),
+        pytest.param(
+            lambda uv: [(0, 0), (40, 400), (76, 40), (110, 40), (114, 40 - uv)], 28, 23, id="that falls to the baseline"
+        ),
         pytest.param(lambda uv: plateau(200, 30, uv), 90, 78, id="by much of its height"),
         pytest.param(
             lambda uv: [(0, 0), (20, 500), (40, 0), (90, 0), (100, 10 * uv), (110, 0)], 8.8, 7.7, id="a fast wave"

@@ -55,7 +55,7 @@ def is_giant(leads):
         pytest.param(*(dome(r_ms=50, delay_ms=16, half_fall_ms=ms) for ms in (9.5, 8)), id="broad"),
         pytest.param(dome(jo=750, jp=800), dome(jo=830, jp=880), id="after a trough"),
         pytest.param(*(dome(jo=880, jp=930, half_fall_ms=ms) for ms in (22, 19)), id="or it outlasts the S of V1"),
-        pytest.param(dome(640, 400, 1200), dome(560, 400, 1200), id="at most twice as tall as R"),
+        pytest.param(dome(860, 550, 1600), dome(740, 550, 1600), id="at most twice as tall as R"),
         pytest.param(*(dome(r_ms=ms, delay_ms=22, half_fall_ms=12) for ms in (64, 72)), id="after a prompt R"),
         pytest.param(*(under_s_wave((ms, -1200), (ms + 20, 0)) for ms in (60, 68)), id="after the S wave of V1"),
         pytest.param(
