@@ -23,7 +23,7 @@ EARLIEST_END = 0.75  # the paper's "last quarter"
 MAX_UNMERGED_OVERLAP = 2  # samples; the paper combines bites that share more
 TURN_REACH = 2  # samples; turning is judged over 4 ms each way, where a bend stands four times higher above noise
 MAX_CURL_UV = np.pi * MIN_AMPLITUDE_UV  # once round a circle as wide as the smallest bite: noise, not a figure-of-eight
-MAX_BATCH = 64  # stretches tested for a figure-of-eight at once; the first one nearly always passes, and goes alone
+MAX_BATCH = 32  # stretches tested for a figure-of-eight at once; the first one nearly always passes, and goes alone
 MIN_OPEN_FRACTION = 0.5  # of the loop's largest area; seen more edge-on, any bend of its plane passes for a bite
 
 # Edenbrandt and Pahlm 1988. X points left, Y down and Z back.
@@ -76,18 +76,17 @@ def _largest_bite(xyz: Signal) -> tuple[Bite, Loop] | None:
     normals = _NORMALS.take(views, axis=0) * np.sign(seen_uv2[views])[:, None]
 
     view, first, last = _reversed_stretches(points, normals)
-    normals = normals.take(view, axis=0)  # from here on, one for each stretch
-    depth_uv = _depths(points, normals, first, last)
+    depth_uv = _depths(points, normals.take(view, axis=0), first, last)
     deep = (depth_uv >= MIN_AMPLITUDE_UV).nonzero()[0]
     if not deep.size:
         return None
-    first_bite = _bite_finder(points, normals)
+    first_bite = _bite_finder(points, normals, view)
     best = first_bite(deep[(-depth_uv[deep]).argsort(kind="stable")])
     if best is None:
         return None
 
     span = int(first[best]), int(last[best])
-    area_uv2 = abs(float(normals[best].dot(_area(points[span[0] : span[1] + 1]))))
+    area_uv2 = abs(float(normals[view[best]].dot(_area(points[span[0] : span[1] + 1]))))
     onset, end = _merged(span, deep, first, last, first_bite)
     bite = Bite(round(float(depth_uv[best]), 1), (end - onset) * 1000 / ANALYSIS_HZ, round(area_uv2, 0))
     return bite, Loop(_PLANES[views[view[best]]].dot(xyz), span)
@@ -118,11 +117,11 @@ def _depths(points: Signal, normals: Signal, first: Indices, last: Indices) -> S
     return depth_uv
 
 
-def _bite_finder(points: Signal, normals: Signal) -> Callable[[Indices], int | None]:
+def _bite_finder(points: Signal, normals: Signal, view: Indices) -> Callable[[Indices], int | None]:
     """A function that gives the first of some stretches in whose view the loop is no figure-of-eight.
 
     A figure-of-eight is a loop that, closed by a straight line, crosses itself in more than a small curl.
-    The test is the costliest step, so a stretch is tested only when needed, and is rejected only once.
+    The test is the costliest step, so a view is tested only when needed, and is rejected only once.
     """
     closed = np.concatenate([points, points[:1]])
     sides = closed[1:] - points
@@ -134,18 +133,18 @@ def _bite_finder(points: Signal, normals: Signal) -> Callable[[Indices], int | N
     rejected = np.zeros(len(normals), dtype=bool)
 
     def first_bite(stretches: Indices) -> int | None:
-        stretches, size = stretches[~rejected[stretches]], 1
-        while stretches.size:
-            batch, stretches, size = stretches[:size], stretches[size:], min(8 * size, MAX_BATCH)
+        size = 1
+        while (stretches := stretches[~rejected[view[stretches]]]).size:
+            batch, size = view[stretches[:size]], min(8 * size, MAX_BATCH)
             views = normals.take(batch, axis=0).T.astype(np.float32, order="C")
             # left[i, j, view] says that point j lies to the left of side i. One product for each side keeps them too
             # small for BLAS to start threads, which would cost more than the work.
             left = homogeneous @ lines.reshape(-1, 3).dot(views).reshape(len(sides), 4, -1) > 0
             straddles = (left[:, 1:] != left[:, :-1]).reshape(-1, len(batch))
-            crossed = (straddles.take(one, axis=0) & straddles.take(other, axis=0)).any(axis=0)
-            rejected[batch] = crossed
-            if not crossed[at := crossed.argmin()]:
-                return int(batch[at])
+            crossings = (straddles.take(one, axis=0) & straddles.take(other, axis=0)).ravel().nonzero()[0]
+            rejected[batch[crossings % len(batch)]] = True  # quicker than `any` down such short rows
+            if not rejected[batch[at := rejected[batch].argmin()]]:
+                return int(stretches[at])
         return None
 
     return first_bite
