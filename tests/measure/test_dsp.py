@@ -26,6 +26,30 @@ def test_correlate_agrees_with_scipy(shape, taps):
     np.testing.assert_allclose(dsp.correlate(uv, kernel), ndimage.correlate1d(uv, kernel, mode="nearest"), atol=1e-8)
 
 
+@pytest.mark.parametrize("centres", [[], [10, 50, 80], [9, 50], [50, 81], [-30, 200]])
+def test_windows_repeat_the_end_value_only_past_an_end(centres):
+    uv, centres = noise(3, 200)[:, ::2], np.array(centres, dtype=np.intp)
+    expected_uv = uv.take(centres[:, None] + np.arange(-10, 20), axis=1, mode="clip").swapaxes(0, 1)
+    np.testing.assert_array_equal(dsp.windows(uv, centres, 10, 20), expected_uv)
+
+
+@pytest.mark.parametrize("uv", [noise(4, 9), noise(9, 4).T, noise(2, 3, 20)[..., 5:14], noise(1, 9)])
+def test_sliding_agrees_with_numpy_in_any_memory_layout(uv):
+    expected_uv = np.moveaxis(np.lib.stride_tricks.sliding_window_view(uv, 5, axis=-1), -2, 0)
+    np.testing.assert_array_equal(dsp.sliding(uv, 5), expected_uv)
+
+
+def test_the_summaries_agree_with_numpy():
+    uv = noise(8, 41)
+    assert (dsp.lowest(uv.T), dsp.highest(uv.T)) == (uv.min(), uv.max())
+    assert dsp.quantile_of(uv[0], 0.4) == np.quantile(uv[0], 0.4, method="nearest")
+    np.testing.assert_allclose(dsp.magnitude(uv), np.sqrt(np.mean(uv**2, axis=0)))
+    assert not dsp.has_gaps(uv)
+    assert not dsp.has_gaps(uv[:, :0])
+    uv[5, 17] = np.nan
+    assert dsp.has_gaps(uv)
+
+
 def test_the_interquartile_mean_agrees_with_sorting_for_any_number_of_beats():
     for count in range(1, 56):
         cuts_uv, trim = noise(count, 2, 300), (count + 1) // 4
