@@ -76,15 +76,17 @@ def natural_spline(knots: Indices, levels: Signal, at: Indices) -> Signal:
     # In its radial form the spline is a line plus a weighted |distance|^3 from each knot.
     x = knots / 1000
     t = np.minimum(np.maximum(at, knots.item(0) - MAX_EXTRAPOLATION), knots.item(-1) + MAX_EXTRAPOLATION) / 1000
+    basis = _basis(x, np.concatenate([x, t]))
     system = np.zeros((len(x) + 2, len(x) + 2))
-    system[:, :-2] = _basis(x, x)
+    system[:, :-2] = basis[:, : len(x)]
     system[:-2, -2:] = system[-2:, :-2].T
-    values: Signal = levels.dot(np.linalg.inv(system)[:-2]).dot(_basis(x, t))
+    values: Signal = levels.dot(np.linalg.inv(system)[:-2]) @ basis[:, len(x) :]
     return values
 
 
 def _basis(x: Signal, t: Signal) -> Signal:
     distance = np.abs(x[:, None] - t)
     basis = np.empty((len(x) + 2, len(t)))
-    basis[:-2], basis[-2], basis[-1] = distance * distance * distance, 1, t
+    np.multiply(distance * distance, distance, out=basis[:-2])
+    basis[-2], basis[-1] = 1, t
     return basis

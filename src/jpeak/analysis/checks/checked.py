@@ -16,4 +16,10 @@ class Checked:
     details: Flags = field(default_factory=dict)  # the parts of a caution, such as the Q waves of `infarct_signs`
 
     def __or__(self, other: "Checked") -> "Checked":
-        return Checked(*(own | vars(other)[name] for name, own in vars(self).items()))
+        return Checked(
+            self.reviews | other.reviews,
+            self.cautions | other.cautions,
+            self.exclusions | other.exclusions,
+            self.alerts | other.alerts,
+            self.details | other.details,
+        )

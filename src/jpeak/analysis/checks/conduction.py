@@ -92,10 +92,10 @@ def is_paced(beats: AlignedBeats | None, beat: MeasuredMedian) -> bool:
     suspects = _spikes_uv(beats.cuts_uv[:, :, start : stop + KINK_SPAN].transpose(1, 2, 0)).max(axis=0) >= MIN_PULSE_UV
     earliest, latest = ECTOPIC_PULSE_WINDOW
     others = beats.positions[beats.whole & ~beats.dominant].tolist()
+    if np.count_nonzero(suspects) + len(others) < MIN_PACED_BEATS:  # nearly always
+        return False
     pulses_uv = [_pulse_uv(beats.cuts_uv[index], start, stop) for index in suspects.nonzero()[0]]
     pulses_uv += [_pulse_uv(beats.strip_uv, at - earliest, at - latest) for at in others]
-    if len(pulses_uv) < MIN_PACED_BEATS:
-        return False
     large, small = (sum(pulse_uv >= limit_uv for pulse_uv in pulses_uv) for limit_uv in (LARGE_PULSE_UV, MIN_PULSE_UV))
     return large >= MIN_PACED_BEATS or small >= max(MIN_PACED_BEATS, MIN_PACED_FRACTION * int(beats.whole.sum()))
 

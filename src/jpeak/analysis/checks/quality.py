@@ -43,7 +43,7 @@ def lead_faults(
     recorded_uv: Signal, sampling_hz: float, step_uv: float, beats: AlignedBeats | None, beat: MeasuredMedian
 ) -> LeadFaults:
     """Check each lead, in the strip as recorded, in the single beats and in their median."""
-    sizes_uv = _qrs_sizes_uv(beat)
+    sizes_uv = beat.qrs_sizes_uv
     flat = (sizes_uv < FLAT_QRS_UV) | _drops_out(beats, beat)
     # An augmented lead that follows from I and II is flat because it is perpendicular to the QRS axis, not by a fault.
     for name in AUGMENTED_LEADS:
@@ -82,14 +82,9 @@ def _follows_from_i_and_ii(beat: MeasuredMedian, name: str) -> bool:
 
 
 def implausible_gain(beat: MeasuredMedian) -> bool:
-    sizes_uv = _qrs_sizes_uv(beat)[INDEPENDENT_ROWS]
+    sizes_uv = beat.qrs_sizes_uv[INDEPENDENT_ROWS]
     in_range = MIN_LARGEST_QRS_UV <= highest(sizes_uv) <= MAX_LARGEST_QRS_UV
     return not in_range or quantile_of(sizes_uv, 0.5) > MAX_TYPICAL_QRS_UV
-
-
-def _qrs_sizes_uv(beat: MeasuredMedian) -> Signal:
-    sizes_uv: Signal = beat.qrs_uv.max(axis=1) - beat.qrs_uv.min(axis=1)
-    return sizes_uv
 
 
 def _drops_out(beats: AlignedBeats | None, beat: MeasuredMedian) -> Mask:

@@ -81,6 +81,8 @@ def by_fault(faults: Mapping[str, str]) -> Flags:
 def _decisive_faults(exam: Examination, leads: Mapping[str, JudgedLead], criteria: Criteria) -> set[str]:
     """The faulty leads that leave the verdict open."""
     faults = exam.faults
+    if not faults.codes and not faults.unusable:
+        return set()
     unsure = {
         name
         for name, lead in leads.items()

@@ -29,12 +29,13 @@ def is_distinct(trace: Trace, wave: JWave) -> bool:
     jo_uv, jp_uv, jt_uv = (trace.uv.item(at) for at in (wave.jo, wave.jp, wave.jt))
     if wave.is_dome and wave.margin < MIN_DOME_MARGIN and jp_uv < PLAIN_DOME_UV:
         return False
-    seen_uv = beside_r_uv(trace, wave) + RISE_WEIGHT * (jp_uv - jo_uv)
+    if jp_uv - jt_uv < MIN_OVER_ST_UV:
+        return False
     is_shelf = trace.uv.item(wave.jo + SHELF_MS) >= max(MIN_SHELF_UV, jp_uv - SHELF_DROP_UV)
     is_plain = (
         wave.is_dome or is_shelf or jp_uv - jo_uv >= (TALL_RISE_UV if jp_uv - jt_uv >= TALL_NOTCH_UV else PLAIN_RISE_UV)
     )
-    return jp_uv - jt_uv >= MIN_OVER_ST_UV and (is_plain or seen_uv >= DISTINCT_UV)
+    return is_plain or beside_r_uv(trace, wave) + RISE_WEIGHT * (jp_uv - jo_uv) >= DISTINCT_UV
 
 
 def visible_uv(trace: Trace, wave: JWave) -> float:

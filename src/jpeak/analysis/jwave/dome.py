@@ -56,12 +56,15 @@ def _domes(trace: Trace, r_peak: int) -> list[Dome]:
         return []
     stretch = uv[r_peak : trace.qrs_end + LATE_NOTCH_MS + SLOPE_SPAN_MS]
     rises = stretch[SLOPE_SPAN_MS:] - stretch[:-SLOPE_SPAN_MS]
+    stops_rising = uv[1:] <= uv[:-1]
     found = []
     for at in peaks(rises).tolist():
-        pause = r_peak + at + half_span
-        jp = pause + (first(uv[pause + 1 :] <= uv[pause:-1]) or 0)
         steepest = -lowest(rises[:at])
-        if uv[jp] < MIN_DOME_UV or steepest <= 0 or -rises[at] > MAX_SHOULDER_FRACTION * steepest:
+        if steepest <= 0 or -rises.item(at) > MAX_SHOULDER_FRACTION * steepest:
+            continue
+        pause = r_peak + at + half_span
+        jp = pause + (first(stops_rising[pause:]) or 0)
+        if uv.item(jp) < MIN_DOME_UV:
             continue
         half_fall_ms = first(uv[jp : jp + MAX_HALF_FALL_MS] < uv[jp] / 2)
         # The lead's highest point is this R wave or this dome, and no wave between them.

@@ -62,9 +62,8 @@ class Reversal:
 
 def j_lead_traces(median_uv: Signal, onset: int, end: int, noise_uv: Signal) -> list[Trace]:
     """The traces of the inferior and lateral leads, from a median beat whose baseline is zero."""
-    rows = median_uv.take(J_ROWS, axis=0).take(
-        np.arange(onset - 1, end + samples(TRACE_AFTER_QRS_MS)), axis=1, mode="clip"
-    )
+    span = np.arange(onset - 1, end + samples(TRACE_AFTER_QRS_MS))
+    rows = median_uv.take(J_ROWS, axis=0).take(span, axis=1, mode="clip")
     both = _double_rate(np.concatenate([smooth(rows, SHAPE_SIGMA_MS), rows]))
     shaped, exact = both[: len(rows)], both[len(rows) :]
     qrs_end = round((end - onset) * SAMPLE_MS)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -40,6 +40,12 @@ class MeasuredMedian:
     amplitudes: dict[str, Amplitudes]
     t_high_uv: list[float]  # by lead: the highest point of the T wave
     t_low_uv: list[float]  # and its lowest
+
+    @cached_property
+    def qrs_sizes_uv(self) -> Signal:
+        """By lead, peak to peak."""
+        sizes_uv: Signal = self.qrs_uv.max(axis=1) - self.qrs_uv.min(axis=1)
+        return sizes_uv
 
     def ms(self, sample: int) -> float:
         """A sample's time from the QRS onset."""
