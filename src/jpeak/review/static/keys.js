@@ -88,7 +88,7 @@ document.addEventListener("keydown", (event) => {
 
   const control = [...document.querySelectorAll("[data-key]")].find((one) => one.dataset.key.includes(key.toLowerCase()));
   const takesOver = control?.matches("[data-leaves], textarea");
-  const isInWord = /\p{L}$/u.test(run.text) && sinceMs < QUIET_MS;
+  const isInWord = /\p{L}$/u.test(run.text) && (sinceMs < QUIET_MS || isRecent("left"));
   const isText = !control || isCapital || pending || hasLeft || (takesOver && isInWord);
   const radio = run.text ? run.radio : document.querySelector("[type=radio][data-key]:checked");
   run = { text: run.text + key, at: Date.now(), radio };
