@@ -76,6 +76,18 @@ def test_prose_so_slow_that_its_first_letter_signs_is_undone_by_the_next(hospita
     assert hospital.oru(ecg[0], 2)["OBR.F25"] == "F"
 
 
+def test_a_letter_that_comes_while_the_signature_is_on_its_way_undoes_it(hospital, page, ecg):
+    before = signatures(hospital)
+    page.evaluate("""() => {
+        const form = document.querySelector("#decision");
+        const letter = () => document.body.dispatchEvent(new KeyboardEvent("keydown", { key: "l", bubbles: true }));
+        form.addEventListener("submit", (event) => event.defaultPrevented || letter());
+    }""")
+    page.keyboard.press("c")
+    page.wait_for_selector("text=Undone, because more typing followed")
+    assert (page.url, signatures(hospital)) == (ecg[1], before)
+
+
 def test_a_capital_starts_a_comment_and_an_ecg_that_was_not_yet_seen_is_not_signed(page):
     page.keyboard.press("Shift+C")
     assert page.input_value("[name=comment]") == "C"

@@ -83,6 +83,11 @@ function markChanges() {
   }
 }
 
+function stay() {
+  step = "open";
+  document.dispatchEvent(new Event("stayed"));
+}
+
 let step = "open"; // then "saving", "saved" and "sent"
 form.addEventListener("submit", async (event) => {
   if (step === "saved" || (step === "open" && !form.dataset.draft && "ready" in form.dataset)) {
@@ -90,14 +95,16 @@ form.addEventListener("submit", async (event) => {
     return;
   }
   event.preventDefault();
-  if (step !== "open" || !("ready" in form.dataset)) return;
+  if (step !== "open") return;
+  if (!("ready" in form.dataset)) return stay();
   // Saving first shows that the server is there, so a fault cannot replace this page with the browser's own.
   step = "saving";
   const shown = values();
   step = await save() && step === "saving" && shown === values() ? "saved" : "open";
   if (step === "saved") form.requestSubmit(sign);
-  if (step === "saved") step = "open"; // the browser found a field missing
+  if (step !== "sent") stay();
 });
+form.addEventListener("invalid", stay, true);
 document.addEventListener("typing", () => { if (step === "saving") step = "cancelled"; });
 
 if (form.dataset.draft) {
@@ -124,7 +131,8 @@ if (form.dataset.draft) {
     if (!link || !isUnsaved() || wasWarned || event.ctrlKey || event.metaKey) return;
     event.preventDefault();
     wasWarned = !await save();
-    if (!wasWarned) location.assign(link.href);
+    if (wasWarned) stay();
+    else location.assign(link.href);
   });
   addEventListener("pagehide", () => isUnsaved() && navigator.sendBeacon(form.dataset.draft, values()));
 

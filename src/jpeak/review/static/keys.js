@@ -6,16 +6,19 @@ const WORD_MS = 8000; // for this long, letters may continue a word whose first 
 const FIELDS = "textarea, select, input:not([type=radio], [type=checkbox])";
 
 const comment = document.querySelector("textarea[data-key]");
+const undo = document.querySelector("#undo");
 const warning = document.querySelector("#typing");
 
 let run = { text: "", at: 0, radio: null }; // the last keys, and the verdict before them
 let pending = null;
-let lastKeyed = null; // the control by whose key the page may be left
 let hasLeft = false;
 
-// "left" and "locked" outlast the page, because typing does.
+// These times outlast the page, because typing does.
+const signedAt = (form) => `signed by key ${form?.getAttribute("action").replace(/\/undo$/, "")}`;
 const stamp = (name) => sessionStorage.setItem(name, Date.now());
-const isRecent = (name) => Date.now() - sessionStorage.getItem(name) < WORD_MS;
+const isRecent = (name, ms = WORD_MS) => Date.now() - sessionStorage.getItem(name) < ms;
+
+const mayContinueWord = () => isRecent("left") || Boolean(undo && !undo.hidden && sessionStorage.getItem(signedAt(undo)));
 
 function cancel() {
   clearTimeout(pending?.timer);
@@ -25,10 +28,9 @@ function cancel() {
 
 function forget() {
   cancel();
-  lastKeyed = null;
   run.text = "";
   hasLeft = false;
-  for (const name of ["left", "locked"]) sessionStorage.removeItem(name);
+  for (const name of ["left", "locked", signedAt(undo)]) sessionStorage.removeItem(name);
   warning.hidden = true;
 }
 
@@ -37,9 +39,8 @@ function lock() {
   stamp("locked");
   warning.hidden = false;
   setTimeout(() => { warning.hidden = !isRecent("locked"); }, WORD_MS + 50);
-  const undo = document.querySelector("#undo");
-  if (undo && !hasLeft && isRecent("left") && `${sessionStorage.getItem("signed")}/undo` === undo.getAttribute("action")) {
-    sessionStorage.removeItem("left");
+  if (undo && !hasLeft && !undo.hidden && sessionStorage.getItem(signedAt(undo))) {
+    sessionStorage.removeItem(signedAt(undo));
     undo.elements.typing.value = "1";
     undo.submit();
   }
@@ -59,17 +60,18 @@ function leaveBy(control) {
   const timer = setTimeout(() => {
     cancel();
     run.text = "";
+    hasLeft = true;
+    if (!control.matches(".preview a")) stamp("left"); // going back is harmless, and a comment often follows
+    if (control.form) stamp(signedAt(control.form));
     control.click();
   }, QUIET_MS);
   pending = { control, timer };
-  lastKeyed = control;
 }
 
-addEventListener("beforeunload", () => {
-  if (!lastKeyed) return;
-  hasLeft = true;
-  stamp("left");
-  sessionStorage.setItem("signed", lastKeyed.form?.getAttribute("action"));
+// The form says so when a key did not lead away after all.
+document.addEventListener("stayed", () => {
+  hasLeft = false;
+  for (const name of ["left", signedAt(document.querySelector("#decision"))]) sessionStorage.removeItem(name);
 });
 
 document.addEventListener("keydown", (event) => {
@@ -88,14 +90,14 @@ document.addEventListener("keydown", (event) => {
 
   const control = [...document.querySelectorAll("[data-key]")].find((one) => one.dataset.key.includes(key.toLowerCase()));
   const takesOver = control?.matches("[data-leaves], textarea");
-  const isInWord = /\p{L}$/u.test(run.text) && (sinceMs < QUIET_MS || isRecent("left"));
-  const isText = !control || isCapital || pending || hasLeft || (takesOver && isInWord);
+  const isInWord = /\p{L}$/u.test(run.text) && (sinceMs < QUIET_MS || mayContinueWord());
+  const isTooSoon = control === comment && !run.text && isRecent("left", RUN_MS); // the letter before it may have been lost
+  const isText = !control || isCapital || pending || hasLeft || isTooSoon || (takesOver && isInWord);
   const radio = run.text ? run.radio : document.querySelector("[type=radio][data-key]:checked");
   run = { text: run.text + key, at: Date.now(), radio };
   if (isText) {
-    const continuesWord = hasLeft || (isRecent("left") && !isCapital);
+    const continuesWord = hasLeft || (mayContinueWord() && !isCapital);
     cancel();
-    if (!hasLeft) lastKeyed = null;
     document.dispatchEvent(new Event("typing"));
     return comment && !continuesWord ? typeIntoComment() : lock();
   }
