@@ -113,7 +113,9 @@ def test_q_waves_and_inverted_t_waves_are_each_named_with_their_leads():
     leads = {"II": Q_WAVE, "V5": plain(t=-200), "V6": plain(t=-200)}
     named = "Q waves in leads II, III and aVF and inverted T waves in leads V5 and V6"
     assert f"There are pathological {named}, which" in said(analysed(**leads))
-    assert said(analysed(**leads | RAISED)).startswith(f"Urgent: ST elevation with {named} may mean infarction")
+    assert said(analysed(**leads | RAISED)).startswith(
+        f"Urgent: ST elevation, together with {named}, may mean infarction"
+    )
 
 
 def test_an_alert_by_sgarbossas_rule_names_its_sign_and_leads():

@@ -212,3 +212,17 @@ def test_osborn_like_is_j_waves_with_a_slow_rate_and_a_long_qt(like, unlike):
 def test_a_long_qt_is_never_called_incidental(t_end_ms, advice):
     said = " ".join(cold(t_end_ms=t_end_ms).to_dict()["statements"])
     assert (advice in said, "incidental" in said) == (True, t_end_ms == 440)
+
+
+@pytest.mark.parametrize(("t_uv", "osborn"), [(90, True), (70, False)])
+def test_a_t_wave_that_peaks_after_the_qt_limit_is_long_though_its_end_is_not_found(t_uv, osborn):
+    late = {
+        name: [*corners[:-3], (220, 0), (300, 50), (380, 0), (480, 0), (560, t_uv), (640, 0)]
+        for name, corners in (normal() | lateral(notch())).items()
+    }
+    assert ("osborn_like" in jpeak.analyze(strip(1100, **late)).cautions) == osborn
+
+
+def test_spikes_before_the_tallest_count_as_fragments():
+    spikes = lead((25, 900), (33, 600), (41, 950), (49, 550), (57, 800), (65, 450), (71, 650), (84, 0))
+    assert "giant_j_wave" not in analysed(**lateral(spikes)).priority_reasons

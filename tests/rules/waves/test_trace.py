@@ -35,9 +35,7 @@ def test_angles_are_those_of_the_printout():
 @pytest.mark.parametrize(
     ("notched", "smooth"),
     [
-        pytest.param(
-            *([(60, 200), (60 + ms, 260), (64 + ms, 100), (90, 0)] for ms in (5, 2)), id="a rise of 2 ms is noise"
-        ),
+        pytest.param(*([(60, 200), (60 + ms, 350), (90, 0)] for ms in (4, 2)), id="a rise of 2 ms is noise"),
         pytest.param(*([(60, 50), (70, 150), (74, 150), (84, 150 - uv)] for uv in (16, 13)), id="it falls again"),
         pytest.param(*([(60, 50), (70, 150), (70 + ms, 146), (74 + ms, 0)] for ms in (28, 36)), id="and soon"),
         pytest.param(*([(60, 50), (70, 150), (70 + ms, 132)] for ms in (32, 38)), id="within 30 ms"),

@@ -19,6 +19,7 @@ MAIN_WAVE_FRACTION = 0.8  # of its peak
 READING_UV = 6.0  # how much the choice of baseline moves a level, even without noise
 NOISE_FACTOR = 1.5  # standard errors in the uncertainty of a level
 MIN_RISE_MS = 3  # a rise from one sample to the next is noise
+STEEP_RISE_UV = 50.0  # smoothing spreads a jump of this size over a millisecond more
 MIN_NOTCH_FALL_UV = 15.0  # after Jp; without it the trace has only risen into the ST segment
 NOTCH_FALL_WITHIN_MS = 30
 LATE_NOTCH_MS = 12  # a notch in few leads can peak this long after the global QRS end
@@ -104,7 +105,8 @@ def reversals(trace: Trace, min_rise_uv: float, min_top_uv: float) -> list[Rever
         after = uv[top : top + NOTCH_FALL_WITHIN_MS]
         overtaken = next((at for at, level_uv in enumerate(after) if level_uv > uv[top]), None)
         fall_uv = uv[top] - min(after[:overtaken])
-        if rise_uv >= min_rise_uv and top - trough >= MIN_RISE_MS and fall_uv >= MIN_NOTCH_FALL_UV:
+        lasts = top - trough >= MIN_RISE_MS + (rise_uv >= STEEP_RISE_UV)
+        if rise_uv >= min_rise_uv and lasts and fall_uv >= MIN_NOTCH_FALL_UV:
             found.append(Reversal(trough, top, fall_uv))
             since = top
     return found

@@ -217,7 +217,9 @@ def _batch(data: bytes, charset: str | None) -> Batch | None:
         return None
     last = len(messages) - 1
     is_whole = (
-        hl7_batch.has_trailer(data) or length([last]) is not None or (roles[last] != "ECG" and messages[last].endswith(b"\r"))
+        hl7_batch.has_trailer(data)
+        or length([last]) is not None
+        or (roles[last] != "ECG" and messages[last].endswith(b"\r"))
     )
     return Batch(tuple(hl7_batch.joined(messages, parts[number]) for number in sorted(parts)), is_whole)
 
