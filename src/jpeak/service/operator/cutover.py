@@ -18,7 +18,9 @@ def effects(state: State, site: Site) -> Iterator[tuple[str, str]]:
     last, found = links.environment(state), queues.of_site(state, site)
     inputs, processing_id = overview.ecg_counts(state), processing_ids.of_site(site)
     pending = inputs[EcgState.WAITING] + inputs[EcgState.HELD] + inputs[EcgState.QUARANTINED]
-    earlier = f"The results made until then, and those of {pending} waiting, held or quarantined ECG(s),"
+    earlier = "The results made until then" + f", and those of {pending} waiting, held or quarantined ECG(s)," * bool(
+        pending
+    )
     if last and last.mode == Mode.SHADOW and site.mode == "live":
         yield "mode", f"changes from shadow to live at the next start. {earlier} are never sent, but are priors"
     elif last and last.mode == Mode.LIVE and site.mode == "shadow":
