@@ -1,5 +1,6 @@
 """`jpeak backfill`: loads an archive as history, beside the service or without it."""
 
+import gc
 import hashlib
 import os
 from collections import Counter
@@ -10,7 +11,7 @@ from itertools import islice
 
 from tqdm import tqdm
 
-from jpeak.batch.pool import Failure, map_locally
+from jpeak.batch.pool import GC_THRESHOLD, Failure, map_locally
 from jpeak.batch.sources import EcgFile, find
 from jpeak.errors import ConfigError, JpeakError
 from jpeak.service.config.settings import Site
@@ -46,6 +47,7 @@ def backfill(
 ) -> Summary:
     """Run or resume. `report` gets a line for each ECG that is left out, whose file the next run tries again."""
     job = ArchiveJob(plan, replace(plan.id_rules, link_issuer=_issuer(site) if issuer is None else issuer))
+    gc.set_threshold(GC_THRESHOLD)  # as in the workers
     listed = tqdm(_files(archives, site), "Listing", unit=" files", disable=None, leave=False)
     is_done = Counter(fingerprints.is_backfilled(state, _digest(file)) for file in listed)
     if not is_done:

@@ -5,6 +5,7 @@ The digests are stored. If their recipe changes, every ECG from before the chang
 
 import hashlib
 import hmac
+import statistics
 
 import numpy as np
 
@@ -30,8 +31,11 @@ MIN_LIKENESS_WITHOUT_TIME = 0.98  # and with no shift, since two ECGs of a paced
 
 def fingerprint(ecg: Ecg) -> Fingerprint:
     uv, sampling_hz = _samples(ecg)
-    steps = np.nan_to_num(np.floor(uv * STEPS_PER_UV + _OFF_THE_GRID), nan=_MISSING)
-    signal = hashlib.sha256(f"{sampling_hz:.2f}".encode() + steps.astype("<f8").tobytes())
+    steps = uv * STEPS_PER_UV
+    steps += _OFF_THE_GRID
+    np.floor(steps, out=steps)
+    signal = hashlib.sha256(f"{sampling_hz:.2f}".encode())
+    signal.update(np.ascontiguousarray(steps := _filled(steps, _MISSING), "<f8").data)
     envelope = Envelope.of(ecg)
     if (steps == steps[:, :1]).all():  # flat lines look alike, whoever they are from
         signal.update(ascii((ecg.patient.id, envelope.clock or None)).encode())
@@ -92,16 +96,21 @@ def _samples(ecg: Ecg) -> tuple[Signal, float]:
 def _step_uv(uv: Signal) -> float:
     """The resolution: the smallest gap between two of a lead's values, in the typical lead."""
     gaps = np.diff(np.sort(uv, axis=1), axis=1)
-    smallest = np.where(gaps > 1e-6, gaps, np.inf).min(axis=1, initial=np.inf)
-    return float(np.median(smallest[np.isfinite(smallest)])) if np.isfinite(smallest).any() else 0.0
+    np.putmask(gaps, ~(gaps > 1e-6), np.inf)
+    smallest = [gap for gap in gaps.min(axis=1, initial=np.inf).tolist() if gap < np.inf]
+    return float(statistics.median(smallest)) if smallest else 0.0
 
 
 def _sketch(uv: Signal, sampling_hz: float) -> bytes:
     edges = np.round(np.arange(SKETCH_BLOCKS + 1) * SKETCH_BLOCK_S * sampling_hz).astype(int)
     edges = edges[edges <= uv.shape[1]]
-    sums = np.pad(np.nancumsum(uv, axis=1), ((0, 0), (1, 0)))
-    means = np.diff(sums[:, edges], axis=1) / np.diff(edges)
+    means = np.add.reduceat(_filled(uv[:, : edges[-1]], 0), edges[:-1], axis=1) / np.diff(edges)
     return bytes(np.clip(np.round(means.T), -(2**15), 2**15 - 1).astype("<i2").tobytes())
+
+
+def _filled(values: Signal, missing: float) -> Signal:
+    """`np.nan_to_num`, which is slow, only if a sample is missing."""
+    return values if np.isfinite(values.sum()) else np.nan_to_num(values, nan=missing)
 
 
 def _keyed(key: bytes, text: str) -> str:

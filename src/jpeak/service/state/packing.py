@@ -59,7 +59,7 @@ def pack(value: object) -> bytes:
             return {_ARRAY: [start, width, part.shape]}
         return part.item() if isinstance(part, np.generic) else plain(part)
 
-    text = json.dumps(value, default=as_json, separators=(",", ":"))
+    text = json.dumps(value, default=as_json, check_circular=False, separators=(",", ":"))
     packer = zlib.compressobj(4)
     # The flush gives the text and the samples each their own code table.
     head = packer.compress(text.encode() + b"\0") + packer.flush(zlib.Z_FULL_FLUSH)
