@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pytest
 
+from samples.writers import write_hl7v2
 from tests.review.cases import chosen, decide, injured_ecg, keep, listed, submit, text_of, tree, unreadable_ecg
 from tests.review.ward import codes, opened_ward, rows
 from tests.service.charts.stepped import EHR, FHIR
@@ -176,3 +177,11 @@ def test_a_held_signature_outlasts_a_restart_and_then_goes_out_for_good(ward, mo
     ward.start(HOLD_S)
     csrf = tree(ward.first.get("/")).xpath("string(//*[@name='csrf']/@value)")
     assert "can no longer be undone" in ward.first.post(f"{path}/undo", data={"csrf": csrf}).text
+
+
+def test_the_page_says_that_a_result_from_shadow_mode_is_not_sent(tmp_path):
+    with opened_ward(tmp_path, mode="shadow") as ward:
+        ward.service.send(write_hl7v2(make_ecg(1, jp_uv=300)))
+        page = ward.first.get("/next")
+        assert "never sent, even if you sign it" in page.text
+        assert "Signed for ID P1: pattern present. It is not sent." in decide(ward.first, page).text
