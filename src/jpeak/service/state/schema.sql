@@ -205,7 +205,7 @@ CREATE TABLE flags (
     result_id TEXT,
     PRIMARY KEY (ecg_id, kind)
 );
-CREATE INDEX flags_by_result ON flags (result_id);
+CREATE INDEX flags_by_result ON flags (result_id, kind);
 CREATE INDEX flags_by_kind ON flags (kind, ecg_id);
 
 -- What operators took off their lists, for as long as it can be put back.

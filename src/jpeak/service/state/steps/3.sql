@@ -131,6 +131,8 @@ UPDATE results SET was_signed = 1 WHERE status != 'withdrawn' AND recording IN (
 DROP INDEX results_by_accession;
 DROP INDEX results_to_read;
 DROP INDEX results_signed;
+DROP INDEX flags_by_result;
+CREATE INDEX flags_by_result ON flags (result_id, kind);
 CREATE INDEX results_by_sought_patient ON results (patient_id COLLATE NOCASE);
 CREATE INDEX results_by_accession ON results (accession_number COLLATE NOCASE);
 CREATE INDEX results_signed ON results (
