@@ -53,7 +53,7 @@ def examine(
     ecg = in_site_zone(envelope.around(ecg), plan.time_zone)
     result = analyse(ecg, plan)
     if as_history:
-        analysed, result_id, study = Analysed(packing.lasting(result)), derived_id(stated.waveform, stated.patient), ""
+        analysed, result_id, study = packing.for_history(result), derived_id(stated.waveform, stated.patient), ""
     else:
         from jpeak.export.dicom import study_uid
 

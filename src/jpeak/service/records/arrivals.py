@@ -48,6 +48,7 @@ class Analysed:
 
     result: Result  # with its median beats, and without the strip
     strip: bytes | None = field(default=None, repr=False)
+    packed: bytes | None = field(default=None, repr=False)  # history is stored as this, and `result` has no medians
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ import numpy as np
 
 from jpeak.errors import JpeakError
 from jpeak.model import Ecg, Patient, Signal
-from jpeak.result import Result
+from jpeak.result import Evidence, Result
 from jpeak.service.records.arrivals import Analysed
 from jpeak.service.records.envelope import Envelope
 from jpeak.service.state.codec import plain, validated
@@ -35,10 +35,15 @@ class _Strip:
 def split(ecg: Ecg, result: Result) -> Analysed:
     """An analysis as it is stored, so that its first report is drawn from the same numbers as every later one."""
     strip = _Strip(Envelope(Patient()).around(ecg), result.evidence.strip_uv)
-    return Analysed(unpack(Result, pack(lasting(result))), pack(strip))
+    return Analysed(unpack(Result, pack(_lasting(result))), pack(strip))
 
 
-def lasting(result: Result) -> Result:
+def for_history(result: Result) -> Analysed:
+    """Packed in the worker, since one process files a whole archive. It is not compared as it is filed."""
+    return Analysed(replace(result, evidence=Evidence()), packed=pack(_lasting(result)))
+
+
+def _lasting(result: Result) -> Result:
     """What is kept of an analysis after retention."""
     return replace(result, evidence=replace(result.evidence, strip_uv=None))
 

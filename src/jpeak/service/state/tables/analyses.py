@@ -24,7 +24,7 @@ def load(state: State, analysis_id: int) -> Analysed:
 
 def add(state: State, result_id: str, version: int, analysed: Analysed) -> int:
     values = {"result_id": result_id, "version": version, "has_evidence": True}
-    analysis_id = state.insert("analyses", values | {"content": packing.pack(analysed.result)})
+    analysis_id = state.insert("analyses", values | {"content": analysed.packed or packing.pack(analysed.result)})
     if analysed.strip:
         state.insert("strips", {"analysis_id": analysis_id, "content": analysed.strip})
     return analysis_id
