@@ -188,3 +188,24 @@ def test_no_version_goes_out_after_a_later_one_that_has_a_receipt(rig):
         service.deliver()
         eventually(lambda: "queued" not in service.deliveries())
     assert [message.control_id for message in ehr.received] == ["R2"]
+
+
+def test_a_start_with_the_clock_years_ahead_deletes_nothing_until_it_is_confirmed(tmp_path):
+    port = free_port()
+    with Ehr() as ehr:
+        inbound = [{"kind": "mllp", "port": port}]
+        config = write_site(tmp_path, inbound=inbound, outbound=[ehr.settings], analysis={"workers": 1})
+        with Service(config) as service:
+            send_hl7(port, write_hl7v2(make_ecg(1)))
+            service.settled()
+            service.terminate()
+            with closing(sqlite3.connect(tmp_path / "state" / "state.db")) as connection, connection:
+                for table, column in (("clock", "trusted_at"), ("ecgs", "changed_at"), ("results", "changed_at")):
+                    connection.execute(f"UPDATE {table} SET {column} = {column} - 11 * 365 * 86400")
+            service.start()
+            eventually(lambda: service.status()["clock"])
+            service.terminate()
+            assert jpeak("find", "P1", "--config", config).exit_code == 0
+            assert jpeak("confirm-clock", "--config", config).exit_code == 0
+            service.start()
+            eventually(lambda: jpeak("find", "P1", "--config", config).exit_code == 1)
