@@ -172,7 +172,7 @@ class AnyOrder(RuleBasedStateMachine):
                 case = desk.case(key, None)
                 confirmed = {"verdict": case.result.verdict, "st_type": case.result.st_type}
                 desk.sign(case, replace(DECISION, **confirmed, comment=f"Signature number {len(self.signed)}"), None)
-                self.signed.append(case.result.verdict)
+                self.signed.append(case.result.verdict.replace("manual_review", "indeterminate"))  # as the ORU has it
         service.commits_to_live = lives
 
     @rule(min_jp_uv=st.sampled_from([100, 500]))
