@@ -31,9 +31,9 @@ def test_the_guide_for_clinicians_explains_every_code_in_its_section_and_no_othe
     codes = jpeak.result
     sections = dict(section.split("\n", 1) for section in GUIDE.split("\n## ")[1:])
     expected = {
-        "What the flag means": get_args(codes.Verdict),
+        "What the verdict means": get_args(codes.Verdict),
         "Why there is no answer": codes.EXCLUSION_REASONS + codes.REVIEW_REASONS,
-        "Cautions, with any flag": codes.CAUTIONS,
+        "Cautions, with any verdict": codes.CAUTIONS,
         "Observations": codes.OBSERVATIONS,
         "Why a lead does not count (page 2)": codes.LEAD_REJECTIONS,
     }
