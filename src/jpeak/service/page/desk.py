@@ -7,6 +7,7 @@ from itertools import groupby
 
 from jpeak.decision import Decision
 from jpeak.errors import ReadError
+from jpeak.export.stamp import derived_id
 from jpeak.model import Ecg
 from jpeak.result import Result
 from jpeak.review.desk import Case, Earlier, Entry, Moment, Pair, Query, RefusedError, User, jp_by_territory
@@ -14,7 +15,7 @@ from jpeak.review.draft import Draft
 from jpeak.service.records.arrivals import Analysed
 from jpeak.service.records.builds import Source
 from jpeak.service.records.environment import Mode
-from jpeak.service.records.rows import ResultRow
+from jpeak.service.records.rows import ResultRow, Version
 from jpeak.service.results import changes, priors, stored
 from jpeak.service.state.codec import storable
 from jpeak.service.state.database import State
@@ -61,7 +62,7 @@ class ServiceDesk:
         decisions = [decision for decision, _ in groupby(version.decision for version in history) if decision]
         return Case(
             key,
-            str(row.version),
+            _version_seen(row, history[-1]),
             *self._drawable(analysed, source),
             decisions if history[-1].decision else (),
             None if row.status == "preliminary" or row.status == "final" else row.status,
@@ -91,7 +92,11 @@ class ServiceDesk:
 
     def sign(self, case: Case, decision: Decision, user: User) -> None:
         try:
-            changes.sign(self._state, case.key, int(case.version), decision, self._undo_s)
+            with self._state.snapshot():
+                row, last = changes.standing(self._state, case.key), versions.current(self._state, case.key)
+            if _version_seen(row, last) != case.version:
+                raise changes.StaleError(f"result {case.key} has changed since it was opened; read it again")
+            changes.sign(self._state, case.key, row.version, decision, self._undo_s)
         except changes.ChangeError as error:
             raise RefusedError(f"The {error}.") from error
 
@@ -156,3 +161,8 @@ class ServiceDesk:
             return stored.drawable(analysed, source, self._time_zone)
         except (OSError, ReadError) as error:
             raise RefusedError("The stored ECG cannot be read. Tell the operator.") from error
+
+
+def _version_seen(row: ResultRow, last: Version) -> str:
+    """The number would not do: an undo or a restore frees it for another version, and a merge does not change it."""
+    return derived_id(last.control_id, row.analysis_id, row.patient_id)
