@@ -11,7 +11,10 @@ from jpeak.service.state.codec import storable
 from jpeak.service.state.database import State
 
 _UNSENT = "state IN ('queued', 'parked', 'rebuilding')"
-_URGENCY = "CASE priority WHEN 'urgent' THEN 0 WHEN 'high' THEN 1 ELSE 2 END"
+_URGENCY = (
+    "CASE WHEN 'urgent' IN (priority, signed_priority) THEN 0"
+    " WHEN 'high' IN (priority, signed_priority) THEN 1 ELSE 2 END"
+)
 _QUEUE = "destination = ? AND kind = ? AND address = ?"
 # A recording's messages keep their order, so that a withdrawal never overtakes what it withdraws.
 # A withdrawal that keeps failing does not keep the result from its right chart.
