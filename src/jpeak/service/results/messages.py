@@ -117,7 +117,7 @@ def _store_first(state: State, version: Version, messages: Sequence[Message], bu
     result, ecg = results.existing(state, version.result_id), ecgs.get(state, version.ecg_id)
     assert ecg is not None
     versions.mark_built(state, version)
-    if version.status in ("final", "corrected") and version.number == result.version:
+    if version.decision and version.number == result.version:
         changes.requote(state, version)
     in_doubt = replay.is_without_database(state, ecg)
     arrived = ecg.state == EcgState.WAITING and ecg.result_id == result.id
