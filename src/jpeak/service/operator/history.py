@@ -15,6 +15,7 @@ from jpeak.service.results import changes, copies, filing, merges, priors, store
 from jpeak.service.state import packing
 from jpeak.service.state.database import State
 from jpeak.service.state.tables import analyses, audit, ecgs, fingerprints, results, versions
+from jpeak.service.state.tables.merges import forget_names
 
 Outcome = Literal["loaded", "known", "refused"]
 COMPARED_AT_ONCE = 50  # results a transaction
@@ -100,4 +101,5 @@ def _close(state: State, result_id: str) -> None:
     versions.mark_built(state, version)
     versions.set_envelope(state, version, version.envelope.stripped())
     results.lose_input(state, version.ecg_id)
+    forget_names(state, version.ecg_id)
     ecgs.delete(state, version.ecg_id)

@@ -11,6 +11,7 @@ from jpeak.service.state.tables import (
     analyses,
     audit,
     deliveries,
+    drafts,
     ecgs,
     fingerprints,
     merges,
@@ -73,6 +74,7 @@ def expire(
     with state.transaction():
         for forget in (results.expire, merges.expire, fingerprints.expire, audit.expire, receipts.expire):
             forget(state, now - history_days * SECONDS_PER_DAY)
+        drafts.expire(state)
         receipts.expire_actions(state, cutoff, now - history_days * SECONDS_PER_DAY)
     _delete_replaced(state, max(cutoff, now - KEEP_REPLACED_DAYS * SECONDS_PER_DAY))
     state.shrink()

@@ -20,3 +20,8 @@ def put(state: State, login: str, result_id: str, draft: Draft | None) -> None:
         state.write("DELETE FROM drafts WHERE login = ? AND result_id = ?", storable(login), result_id)
     else:
         state.insert("drafts", {"login": storable(login), "result_id": result_id, "content": draft}, replace=True)
+
+
+def expire(state: State) -> None:
+    """A comment can name the patient, and a result past retention cannot be signed."""
+    state.write("DELETE FROM drafts WHERE NOT (SELECT has_input FROM results WHERE id = result_id)")
