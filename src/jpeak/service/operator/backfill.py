@@ -19,6 +19,7 @@ from jpeak.service.operator import history
 from jpeak.service.processing.archive import ArchiveJob
 from jpeak.service.processing.plan import Plan
 from jpeak.service.records.arrivals import Examined
+from jpeak.service.results import replay
 from jpeak.service.state.database import State
 from jpeak.service.state.room import has_room
 from jpeak.service.state.tables import audit, fingerprints, results
@@ -46,6 +47,8 @@ def backfill(
     by: str,
 ) -> Summary:
     """Run or resume. `report` gets a line for each ECG that is left out, whose file the next run tries again."""
+    if replay.is_running(state):  # a recording that was sent would become history, and could not be withdrawn
+        raise JpeakError("inputs are still to be replayed, as after a restore; start the service first")
     job = ArchiveJob(plan, replace(plan.id_rules, link_issuer=_issuer(site) if issuer is None else issuer))
     gc.set_threshold(GC_THRESHOLD)  # as in the workers
     listed = tqdm(_files(archives, site), "Listing", unit=" files", disable=None, leave=False)

@@ -10,7 +10,7 @@ from jpeak.result import Result
 from jpeak.service.records.arrivals import Examined
 from jpeak.service.records.envelope import is_same_key
 from jpeak.service.records.environment import Environment, Mode
-from jpeak.service.records.rows import Cause, ResultRow
+from jpeak.service.records.rows import Cause, EcgState, ResultRow
 from jpeak.service.results import changes, copies, filing, merges, priors, stored
 from jpeak.service.state import packing
 from jpeak.service.state.database import State
@@ -34,6 +34,8 @@ def file(state: State, ecg: Examined) -> tuple[Outcome, str]:
         return _again(state, ecg, earlier)
     if ecg.retracted:
         return "refused", "its source has taken it back"
+    if recording and (held := _held_copy(state, recording)):  # as history, its result would never be sent
+        return "refused", f"the service holds it as ECG {held}; assign or dismiss that"
     number = ecgs.add(state, Environment(Mode.BACKFILL).tag, "backfill", "", None)
     filing.decide(state, number, ecg, recording or number)
     row = ecgs.get(state, number)
@@ -70,6 +72,13 @@ def _compared(state: State, result_ids: Iterable[str]) -> Iterator[tuple[ResultR
         if prior := as_prior(unstored[prior_id]) if prior_id in unstored else stored.prior_of(state, prior_id):
             found = unstored[result_id] = compare(analyses.result(state, row.analysis_id), prior)
             yield row, prior_id, found, packing.pack(found)
+
+
+def _held_copy(state: State, recording: int) -> int | None:
+    """The number of a copy that waits for an operator, or that one has just assigned."""
+    rows = (ecgs.get(state, copy.ecg_id) for copy in fingerprints.of_recording(state, recording))
+    pending = EcgState.HELD, EcgState.QUARANTINED, EcgState.WAITING
+    return next((row.id for row in rows if row and row.state in pending), None)
 
 
 def _again(state: State, ecg: Examined, earlier: list[ResultRow]) -> tuple[Outcome, str]:
