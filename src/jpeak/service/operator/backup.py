@@ -17,12 +17,12 @@ from jpeak.files import write_atomically
 from jpeak.service.config.security import TOKEN_FILE
 from jpeak.service.config.settings import Site
 from jpeak.service.records.rows import EcgState
-from jpeak.service.results import replay
+from jpeak.service.results import changes, replay
 from jpeak.service.runtime.faults import STORAGE_ERRORS, storage_fault
 from jpeak.service.state import access, reserve
 from jpeak.service.state.copying import check_backup, copy_database, forget_vanished
 from jpeak.service.state.database import DATABASE, State
-from jpeak.service.state.tables import accounts, audit, ecgs, receipts
+from jpeak.service.state.tables import accounts, audit, ecgs, receipts, versions
 
 REPLACED = f"{DATABASE}.replaced"
 _SCRATCH = f"{DATABASE}.restoring-"
@@ -81,14 +81,23 @@ def restore(site: Site, source: Path, *, by: str) -> Restored:
             _set_aside(folder)
             staged.replace(folder / DATABASE)
             with State(folder) as state:
+                backed_up_at = audit.last_time(state)
                 count = replay.start(state, [link.name for link in site.inbound])
                 with state.transaction():
+                    _drop_doubtful_signatures(state, backed_up_at)
                     audit.record(state, "restored", None, f"with {count} later input(s), by {by}")
                 waiting = [state.inputs / row.file for row in ecgs.in_state(state, EcgState.WAITING)]
                 actions = [receipts.read_action(path) for path in waiting if path.name.endswith(receipts.ACTION_SUFFIX)]
                 return Restored(count, [action.words for action in actions if action], accounts.locked(state))
     except STORAGE_ERRORS as error:
         raise JpeakError(f"{source} was not restored: {storage_fault(error)}") from error
+
+
+def _drop_doubtful_signatures(state: State, backed_up_at: float) -> None:
+    """One that was held during the backup may have been undone since. Only a receipt shows that it was not."""
+    for version in versions.held_at(state, backed_up_at):
+        if not receipts.has(state, version.control_id):
+            changes.remove_signature(state, version, "by a restore, as it could still be undone at the backup")
 
 
 def _copy_inputs(source: Path, target: Path) -> None:

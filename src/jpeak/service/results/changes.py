@@ -149,21 +149,27 @@ def sign(state: State, result_id: str, version_seen: int, decision: Decision, ho
 def undo_signature(state: State, result_id: str, physician: Physician) -> Decision:
     """Delete the physician's own signed version while it is held, and return its decision. Raises ChangeError."""
     with state.transaction():
-        row, last = standing(state, result_id), versions.current(state, result_id)
+        last = versions.current(state, standing(state, result_id).id)
         if not (versions.is_held(last) and last.decision and last.decision.physician == physician):
             raise StaleError("signature can no longer be undone; sign a correction instead")
-        versions.remove(state, last)
-        before = versions.current(state, result_id)
-        results.set_version(state, before)
-        _note_signed_priority(state, result_id)
-        if before.decision and versions.analysis_of(state, result_id, before.number)[0] != row.analysis_id:
-            flag(state, result_id, row.ecg_id, FlagKind.REVIEW, _CHANGED_AFTER_SIGNING)
-        elif not before.decision and row.verdict == "manual_review" and row.analysis_id is not None:
-            reasons = analyses.result(state, row.analysis_id).reasons
-            flag(state, result_id, row.ecg_id, FlagKind.REVIEW, ", ".join(reasons))
-        words = f"result {result_id}, control ID {last.control_id}: by {storable(physician.id)}"
-        audit.record(state, "signature undone", row.ecg_id, words)
+        remove_signature(state, last, f"by {storable(physician.id)}")
     return last.decision
+
+
+def remove_signature(state: State, last: Version, why: str) -> None:
+    """Delete a result's last version, which is signed and not built."""
+    result_id, row = last.result_id, results.existing(state, last.result_id)
+    versions.remove(state, last)
+    before = versions.current(state, result_id)
+    results.set_version(state, before)
+    _note_signed_priority(state, result_id)
+    if before.decision and versions.analysis_of(state, result_id, before.number)[0] != row.analysis_id:
+        flag(state, result_id, row.ecg_id, FlagKind.REVIEW, _CHANGED_AFTER_SIGNING)
+    elif not before.decision and row.verdict == "manual_review" and row.analysis_id is not None:
+        reasons = analyses.result(state, row.analysis_id).reasons
+        flag(state, result_id, row.ecg_id, FlagKind.REVIEW, ", ".join(reasons))
+    words = f"result {result_id}, control ID {last.control_id}: {why}"
+    audit.record(state, "signature undone", row.ecg_id, words)
 
 
 def requote(state: State, signed: Version) -> None:

@@ -56,6 +56,10 @@ def any_loaded(state: State) -> bool:
     return bool(state.value("SELECT 1 FROM receipts LIMIT 1"))
 
 
+def has(state: State, control_id: str) -> bool:
+    return bool(state.value("SELECT 1 FROM receipts WHERE control_id = ?", control_id))
+
+
 def use(state: State, result_id: str) -> list[DeliveryRow]:
     """A result's undelivered messages that have a receipt. Those receipts are deleted, so each counts once."""
     rows = state.all(DeliveryRow, _MATCHED, result_id)

@@ -62,6 +62,12 @@ def is_held(version: Version) -> bool:
     return not version.built and 0 < version.not_before - time.time() <= LONGEST_HOLD_S
 
 
+def held_at(state: State, moment: float) -> list[Version]:
+    """The signed versions that could still be undone then."""
+    is_last = "number = (SELECT version FROM results WHERE id = result_id)"
+    return _where(state, f"NOT built AND not_before > ? AND {is_last}", moment)
+
+
 def last_signed_of(state: State, recording: int) -> Version | None:
     """Under any of the recording's results."""
     signed = "decision IS NOT NULL AND result_id IN (SELECT id FROM results WHERE recording = ?)"
