@@ -48,7 +48,13 @@ def test_the_template_has_a_sentence_for_each_code_and_no_other():
     assert set(tables["reason"]) == set(REASONS)
     assert set(tables["caution"]) == set(CAUTIONS)
     assert set(tables["observation"]) == set(OBSERVATIONS)
-    assert set(tables["priority"]) == {*get_args(Priority), "urgent_broad", "urgent_child"}
+    assert set(tables["priority"]) == {
+        *get_args(Priority),
+        "urgent_broad",
+        "urgent_child",
+        "urgent_raised",
+        "high_raised",
+    }
     assert set(tables["finding"]) == {*INJURY_SIGNS, *HIGH_PRIORITY_FINDINGS}
     qualifying = {"counts", "slur_counts", "second_look", "alone", "no_verdict"}
     assert set(tables["lead"]) == {*LEAD_REJECTIONS, *qualifying, "not_measured"}
