@@ -17,11 +17,12 @@ from jpeak.service.page.desk import ServiceDesk
 from jpeak.service.state import schema
 from jpeak.service.state.tables import results
 from jpeak.service.state.tables.accounts import StoredAccounts
+from samples.writers import write_hl7v2
 from tests.review.cases import decide, text_of
 from tests.review.hospital import logged_in
 from tests.service.charts.hospital import findings_of, with_fields
 from tests.service.charts.stepped import EHR, FHIR, PACS, Stepped
-from tests.service.harness import Service, free_port, jpeak, status_of, write_site
+from tests.service.harness import Service, free_port, jpeak, make_ecg, status_of, write_site
 from tests.service.peers import Received
 
 INBOUND = [{"name": "his", "kind": "mllp", "port": 2575}]
@@ -194,3 +195,19 @@ def test_looking_changes_nothing_and_says_what_serve_will_do(tmp_path, archive):
     assert status_of(config, 2)["patient_id"] == "SERIAL"
     assert jpeak("user", "list", "--config", config).exit_code == 0
     assert files() == before
+
+
+@pytest.mark.parametrize(("made_for", "sent"), [("T", []), ("P", ["NAMED", "EXPIRED"])])
+def test_what_a_test_site_held_or_let_expire_stays_out_of_production(old, tmp_path, made_for, sent):
+    with closing(sqlite3.connect(tmp_path / "state" / "state.db")) as db, db:
+        for rowid, content in db.execute("SELECT rowid, content FROM documents WHERE name LIKE '%hl7'").fetchall():
+            db.execute(
+                "UPDATE documents SET content = ? WHERE rowid = ?", (with_fields(content, MSH_11=made_for), rowid)
+            )
+    with closing(Stepped(tmp_path, [EHR | {"name": "live", "port": 2601}])) as service:
+        (held,) = service.status()["held"]
+        assert service.command("assign", held["ecg"], "--patient-id", "NAMED", "--reason", "test").exit_code == 0
+        ecg = make_ecg(1, patient_id="EXPIRED", day=1, family_name="Renamed")
+        service.send(write_hl7v2(replace(ecg, uv=ecg.uv[:, : round(4 * ecg.sampling_hz)])))
+        assert results.find(service.state, "EXPIRED")[0].status == "amended"
+        assert [Received(each.content, 0, 0).patient_id for each in service.links["live"].kept] == sent

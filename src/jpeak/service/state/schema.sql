@@ -14,6 +14,7 @@ CREATE TABLE ecgs (
     origin TEXT NOT NULL,  -- the sender's address, or the file's name
     file TEXT NOT NULL,  -- in ecgs/, or empty in a row that only holds a withdrawal or a flag
     charset TEXT,
+    processing_id TEXT,  -- of an older release's test site; the name of a newer input's file has it
     provisional INTEGER NOT NULL DEFAULT 0,  -- a copy of a hot-folder file that may still be growing
     state TEXT NOT NULL,  -- EcgState
     reason TEXT,

@@ -224,10 +224,16 @@ UPDATE deliveries SET
         WHERE (v.result_id, number) = (deliveries.result_id, deliveries.version)
         AND NOT EXISTS (SELECT 1 FROM audit WHERE audit.ecg_id = v.ecg_id AND event = 'merged')
     );
+-- If every message that is still kept is a test, so is what has no message to show it, such as a held ECG.
+CREATE TEMP TABLE test_site AS
+SELECT CASE WHEN NOT max(processing_id = 'P') THEN max(processing_id) END AS processing_id FROM deliveries;
+ALTER TABLE ecgs ADD COLUMN processing_id TEXT;
+UPDATE ecgs SET processing_id = (SELECT processing_id FROM test_site);
 UPDATE results SET processing_id = coalesce((
     SELECT CASE WHEN NOT max(d.processing_id = 'P') THEN max(d.processing_id) END FROM deliveries d
     WHERE result_id = results.id
-), 'P');
+), (SELECT processing_id FROM test_site), 'P');
+DROP TABLE test_site;
 UPDATE deliveries SET processing_id = (SELECT nullif(r.processing_id, 'P') FROM results r WHERE r.id = result_id)
 WHERE processing_id IS NULL;
 CREATE INDEX results_urgent_unread ON results (received_at) WHERE priority = 'urgent' AND signed_verdict IS NULL

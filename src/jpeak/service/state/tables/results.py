@@ -100,8 +100,9 @@ def has_undrawn(state: State) -> bool:
 def add(state: State, result_id: str, recording: int, ecg_id: int, found: Result, *, training: bool) -> None:
     """The result is made for the environment that its input arrived in, or that of the recording's first result."""
     first = "SELECT mode, processing_id FROM results WHERE recording = ? ORDER BY rowid LIMIT 1"
-    file = state.value("SELECT file FROM ecgs WHERE id = ?", ecg_id)
-    made_for = state.first(Environment, first, recording) or Environment.of_file(file)
+    ((file, older),) = state.rows("SELECT file, processing_id FROM ecgs WHERE id = ?", ecg_id)
+    arrived_in = Environment(processing_id=older) if older else Environment.of_file(file)
+    made_for = state.first(Environment, first, recording) or arrived_in
     state.write(
         "INSERT INTO results (id, recording, ecg_id, verdict, training, mode, processing_id, received_at)"
         " SELECT ?, ?, id, ?, ?, ?, ?, received_at FROM ecgs WHERE id = ?",
