@@ -72,7 +72,7 @@ def restore(config: Path, folder: Path) -> None:
     for login in later.locked:
         echo_lines([f"The account {login} was changed or removed since, and is locked until `jpeak user password`."])
     click.echo(
-        "Signatures, new accounts, pauses, dismissals and reprocessing from after the backup must be done again."
+        "Signatures, new accounts, pauses, dismissals, reprocessing and backfills since the backup must be done again."
     )
     click.echo(f"Any database that was replaced is kept as {backups.REPLACED}-TIME for at most a week.")
 
