@@ -1,8 +1,18 @@
-"""HL7 v2 as bytes: reading any sender's messages, and writing our own.
+r"""HL7 v2 as bytes: reading any sender's messages, and writing our own.
 
 Reading is flat and lazy. No grammar is applied, so no segment is dropped, and a field is only split or
 unescaped when it is asked for. Fields, components and repetitions count from 1, as in the standard, and what a
 message does not have reads as empty text. Errors never quote a message, since it holds patient data.
+
+The codec is ours because hl7apy 1.3.5 changes or loses data:
+
+- It writes a carriage return in a value unescaped, so a patient's name can start a new segment.
+- It turns the escape \.br\ into \E\.br\E\, even when a message is only parsed and written again.
+- By default it silently drops segments that its grammar does not expect, such as DG1 and Z segments in an ORU.
+- In strict mode it refuses a value as long as an embedded PDF.
+
+It also parses one of our ORUs over a hundred times more slowly. It does know the standard's grammar, so
+export/check.py uses it to check the structure of a sample message from each site profile.
 """
 
 import codecs
