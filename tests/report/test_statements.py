@@ -108,7 +108,7 @@ def test_only_an_urgent_result_speaks_of_infarction_and_prompt_review():
     said = sentences(replace(urgent, affected_leads={"q_waves": ("V2", "V3")}))
     assert list(said)[:3] == ["urgent", "st_elevation", "positive"]
     assert (
-        "with Q waves in leads V2 and V3 and a convex ST segment, may mean infarction and needs prompt review"
+        "with Q waves in leads V2 and V3; a convex ST segment, may mean infarction and needs prompt review"
         in said["urgent"]
     )
 

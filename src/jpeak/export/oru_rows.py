@@ -11,7 +11,9 @@ from jpeak.result import Result
 from jpeak.statements import Statements, interpretation
 
 LOCAL = "99JPEAK"  # our coding scheme; HL7 v2 and DICOM both keep names that start with 99 for local use
-URGENT_CAUTIONS = frozenset({"st_elevation", "brugada_type_1"})  # these ask for a physician whatever the verdict
+URGENT_CAUTIONS = frozenset(
+    {"st_elevation", "brugada_type_1"}
+)  # flagged as abnormal whatever the verdict and the priority
 
 
 class Code(NamedTuple):

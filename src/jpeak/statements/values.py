@@ -37,8 +37,9 @@ def _phrases(result: Findings, codes: Iterable[str], statements: Statements) -> 
         statements.tables["finding"][code].format(leads=statements.leads(leads_meant(result, "finding", code)))
         for code in codes
     ]
-    # The phrases list leads themselves, so commas would run them together.
-    return "; ".join(phrases) if len(phrases) > 2 else statements.listed(phrases) or statements.word("unknown")
+    if any("{leads}" in statements.tables["finding"][code] for code in codes[:-1]):
+        return "; ".join(phrases)  # commas would run one phrase's leads into the next phrase
+    return statements.listed(phrases) or statements.word("unknown")
 
 
 def result_values(result: Findings, statements: Statements) -> dict[str, str]:
