@@ -1,6 +1,6 @@
 """The values that fill the placeholders of the sentences."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from jpeak.decision import INDETERMINATE, Decision
 from jpeak.findings.parts import Comparison
@@ -32,7 +32,7 @@ def findings_of(result: Findings, priority: str, statements: Statements) -> str:
     return _phrases(result, codes, statements)
 
 
-def _phrases(result: Findings, codes: Iterable[str], statements: Statements) -> str:
+def _phrases(result: Findings, codes: Sequence[str], statements: Statements) -> str:
     phrases = [
         statements.tables["finding"][code].format(leads=statements.leads(leads_meant(result, "finding", code)))
         for code in codes

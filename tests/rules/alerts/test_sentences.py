@@ -114,7 +114,7 @@ def test_q_waves_and_inverted_t_waves_are_each_named_with_their_leads():
     named = "Q waves in leads II, III and aVF and inverted T waves in leads V5 and V6"
     assert f"There are pathological {named}, which" in said(analysed(**leads))
     assert said(analysed(**leads | RAISED)).startswith(
-        f"Urgent: ST elevation, together with {named}, may mean infarction"
+        f"Urgent: ST elevation, together with {named.replace(' and inverted', '; inverted')}, may mean infarction"
     )
 
 
