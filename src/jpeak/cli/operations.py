@@ -61,6 +61,7 @@ def restore(config: Path, folder: Path) -> None:
 
     Stop the service first, and leave what remains of the state in place. ECGs that arrived after the backup are then
     analysed again in order of arrival, with the operators' corrections, and what was delivered is not sent again.
+    Pauses are kept, and other actions are listed. A destination is left paused if one of those had stopped a message.
     """
     from jpeak.service.config.site import load_site
     from jpeak.service.operator import backup as backups
@@ -71,9 +72,12 @@ def restore(config: Path, folder: Path) -> None:
     echo_lines(f"It will also do this again: {words}" for words in later.actions)
     for login in later.locked:
         echo_lines([f"The account {login} was changed or removed since, and is locked until `jpeak user password`."])
-    click.echo(
-        "Signatures, new accounts, pauses, dismissals, reprocessing and backfills since the backup must be done again."
+    echo_lines(f"Lost, and to be done again: {words}" for words in later.lost)
+    echo_lines(
+        f"{name} is paused. Start the service, dismiss what must not be sent, then run `jpeak resume {name}`."
+        for name in later.paused
     )
+    click.echo("If ecgs/ was lost too, whatever operators and physicians did since the backup must be done again.")
     click.echo(f"Any database that was replaced is kept as {backups.REPLACED}-TIME for at most a week.")
 
 

@@ -1,5 +1,6 @@
 """Where signing, identity, backfill, restores and retention meet."""
 
+import re
 import time
 from datetime import UTC, datetime
 from unittest.mock import patch
@@ -7,12 +8,15 @@ from unittest.mock import patch
 import pytest
 
 from jpeak.decision import Decision, Physician
+from jpeak.review.access.passwords import Account
 from jpeak.review.desk import RefusedError, User
 from jpeak.review.draft import Draft
 from jpeak.service.page.desk import ServiceDesk
 from jpeak.service.results import changes
 from jpeak.service.state.tables import analyses, results, versions
+from jpeak.service.state.tables.accounts import StoredAccounts
 from tests.service.charts.hospital import message
+from tests.service.charts.stepped import EHR, PACS
 from tests.service.charts.test_time_and_erasure import back_up, files_with, restore
 from tests.service.harness import jpeak
 
@@ -81,6 +85,86 @@ def test_a_restore_sends_no_signature_that_was_undone_after_the_backup(stepped, 
     settle_after_the_hold(service)
     assert service.story == [("A", "P")] + [("A", "F")] * (not is_undone)
     assert results.existing(service.state, key).status == ("preliminary" if is_undone else "final")
+
+
+@pytest.mark.parametrize("is_resumed", [False, True])
+def test_a_restore_keeps_a_pause_under_the_destinations_present_name(stepped, export, is_resumed):
+    service = stepped([EHR | {"name": "old"}])
+    back_up(service)
+    service.command("pause", "old", "--reason", "Secretreason")
+    service.restart([EHR])
+    if is_resumed:
+        service.command("resume", "ehr")
+    service.age(service.site.retention_days + 1)
+    assert not [name for name in files_with(service, b"Secretreason") if not name.startswith("state.db")]
+    assert ("`jpeak resume ehr`" in restore(service)) != is_resumed
+    service.send(export(1, "A"))
+    assert service.story == [("A", "P")] * is_resumed
+
+
+@pytest.mark.parametrize("backed_up_first", [False, True])
+def test_a_restore_sends_no_message_that_was_dismissed(stepped, export, backed_up_first):
+    service, dismiss = stepped([EHR, PACS]), ("retry", "--dismiss", "parked", "--destination", "ehr", "--all")
+    if backed_up_first:
+        back_up(service)
+    service.command("pause", "ehr")
+    service.send(export(1, "A"))
+    if not backed_up_first:
+        back_up(service)
+    for _ in range(2):  # the second time, the resume that followed the first restore is among the actions
+        assert service.command(*dismiss).exit_code == 0
+        service.command("resume", "ehr")
+        output = restore(service)
+        assert re.search(r"dismiss parked: result \w+ \(ECG 1\) to ehr", output)
+        assert (re.findall("jpeak resume (.*)`", output), service.story) == (["ehr"], [])
+    service.command(*dismiss)
+    service.command("resume", "ehr")
+    service.send(export(2, "B"))
+    assert service.story == [("B", "P")]
+
+
+def test_a_restore_does_not_send_the_copy_of_an_ecg_whose_backfill_it_lost(stepped, export):
+    service, archived = stepped(), export(1, "A")
+    back_up(service)
+    backfill(service, archived)
+    service.send(archived)
+    output = restore(service)
+    assert "backfill of 1 file(s) ended" in output
+    assert ("`jpeak resume ehr`" in output, service.story) == (True, [])
+
+
+def test_a_restore_lists_what_it_lost_and_pauses_for_nothing_that_stopped_no_message(stepped, export):
+    service = stepped()
+    service.links["ehr"].mood = "reject"
+    service.send(export(1, "A"))
+    service.links["ehr"].mood = "well"
+    service.command("resend", 1, "--reason", "before the backup")
+    service.links["ehr"].mood = "reject"
+    service.send(export(2, "B"))
+    service.links["ehr"].mood = "well"
+    back_up(service)
+    service.command("retry", 2)
+    for command in ("resend", "reprocess"):
+        service.command(command, 1, "--reason", "Secretreason")
+    key = sign(service, "A", hold_s=HOLD_S)
+    changes.undo_signature(service.state, key, READER)
+    StoredAccounts(service.state).save(Account(USER, "hash"), "admin")
+    assert not [path for path in service.state.inputs.glob("*.act") if re.search("Secret|Reader", path.read_text())]
+    output = restore(service)
+    lost = re.findall(r"done again: [-\d]+ [:\d]+ UTC, by (.+?): (.*)", output)
+    assert lost[0][1].startswith("retry result ")
+    assert [what for _, what in lost[1:3]] == [f"resend result {key}", f"reprocess result {key}"]
+    assert lost[3:] == [("1", f"sign result {key}"), ("1", f"unsign result {key}"), ("admin", "add user reader")]
+    assert ("is paused" in output, service.status()["quarantined"]) == (False, [])
+
+
+def test_a_restore_pauses_every_destination_for_a_dismissed_ecg(stepped, export):
+    service = stepped([EHR, PACS])
+    back_up(service)
+    service.send(export(1, "000000"))
+    service.command("retry", "--dismiss", "held", 1)
+    output = restore(service)
+    assert ("dismiss held: ECG 1" in output, re.findall("jpeak resume (.*)`", output)) == (True, ["ehr", "pacs"])
 
 
 def test_a_priority_that_a_physician_raised_goes_ahead_of_the_backlog(stepped, export):

@@ -110,7 +110,7 @@ def test_a_result_whose_withdrawal_a_restore_lost_does_not_return_to_the_chart(s
     service.settle(20)
     service.send(hospital.export(1, "A", family_name="Jones"))
     before = service.story
-    next(service.state.inputs.glob("*.act")).unlink()  # as when a full disk kept the action from being recorded
+    max(service.state.inputs.glob("*.act")).unlink()  # as when a full disk kept the action from being recorded
     restore(service)
     assert service.story == before
     assert len(service.status()["parked"]) == 1

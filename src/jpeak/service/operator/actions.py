@@ -13,6 +13,7 @@ from jpeak.errors import ConfigError, JpeakError
 from jpeak.model import Patient
 from jpeak.service.config import processing_ids
 from jpeak.service.config.settings import Site
+from jpeak.service.operator import pausing
 from jpeak.service.operator.assigning import standing_of
 from jpeak.service.records.envelope import Assignment, is_same_key
 from jpeak.service.records.environment import Mode
@@ -60,7 +61,8 @@ def requeue(
         _check_choice(state, site, numbers, destination)
         count, by = 0, by or operator_name()
         deliveries.make_all_due(state)  # the operator has mended something, so no pause need be waited out
-        for row in _messages(state, numbers, destination, and_queued=rebuild or to is not None):
+        rows = _messages(state, numbers, destination, and_queued=rebuild or to is not None)
+        for row in rows:
             name, address = (target.name, target.address) if target else (row.destination, row.address)
             if target and target.kind != row.kind:
                 raise ConfigError(f"--to {to} is of kind {target.kind}, but these messages were made for {row.kind}")
@@ -83,6 +85,9 @@ def requeue(
         for ecg in inputs:
             ecgs.settle(state, ecg.id, EcgState.WAITING)
             audit.record(state, "requeued", ecg.id, f"from {_LIST_NAMES[ecg.state]}, by {by}")
+        if rows or inputs:
+            subject = _subject(rows, [ecg.id for ecg in inputs]) + f", moved to {to}" * bool(to) + ", rebuilt" * rebuild
+            receipts.note_action(state, "retry", by, subject, _queues(rows) if to or rebuild else ())
     return count, len(inputs)
 
 
@@ -103,10 +108,12 @@ def dismiss(
     """
     why = by_whom_and_why(reason, by) if reason else f"by {by or operator_name()}"
     entry, entries = partial(Dismissal, entry_of=what, time=time.time(), why=why), []
+    rows: list[DeliveryRow] = []
     with state.transaction():
         _check_choice(state, site, numbers, destination)
         if what == DeliveryState.PARKED:
-            for row in _messages(state, numbers, destination, and_queued=destination is not None):
+            rows = _messages(state, numbers, destination, and_queued=destination is not None)
+            for row in rows:
                 deliveries.dismiss(state, row.id)
                 entries.append((entry(row.ecg_id, delivery_id=row.id), f"{row.format} to {row.destination}"))
         elif what in _LIST_NAMES:
@@ -122,6 +129,11 @@ def dismiss(
             flags.note_dismissal(state, dismissal)
             ecgs.touch(state, dismissal.ecg_id)  # so that there is time to undo it
             audit.record(state, "dismissed", dismissal.ecg_id, f"{words}, {why}")
+        if entries:
+            subject = _subject(rows, [] if rows else [dismissal.ecg_id for dismissal, _ in entries])
+            # A replay may give a result to an ECG that was held or quarantined the first time.
+            stopped = pausing.identities(site.outbound) if what in _LIST_NAMES else _queues(rows)
+            receipts.note_action(state, "dismiss", by or operator_name(), f"{what}: {subject}", stopped)
     return len(entries)
 
 
@@ -136,6 +148,8 @@ def undo_dismissals(state: State, site: Site, numbers: Sequence[int], *, by: str
                     audit.record(state, "undismissed", number, f"{each.entry_of}, by {by or operator_name()}")
                     count += 1
             flags.forget_dismissals(state, number)
+        if count:
+            receipts.note_action(state, "undismiss", by or operator_name(), _subject([], numbers))
     return count
 
 
@@ -167,6 +181,7 @@ def reprocess(state: State, site: Site, result: str, reason: str, *, by: str | N
         if row.signed_verdict:
             raise changes.ChangeError(f"result {row.id} is signed; only a physician can correct it")
         changes.reanalyse(state, row.id, f"reprocessed {by_whom_and_why(reason, by)}")
+        receipts.note_action(state, "reprocess", by or operator_name(), f"result {row.id}")
     return row.id
 
 
@@ -181,6 +196,8 @@ def resend(
             changes.require_input(row)
         count = messages.queue_again(state, row, site, destination)
         audit.record(state, "resent", row.ecg_id, f"result {row.id}, {count} message(s), {by_whom_and_why(reason, by)}")
+        subject = f"result {row.id}" + f" to {destination}" * bool(destination)
+        receipts.note_action(state, "resend", by or operator_name(), subject)
     return count
 
 
@@ -271,6 +288,15 @@ def _messages(state: State, numbers: Sequence[int], destination: str | None, *, 
     """Here and below, no numbers means every ECG."""
     rows = deliveries.parked(state, and_queued=and_queued)
     return [row for row in rows if (not numbers or row.ecg_id in numbers) and destination in (None, row.destination)]
+
+
+def _subject(rows: Sequence[DeliveryRow], numbers: Sequence[int]) -> str:
+    words = [f"result {row.result_id} (ECG {row.ecg_id}) to {row.destination}" for row in rows]
+    return ", ".join(dict.fromkeys([*words, *(f"ECG {number}" for number in numbers)]))
+
+
+def _queues(rows: Sequence[DeliveryRow]) -> list[tuple[str, str, str]]:
+    return [(row.destination, row.kind, row.address) for row in rows]
 
 
 def _inputs(state: State, which: EcgState, numbers: Sequence[int]) -> list[EcgRow]:

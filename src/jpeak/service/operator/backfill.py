@@ -15,14 +15,14 @@ from jpeak.batch.pool import GC_THRESHOLD, Failure, map_locally
 from jpeak.batch.sources import EcgFile, find
 from jpeak.errors import ConfigError, JpeakError
 from jpeak.service.config.settings import Site
-from jpeak.service.operator import history
+from jpeak.service.operator import history, pausing
 from jpeak.service.processing.archive import ArchiveJob
 from jpeak.service.processing.plan import Plan
 from jpeak.service.records.arrivals import Examined
 from jpeak.service.results import replay
 from jpeak.service.state.database import State
 from jpeak.service.state.room import has_room
-from jpeak.service.state.tables import audit, fingerprints, results
+from jpeak.service.state.tables import audit, fingerprints, receipts, results
 
 FILES_AT_ONCE = 32  # a transaction: the running service waits for it, and a kill loses no more
 BYTES_PER_ECG = 40_000  # twice what it keeps, for the write-ahead log
@@ -56,6 +56,11 @@ def backfill(
     if not is_done:
         raise ConfigError(f"no files in {', '.join(archives)}")
     summary, total = Summary(is_done[True]), is_done.total()
+    # A copy of what is history is not sent, so losing a backfill concerns every destination. A run may be killed, or
+    # a backup made during it, so both of its ends are noted.
+    everywhere = pausing.identities(site.outbound)
+    with state.transaction():
+        receipts.note_action(state, "backfill", by, f"of {total} file(s) began", everywhere)
     remaining = (file for file in _files(archives, site) if not fingerprints.is_backfilled(state, _digest(file)))
     with (
         closing(map_locally(job, remaining, jobs, site.analysis.timeout_s)) as outcomes,
@@ -79,6 +84,7 @@ def backfill(
     history.compare_each(state, tqdm(uncompared, "Comparing", unit=" ECGs", disable=None, leave=False))
     with state.transaction():
         audit.record(state, "backfill", None, f"{summary.ecgs['loaded']} ECG(s) from {total} file(s), by {by}")
+        receipts.note_action(state, "backfill", by, f"of {total} file(s) ended", everywhere)
     return summary
 
 

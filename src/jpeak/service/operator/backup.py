@@ -11,12 +11,14 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import get_args
 
 from jpeak.errors import JpeakError
 from jpeak.files import write_atomically
 from jpeak.service.config.security import TOKEN_FILE
 from jpeak.service.config.settings import Site
-from jpeak.service.records.rows import EcgState
+from jpeak.service.operator import pausing
+from jpeak.service.records.rows import Action, EcgState, NotedKind
 from jpeak.service.results import changes, replay
 from jpeak.service.runtime.faults import STORAGE_ERRORS, storage_fault
 from jpeak.service.state import access, reserve
@@ -36,6 +38,8 @@ class Restored:
     inputs: int
     actions: list[str]  # in words; the next start does them again
     locked: list[str]  # the logins of accounts that were changed or removed
+    lost: list[str]  # the actions that a person must do again, in words
+    paused: list[str]  # the destinations that are paused now, if any action was lost or paused one
 
 
 def back_up(site: Site, target: Path) -> int:
@@ -82,15 +86,29 @@ def restore(site: Site, source: Path, *, by: str) -> Restored:
             staged.replace(folder / DATABASE)
             with State(folder) as state:
                 backed_up_at = audit.last_time(state)
+                later = _noted_since(state)
                 count = replay.start(state, [link.name for link in site.inbound])
+                paused = pausing.restore(state, site, later) if later else []
                 with state.transaction():
                     _drop_doubtful_signatures(state, backed_up_at)
                     audit.record(state, "restored", None, f"with {count} later input(s), by {by}")
                 waiting = [state.inputs / row.file for row in ecgs.in_state(state, EcgState.WAITING)]
                 actions = [receipts.read_action(path) for path in waiting if path.name.endswith(receipts.ACTION_SUFFIX)]
-                return Restored(count, [action.words for action in actions if action], accounts.locked(state))
+                redone = [action.words for action in actions if action]
+                lost = [_line(action) for action in later if action.kind not in pausing.KEPT]
+                return Restored(count, redone, accounts.locked(state), lost, paused)
     except STORAGE_ERRORS as error:
         raise JpeakError(f"{source} was not restored: {storage_fault(error)}") from error
+
+
+def _noted_since(state: State) -> list[Action]:
+    actions = (receipts.read_action(path) for _, _, path in receipts.unknown_actions(state))
+    return [action for action in actions if action and action.kind in get_args(NotedKind)]
+
+
+def _line(action: Action) -> str:
+    when = time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime(action.time))
+    return f"{when}, by {action.by}: {action.kind} {action.subject}"
 
 
 def _drop_doubtful_signatures(state: State, backed_up_at: float) -> None:

@@ -294,17 +294,27 @@ class Heard:
     by_operator: bool = False
 
 
+RedoneKind = Literal["withdraw", "assign", "accept", "unmerge"]  # a start does these again, among the inputs
+NotedKind = Literal[  # a restore lists these, or pauses by them. Their records hold no patient data and no free text
+    "pause", "resume", "dismiss", "undismiss", "retry", "resend", "reprocess", "backfill", "add user", "sign", "unsign"
+]
+
+
 @dataclass(frozen=True)
 class Action:
     """What an operator did, as a file outside the database keeps it for a restore."""
 
-    kind: Literal["withdraw", "assign", "accept", "unmerge", "account"]
+    kind: Literal[RedoneKind, NotedKind, "account"]
     why: str = ""
     result_id: str = ""
     file: str = ""  # of its input
     assignment: Assignment | None = None
     patient: Patient | None = None  # whose merge was undone
     login: str = ""  # of an account that was changed or removed
+    time: float = 0.0  # this and the rest are for a NotedKind
+    by: str = ""
+    subject: str = ""  # the numbers of its results or ECGs, and its destinations
+    destinations: tuple[tuple[str, str, str], ...] = ()  # the name, kind and address of those it stopped or resumed
 
     @property
     def words(self) -> str:

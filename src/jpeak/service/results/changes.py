@@ -22,7 +22,7 @@ from jpeak.service.records.rows import Cause, Flag, FlagKind, ResultRow, Version
 from jpeak.service.results import priors, stored
 from jpeak.service.state.codec import encode, storable
 from jpeak.service.state.database import State
-from jpeak.service.state.tables import analyses, audit, deliveries, ecgs, flags, results, versions
+from jpeak.service.state.tables import analyses, audit, deliveries, ecgs, flags, receipts, results, versions
 
 WAVEFORM_FOR_PRINTOUT = "source: the samples in place of a printout"
 _BEAR_ON_COMPARISONS = ("sex", "birth date", "age", "recording time")
@@ -143,6 +143,7 @@ def sign(state: State, result_id: str, version_seen: int, decision: Decision, ho
         signed = replace(last, status="corrected" if last.decision else "final", decision=decision)
         _follow(state, signed, f"by {storable(decision.physician.id)}", analysis_id=row.analysis_id, hold_s=hold_s)
         _note_signed_priority(state, result_id)
+        receipts.note_action(state, "sign", decision.physician.id, f"result {result_id}")
     return version_seen + 1
 
 
@@ -153,6 +154,7 @@ def undo_signature(state: State, result_id: str, physician: Physician) -> Decisi
         if not (versions.is_held(last) and last.decision and last.decision.physician == physician):
             raise StaleError("signature can no longer be undone; sign a correction instead")
         remove_signature(state, last, f"by {storable(physician.id)}")
+        receipts.note_action(state, "unsign", physician.id, f"result {result_id}")
     return last.decision
 
 

@@ -7,11 +7,12 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import get_args
 from urllib.parse import quote, unquote
 
 from jpeak.files import write_atomically
 from jpeak.service.records.environment import Environment
-from jpeak.service.records.rows import EcgRow, EcgState, Replay
+from jpeak.service.records.rows import EcgRow, EcgState, RedoneKind, Replay
 from jpeak.service.runtime.faults import STORAGE_ERRORS, DatabaseError
 from jpeak.service.state.database import State
 from jpeak.service.state.tables import accounts, audit, ecgs, links, receipts
@@ -161,7 +162,7 @@ def _take_in_action(state: State, path: Path, replay: Replay) -> None:
     receipts.take_in_action(state, path, action)
     if action and action.kind == "account":
         accounts.lock(state, action.login)
-    else:
+    elif action is None or action.kind in get_args(RedoneKind):
         audit.record(state, "recovered", ecgs.add(state, path.name, "operator", _ORIGINS[replay], None, replay=replay))
 
 

@@ -30,6 +30,8 @@ class StoredAccounts:
         with self._state.transaction():
             if self.find(user.login):
                 receipts.keep_action(self._state, Action("account", login=user.login))
+            else:
+                receipts.note_action(self._state, "add user", by, user.login)
             self._state.write(
                 "REPLACE INTO accounts VALUES (?, ?, ?, ?, ?, ?)",
                 *(user.login, person.id, person.family_name, person.given_name, roles, account.password_hash),

@@ -2,19 +2,20 @@
 
 A database from a backup does not know what was delivered after it was made. A start therefore copies the later lines
 of the files in receipts/ into a table, where each stays until a delivery matches it. An action is a file among the
-inputs, and is replayed in its turn.
+inputs, and is replayed in its turn or listed by the restore.
 """
 
 import json
 import os
 import re
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
 from jpeak.files import write_atomically
-from jpeak.service.records.rows import Action, DeliveryRow, Receipt
+from jpeak.service.records.rows import Action, DeliveryRow, NotedKind, Receipt
 from jpeak.service.state.codec import decode, encode
 from jpeak.service.state.database import State
 
@@ -97,6 +98,13 @@ def keep_action(state: State, action: Action) -> None:
         write_atomically(path, encode(action).encode(), durable=True, mode=0o600)
 
 
+def note_action(
+    state: State, kind: NotedKind, by: str, subject: str, destinations: Iterable[tuple[str, str, str]] = ()
+) -> None:
+    """Keep an action that no start does again. `subject` never holds patient data or a user's text."""
+    keep_action(state, Action(kind, time=time.time(), by=by, subject=subject, destinations=(*sorted({*destinations}),)))
+
+
 def unknown_actions(state: State) -> list[tuple[int, int, Path]]:
     """The files that this database has not taken in, each with the last input before it and its own number."""
     known = {file for (file,) in state.rows("SELECT file FROM actions")}
@@ -116,9 +124,10 @@ def take_in_action(state: State, path: Path, action: Action | None) -> None:
 
 
 def expire_actions(state: State, cutoff: float, history_cutoff: float) -> None:
-    """An assignment can hold a name, and goes as inputs do. A change of an account is kept for any backup."""
+    """An assignment can hold a name, and goes as inputs do. What stops a login or a message is kept for any backup."""
     query = (
-        "SELECT file FROM actions WHERE time < CASE kind WHEN 'account' THEN ? ELSE ? END"
+        "SELECT file FROM actions WHERE time <"
+        " CASE WHEN kind IN ('account', 'pause', 'resume', 'dismiss', 'retry', 'backfill') THEN ? ELSE ? END"
         " AND file NOT IN (SELECT file FROM ecgs)"
     )
     for (file,) in state.rows(query, history_cutoff, cutoff):
